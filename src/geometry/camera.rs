@@ -1,0 +1,115 @@
+//! Camera models.
+
+use anyhow::{Result, ensure};
+use nalgebra::{Vector2, Vector3};
+
+use super::Pose;
+
+const IMAGE_SIDE_PX: std::ops::RangeInclusive<u32> = 32..=4096;
+
+/// A pinhole camera with lens distortion. Pixel (0, 0) is the centre of the top left pixel.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Camera {
+    /// Image width in pixels.
+    pub width: u32,
+    /// Image height in pixels.
+    pub height: u32,
+    /// Horizontal focal length in pixels.
+    pub fx: f64,
+    /// Vertical focal length in pixels.
+    pub fy: f64,
+    /// Column of the principal point.
+    pub cx: f64,
+    /// Row of the principal point.
+    pub cy: f64,
+    /// k1, k2, p1, p2 and k3 of the plumb-bob model.
+    pub distortion: [f64; 5],
+}
+
+impl Camera {
+    /// A camera without distortion, from its `[width, height]` and `[fx, fy, cx, cy]`.
+    pub const fn pinhole([width, height]: [u32; 2], [fx, fy, cx, cy]: [f64; 4]) -> Self {
+        Self { width, height, fx, fy, cx, cy, distortion: [0.0; 5] }
+    }
+
+    /// The camera of the image in which each 2×2 pixels have become one.
+    pub(crate) fn halved(&self) -> Self {
+        Self {
+            width: self.width / 2,
+            height: self.height / 2,
+            fx: self.fx / 2.0,
+            fy: self.fy / 2.0,
+            cx: (self.cx - 0.5) / 2.0,
+            cy: (self.cy - 0.5) / 2.0,
+            distortion: self.distortion,
+        }
+    }
+
+    /// The ray with z = 1 through a pixel of the undistorted image.
+    pub(crate) fn ray(&self, pixel: Vector2<f64>) -> Vector3<f64> {
+        Vector3::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy, 1.0)
+    }
+
+    pub(crate) fn pixel_count(&self) -> u32 {
+        self.width * self.height
+    }
+
+    fn validate(&self, name: &str) -> Result<()> {
+        let Self { width, height, fx, fy, cx, cy, distortion } = *self;
+        ensure!(
+            IMAGE_SIDE_PX.contains(&width) && IMAGE_SIDE_PX.contains(&height),
+            "the {name} image is {width}×{height}; each side must be from {} to {} pixels",
+            IMAGE_SIDE_PX.start(),
+            IMAGE_SIDE_PX.end()
+        );
+        let focal_px = f64::from(width.max(height)) * 0.2..f64::from(width.max(height)) * 20.0;
+        ensure!(
+            focal_px.contains(&fx) && focal_px.contains(&fy),
+            "the {name} camera's focal lengths {fx} and {fy} do not suit a {width}×{height} image; give them in pixels"
+        );
+        ensure!(
+            (0.0..f64::from(width)).contains(&cx) && (0.0..f64::from(height)).contains(&cy),
+            "the {name} camera's centre ({cx}, {cy}) lies outside its {width}×{height} image; check the calibration"
+        );
+        ensure!(distortion.iter().all(|k| k.is_finite()), "the {name} camera's distortion is not a number; calibrate it");
+        Ok(())
+    }
+}
+
+/// What is known about an RGB-D sensor.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Calibration {
+    /// The camera of the depth image. Poses and trajectories are this camera's.
+    pub depth: Camera,
+    /// The camera of the colour image.
+    pub colour: Camera,
+    /// Takes points from the depth camera's frame to the colour camera's.
+    pub colour_from_depth: Pose,
+    /// What a depth pixel reads at one metre: 1000 for millimetres.
+    pub depth_units_per_m: f64,
+}
+
+impl Calibration {
+    /// A sensor whose colour and depth images line up pixel for pixel.
+    pub fn registered(camera: Camera, depth_units_per_m: f64) -> Self {
+        Self { depth: camera, colour: camera, colour_from_depth: Pose::identity(), depth_units_per_m }
+    }
+
+    /// Refuses values that no sensor has, before they reach a shader.
+    pub(crate) fn validate(&self) -> Result<()> {
+        self.depth.validate("depth")?;
+        self.colour.validate("colour")?;
+        ensure!(
+            self.colour_from_depth.to_matrix().iter().all(|value| value.is_finite()),
+            "the transform from the depth to the colour camera is not a number; check the calibration"
+        );
+        ensure!(
+            self.depth_units_per_m.is_finite() && self.depth_units_per_m > 0.0,
+            "the depth scale is {}; give a positive number of units per metre, such as 1000 for millimetres",
+            self.depth_units_per_m
+        );
+        Ok(())
+    }
+}

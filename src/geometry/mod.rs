@@ -1,0 +1,13 @@
+//! Plain data that the stages share. Metres, seconds, right-handed; a camera has x right, y down, z forward.
+
+mod camera;
+mod frame;
+mod mesh;
+mod pose;
+mod trajectory;
+
+pub use camera::{Calibration, Camera};
+pub use frame::{DepthImage, Frame};
+pub use mesh::Mesh;
+pub use pose::{Pose, scale_motion};
+pub use trajectory::{StampedPose, Trajectory};

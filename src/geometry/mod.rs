@@ -4,10 +4,12 @@ mod camera;
 mod frame;
 mod mesh;
 mod pose;
+mod pyramid;
 mod trajectory;
 
 pub use camera::{Calibration, Camera};
 pub use frame::{DepthImage, Frame};
 pub use mesh::Mesh;
 pub use pose::{Pose, scale_motion};
+pub(crate) use pyramid::{Level, Pyramid, Texel};
 pub use trajectory::{StampedPose, Trajectory};

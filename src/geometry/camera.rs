@@ -51,6 +51,18 @@ impl Camera {
         Vector3::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy, 1.0)
     }
 
+    /// The camera of the same view with `[width, height]` pixels.
+    pub(crate) fn resized(&self, [width, height]: [u32; 2]) -> Self {
+        let (sx, sy) = (f64::from(width) / f64::from(self.width), f64::from(height) / f64::from(self.height));
+        let (cx, cy) = ((self.cx + 0.5) * sx - 0.5, (self.cy + 0.5) * sy - 0.5);
+        Self { width, height, fx: self.fx * sx, fy: self.fy * sy, cx, cy, distortion: self.distortion }
+    }
+
+    /// `[width, height]`
+    pub(crate) fn size(&self) -> [u32; 2] {
+        [self.width, self.height]
+    }
+
     pub(crate) fn pixel_count(&self) -> u32 {
         self.width * self.height
     }
@@ -72,7 +84,10 @@ impl Camera {
             (0.0..f64::from(width)).contains(&cx) && (0.0..f64::from(height)).contains(&cy),
             "the {name} camera's centre ({cx}, {cy}) lies outside its {width}×{height} image; check the calibration"
         );
-        ensure!(distortion.iter().all(|k| k.is_finite()), "the {name} camera's distortion is not a number; calibrate it");
+        ensure!(
+            distortion.iter().all(|k| k.is_finite()),
+            "the {name} camera's distortion is not a number; calibrate it"
+        );
         Ok(())
     }
 }

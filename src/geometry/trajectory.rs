@@ -1,6 +1,13 @@
 //! A camera's path through time.
 
+use nalgebra::{Matrix3, Vector3};
+
 use super::Pose;
+
+/// Across a longer gap than this, a hand-held camera may have been anywhere.
+const MAX_INTERPOLATED_GAP_S: f64 = 0.15;
+/// Beside such a gap, a pose stands for moments this near to it.
+const MAX_HELD_S: f64 = 0.02;
 
 /// Where the camera was at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -23,4 +30,51 @@ impl Trajectory {
     pub fn poses(&self) -> &[StampedPose] {
         &self.poses
     }
+
+    /// The pose at a moment, interpolated between its neighbours, or none if no pose is near in time.
+    pub fn pose_at(&self, stamp_s: f64) -> Option<Pose> {
+        let (earlier, later) = self.poses.split_at(self.poses.partition_point(|pose| pose.stamp_s < stamp_s));
+        if let (Some(before), Some(after)) = (earlier.last(), later.first())
+            && after.stamp_s - before.stamp_s <= MAX_INTERPOLATED_GAP_S
+        {
+            let share = (stamp_s - before.stamp_s) / (after.stamp_s - before.stamp_s);
+            return Some(before.world_from_camera.lerp_slerp(&after.world_from_camera, share));
+        }
+        let mut neighbours = earlier.last().into_iter().chain(later.first());
+        neighbours.find(|pose| (pose.stamp_s - stamp_s).abs() <= MAX_HELD_S).map(|pose| pose.world_from_camera)
+    }
+
+    /// The absolute trajectory error: the root mean square distance from `truth`, after a rigid fit without scale.
+    /// None if the two share fewer than three moments.
+    pub fn absolute_error_m(&self, truth: &Self) -> Option<f64> {
+        let with_truth = |pose: &StampedPose| {
+            Some((pose.world_from_camera.translation.vector, truth.pose_at(pose.stamp_s)?.translation.vector))
+        };
+        let pairs: Vec<_> = self.poses.iter().filter_map(with_truth).collect();
+        if pairs.len() < 3 {
+            return None;
+        }
+        Some((aligned_squared_error(&pairs)? / pairs.len() as f64).sqrt())
+    }
+}
+
+impl FromIterator<StampedPose> for Trajectory {
+    fn from_iter<I: IntoIterator<Item = StampedPose>>(poses: I) -> Self {
+        let mut poses: Vec<_> = poses.into_iter().collect();
+        poses.sort_by(|a, b| a.stamp_s.total_cmp(&b.stamp_s));
+        Self { poses }
+    }
+}
+
+/// The sum of squared distances between pairs of points, once the best rigid transform has joined them (Kabsch).
+fn aligned_squared_error(pairs: &[(Vector3<f64>, Vector3<f64>)]) -> Option<f64> {
+    let from_centre = pairs.iter().map(|pair| pair.0).sum::<Vector3<f64>>() / pairs.len() as f64;
+    let to_centre = pairs.iter().map(|pair| pair.1).sum::<Vector3<f64>>() / pairs.len() as f64;
+    let centred = || pairs.iter().map(|(from, to)| (from - from_centre, to - to_centre));
+    let covariance: Matrix3<f64> = centred().map(|(from, to)| to * from.transpose()).sum();
+    let svd = covariance.try_svd(true, true, f64::EPSILON, 1000)?;
+    let (u, v_t) = (svd.u?, svd.v_t?);
+    let no_mirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
+    let rotation = u * no_mirror * v_t;
+    Some(centred().map(|(from, to)| (rotation * from - to).norm_squared()).sum())
 }

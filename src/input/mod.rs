@@ -1,0 +1,139 @@
+//! Sources of frames. Whatever the format, the rest of the program sees an [`Input`].
+
+mod calibration_file;
+mod images;
+mod pose_file;
+mod read_ahead;
+mod text;
+mod tum;
+
+use std::fmt;
+use std::ops::Range;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+
+use crate::geometry::{Calibration, Frame, Trajectory};
+use read_ahead::ReadAhead;
+
+pub(crate) use pose_file::read_poses;
+
+/// How many skipped frames are named in the warnings. The rest are counted.
+const NAMED_SKIPS: usize = 10;
+
+/// Choices that override what an input says of itself.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct InputOptions {
+    /// The frames to read, counted from 0. The end may lie past the input's.
+    pub frames: Range<usize>,
+    /// A ROS camera_info YAML file to take the camera from.
+    pub calibration: Option<PathBuf>,
+    /// What a depth pixel reads at one metre.
+    pub depth_units_per_m: Option<f64>,
+}
+
+impl Default for InputOptions {
+    fn default() -> Self {
+        Self { frames: 0..usize::MAX, calibration: None, depth_units_per_m: None }
+    }
+}
+
+/// A frame that could not be read. The frames after it still can.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct SkippedFrame {
+    /// Its place in the input, counted from 0.
+    pub index: usize,
+    /// Which file is at fault, and how.
+    pub reason: String,
+}
+
+impl fmt::Display for SkippedFrame {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "skipped frame {}: {}", self.index, self.reason)
+    }
+}
+
+impl std::error::Error for SkippedFrame {}
+
+/// What the reader of a stored format provides: frames in any order, so that several threads can decode them.
+struct Recording {
+    calibration: Calibration,
+    poses: Option<Trajectory>,
+    warnings: Vec<String>,
+    frame_count: usize,
+    load_frame: Box<dyn Fn(usize) -> Result<Frame> + Send + Sync>,
+}
+
+/// An open source of frames. Iterate over it to get them, in order of time.
+pub struct Input {
+    calibration: Calibration,
+    poses: Option<Trajectory>,
+    warnings: Vec<String>,
+    frame_count: Option<usize>,
+    frames: Box<dyn Iterator<Item = Result<Frame, SkippedFrame>> + Send>,
+    skipped_count: usize,
+}
+
+impl Input {
+    /// Opens a recording in the TUM RGB-D layout.
+    pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
+        let spec = spec.as_ref();
+        let recording = tum::open(spec, options)?;
+        Self::replay(recording, options).with_context(|| format!("cannot use {}", spec.display()))
+    }
+
+    fn replay(recording: Recording, options: &InputOptions) -> Result<Self> {
+        let Recording { mut calibration, poses, warnings, frame_count, load_frame } = recording;
+        calibration.depth_units_per_m = options.depth_units_per_m.unwrap_or(calibration.depth_units_per_m);
+        calibration.validate()?;
+        let chosen = options.frames.start..options.frames.end.min(frame_count);
+        ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
+        let frame_count = Some(chosen.len());
+        let frames = Box::new(ReadAhead::start(chosen, load_frame)?);
+        Ok(Self { calibration, poses, warnings, frame_count, frames, skipped_count: 0 })
+    }
+
+    /// The sensor that took the frames.
+    pub fn calibration(&self) -> &Calibration {
+        &self.calibration
+    }
+
+    /// How many frames there are in all, skipped ones included, if that is known beforehand.
+    pub fn frame_count(&self) -> Option<usize> {
+        self.frame_count
+    }
+
+    /// The poses that came with the recording, such as its ground truth.
+    pub fn recorded_poses(&self) -> Option<&Trajectory> {
+        self.poses.as_ref()
+    }
+
+    /// How many frames have been skipped so far.
+    pub fn skipped_count(&self) -> usize {
+        self.skipped_count
+    }
+
+    /// What had to be assumed, and which frames have been skipped so far.
+    pub fn warnings(&self) -> Vec<String> {
+        let unnamed = self.skipped_count.saturating_sub(NAMED_SKIPS);
+        let rest = (unnamed > 0).then(|| format!("skipped {unnamed} more frames"));
+        self.warnings.iter().cloned().chain(rest).collect()
+    }
+}
+
+impl Iterator for Input {
+    type Item = Result<Frame, SkippedFrame>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let frame = self.frames.next()?;
+        if let Err(skipped) = &frame {
+            self.skipped_count += 1;
+            if self.skipped_count <= NAMED_SKIPS {
+                self.warnings.push(skipped.to_string());
+            }
+        }
+        Some(frame)
+    }
+}

@@ -1,0 +1,66 @@
+//! Files that are written under a temporary name, so that no reader and no crash meets half of one.
+
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Write};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, ensure};
+use tempfile::{NamedTempFile, TempPath};
+
+const BUFFER_BYTES: usize = 1 << 18;
+
+/// A complete file that waits for its name. Dropping it removes it.
+pub(super) struct StagedFile {
+    temporary: TempPath,
+    destination: PathBuf,
+}
+
+impl StagedFile {
+    /// Writes beside `destination`, making its folder if need be.
+    pub(super) fn write(
+        destination: &Path,
+        contents: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
+    ) -> Result<Self> {
+        refuse_folder(destination)?;
+        let write = || -> io::Result<TempPath> {
+            let folder = destination.parent().unwrap_or(destination);
+            fs::create_dir_all(folder)?;
+            let (file, temporary) = temporary_in(folder)?.into_parts();
+            let mut out = BufWriter::with_capacity(BUFFER_BYTES, file);
+            contents(&mut out)?;
+            out.flush()?;
+            out.get_ref().sync_data()?;
+            Ok(temporary)
+        };
+        Ok(Self { temporary: write().with_context(|| cannot_write(destination))?, destination: destination.into() })
+    }
+
+    pub(super) fn commit(self) -> Result<()> {
+        self.temporary
+            .persist(&self.destination)
+            .map_err(io::Error::from)
+            .with_context(|| cannot_write(&self.destination))
+    }
+}
+
+/// Tries a write in the nearest folder above `destination` that exists.
+pub(super) fn check_writable(destination: &Path) -> Result<()> {
+    refuse_folder(destination)?;
+    let folder = destination.ancestors().skip(1).find(|path| path.symlink_metadata().is_ok()).unwrap_or(Path::new("."));
+    ensure!(folder.is_dir(), "{} is not a folder; choose another place for the output", folder.display());
+    temporary_in(folder).and_then(|file| file.as_file().write_all(b"\n")).with_context(|| cannot_write(destination))
+}
+
+/// Unlike tempfile's own private files, this one has the permissions of any new file.
+fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
+    tempfile::Builder::new().prefix(".plumbline-").suffix(".part").make_in(folder, |path| File::create_new(path))
+}
+
+fn refuse_folder(destination: &Path) -> Result<()> {
+    ensure!(!destination.is_dir(), "{} is a folder; move it, or choose another place", destination.display());
+    Ok(())
+}
+
+pub(super) fn cannot_write(path: &Path) -> String {
+    format!("cannot write {}; choose a folder that you may write to, on a disk with room", path.display())
+}

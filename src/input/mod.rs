@@ -4,6 +4,7 @@ mod calibration_file;
 mod images;
 mod pose_file;
 mod read_ahead;
+pub(crate) mod simulator;
 mod text;
 mod tum;
 
@@ -77,10 +78,13 @@ pub struct Input {
 }
 
 impl Input {
-    /// Opens a recording in the TUM RGB-D layout.
+    /// Opens a folder in the TUM RGB-D layout, the simulated room `demo`, or a scene file as `demo:FILE`.
     pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
         let spec = spec.as_ref();
-        let recording = tum::open(spec, options)?;
+        let recording = match simulator::scene_name(spec) {
+            Some(scene_name) => simulator::open(scene_name, options)?,
+            None => tum::open(spec, options)?,
+        };
         Self::replay(recording, options).with_context(|| format!("cannot use {}", spec.display()))
     }
 

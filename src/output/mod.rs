@@ -1,7 +1,9 @@
 //! Writes results. A file gets its name only once it is complete.
 
+mod calibration_file;
 mod ply;
 mod pose_file;
+mod recording;
 mod staged;
 
 use std::io::Write;
@@ -12,6 +14,8 @@ use serde::Serialize;
 
 use crate::geometry::{Mesh, Trajectory};
 use staged::StagedFile;
+
+pub(crate) use recording::Recorder;
 
 const MESH_FILE: &str = "mesh.ply";
 const TRAJECTORY_FILE: &str = "trajectory.txt";

@@ -1,0 +1,53 @@
+//! The arguments of every command that reads frames.
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::input::{Input, InputOptions};
+
+#[derive(Args)]
+pub(super) struct InputArgs {
+    /// A recording's folder, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    #[arg(value_name = "INPUT")]
+    pub(super) spec: PathBuf,
+    /// Frames A up to, not including, B, counted from 0; either end may be left out
+    #[arg(long, value_name = "A..B", value_parser = frame_range)]
+    frames: Option<Range<usize>>,
+    /// The camera, as ROS camera_info YAML
+    #[arg(long, value_name = "FILE")]
+    calibration: Option<PathBuf>,
+    /// Depth units per metre: 1000 for millimetres
+    #[arg(long, value_name = "N", value_parser = depth_scale, allow_negative_numbers = true)]
+    depth_scale: Option<f64>,
+}
+
+impl InputArgs {
+    pub(super) fn open(&self) -> Result<Input> {
+        let options = InputOptions {
+            frames: self.frames.clone().unwrap_or(InputOptions::default().frames),
+            calibration: self.calibration.clone(),
+            depth_units_per_m: self.depth_scale,
+        };
+        Input::open(&self.spec, &options)
+    }
+}
+
+fn frame_range(text: &str) -> Result<Range<usize>, &'static str> {
+    const FORM: &str = "give two frame numbers, as in 100..400, 100.. or ..400";
+    let end = |text: &str, open: usize| if text.is_empty() { Ok(open) } else { text.parse().map_err(|_| FORM) };
+    let (first, last) = text.split_once("..").ok_or(FORM)?;
+    let range = end(first.trim(), 0)?..end(last.trim(), usize::MAX)?;
+    if range.is_empty() {
+        Err("the range is empty; its end is not included, so it must be above its start")
+    } else {
+        Ok(range)
+    }
+}
+
+fn depth_scale(text: &str) -> Result<f64, &'static str> {
+    let units_per_m = text.parse().ok().filter(|units_per_m: &f64| units_per_m.is_finite() && *units_per_m >= 1.0);
+    units_per_m.ok_or("give what a depth pixel reads at one metre, such as 1000 for millimetres")
+}

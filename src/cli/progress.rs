@@ -1,0 +1,41 @@
+//! Progress through the frames, on standard error.
+
+use std::io::{self, IsTerminal};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+/// How often a log, where no bar can be drawn, gets a line.
+const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+/// A bar with the time left, which clears itself when dropped.
+pub(super) struct Progress {
+    bar: ProgressBar,
+    last_logged: Instant,
+}
+
+impl Progress {
+    pub(super) fn start(verb: &'static str, frame_count: Option<usize>) -> Result<Self> {
+        let (bar, template) = match frame_count {
+            Some(count) => (ProgressBar::new(count as u64), "{prefix} {wide_bar} {pos}/{len} frames, {eta} left {msg}"),
+            None => (ProgressBar::no_length(), "{prefix} {pos} frames in {elapsed} {msg}"),
+        };
+        let bar = bar.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
+        if !io::stderr().is_terminal() {
+            super::note(frame_count.map_or_else(|| verb.into(), |count| format!("{verb} {count} frames")));
+        }
+        Ok(Self { bar: bar.with_prefix(verb), last_logged: Instant::now() })
+    }
+
+    /// Counts a frame. `status` stands beside the bar until the next one.
+    pub(super) fn advance(&mut self, status: &'static str) {
+        self.bar.set_message(status);
+        self.bar.inc(1);
+        if self.bar.is_hidden() && self.last_logged.elapsed() >= LOG_INTERVAL {
+            self.last_logged = Instant::now();
+            let left = self.bar.length().map(|count| format!(" of {count}, {} s left", self.bar.eta().as_secs()));
+            super::note(format_args!("frame {}{}", self.bar.position(), left.unwrap_or_default()));
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! `plumbline record`
+
+use std::path::PathBuf;
+
+use anyhow::{Result, ensure};
+use clap::Args;
+
+use super::input_args::InputArgs;
+use super::progress::Progress;
+use super::{interrupt, say, warn};
+use crate::input::Input;
+use crate::output::Recorder;
+
+#[derive(Args)]
+pub(super) struct Record {
+    #[command(flatten)]
+    input: InputArgs,
+    /// The folder to write the recording to
+    #[arg(long, value_name = "FOLDER")]
+    out: PathBuf,
+    /// Replace a recording that is already in the folder
+    #[arg(long)]
+    overwrite: bool,
+}
+
+impl Record {
+    pub(super) fn run(self) -> Result<()> {
+        let mut input = self.input.open()?;
+        let is_own_input =
+            self.out.canonicalize().is_ok_and(|out| self.input.spec.canonicalize().is_ok_and(|spec| spec == out));
+        ensure!(!is_own_input, "{} is the input itself; choose another folder for --out", self.out.display());
+        Recorder::check_folder(&self.out, self.overwrite)?;
+        interrupt::catch()?;
+
+        let written = self.copy_frames(&mut input);
+        input.warnings().iter().for_each(warn);
+        let written = written?;
+        ensure!(written > 0, "no frame of {} was read, so nothing was recorded", self.input.spec.display());
+        say(format_args!("Recorded {written} frames in {}", self.out.display()));
+        Ok(())
+    }
+
+    fn copy_frames(&self, input: &mut Input) -> Result<usize> {
+        let mut progress = Progress::start("Recording", input.frame_count())?;
+        let (mut recorder, mut written) = (None, 0);
+        while !interrupt::requested()
+            && let Some(frame) = input.next()
+        {
+            if let Ok(frame) = frame {
+                // An earlier recording is replaced only once there is a frame to replace it with.
+                let recorder = match &mut recorder {
+                    Some(recorder) => recorder,
+                    None => recorder.insert(Recorder::create(&self.out, input.calibration(), self.overwrite)?),
+                };
+                recorder.write(&frame, input.recorded_poses().and_then(|poses| poses.pose_at(frame.stamp_s)))?;
+                written += 1;
+            }
+            progress.advance("");
+        }
+        Ok(written)
+    }
+}

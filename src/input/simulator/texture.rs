@@ -1,0 +1,106 @@
+//! Materials painted into mip-mapped images, so that a pixel costs one look-up and fine patterns do not shimmer.
+
+use std::sync::OnceLock;
+
+use super::pattern::Material;
+use super::shape::{Face, Shape};
+
+/// An sRGB colour with each channel in 16 bits of one word, so that one multiplication scales all three.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Rgb(u64);
+
+impl Rgb {
+    const CHANNELS: u64 = 0x00FF_00FF_00FF;
+    const ONES: u64 = 0x0001_0001_0001;
+
+    pub(super) fn new([r, g, b]: [u8; 3]) -> Self {
+        Self(u64::from(r) | u64::from(g) << 16 | u64::from(b) << 32)
+    }
+
+    pub(super) fn channels(self) -> [u8; 3] {
+        [self.0 as u8, (self.0 >> 16) as u8, (self.0 >> 32) as u8]
+    }
+
+    pub(super) fn mean([a, b, c, d]: [Self; 4]) -> Self {
+        Self(((a.0 + b.0 + c.0 + d.0 + 2 * Self::ONES) >> 2) & Self::CHANNELS)
+    }
+
+    /// `factor` is from 0 to 1.
+    pub(super) fn scaled(self, factor: f32) -> Self {
+        Self::default().mixed(self, ((factor * 256.0) as i32).clamp(0, 256) as u64)
+    }
+
+    fn mixed(self, other: Self, share_of_256: u64) -> Self {
+        Self(((self.0 * (256 - share_of_256) + other.0 * share_of_256 + 128 * Self::ONES) >> 8) & Self::CHANNELS)
+    }
+}
+
+pub(super) struct Texture {
+    material: Material,
+    /// Square images, each half as wide as the one before. Painted when first seen.
+    levels: OnceLock<Vec<Vec<Rgb>>>,
+}
+
+impl Texture {
+    pub(super) fn new(material: Material) -> Self {
+        Self { material, levels: OnceLock::new() }
+    }
+
+    pub(super) fn on_face(&self, shape: &Shape, face: Face) -> Sampler<'_> {
+        let side = self.material.texture_side();
+        let (size_m, offset_m) = match self.material.repeat_m {
+            // Anchored to the world, so that the pattern runs on from one shape to the next.
+            Some(repeat_m) => ([repeat_m; 2], shape.local_from_world * shape.centre_m),
+            None => (face.plane_axes().map(|axis| 2.0 * shape.half_m[axis]), shape.half_m),
+        };
+        let texels_per_m = size_m.map(|size_m| side as f32 / size_m);
+        Sampler {
+            levels: self.levels.get_or_init(|| self.paint()),
+            side,
+            offset_m: face.plane_axes().map(|axis| offset_m[axis]),
+            texels_per_m,
+            detail_per_m: 2.0 * (texels_per_m[0] * texels_per_m[1]).sqrt(),
+        }
+    }
+
+    fn paint(&self) -> Vec<Vec<Rgb>> {
+        let side = self.material.texture_side();
+        let centre = |texel: usize| (texel as f32 + 0.5) / side as f32;
+        let colour = |at: usize| Rgb::new(self.material.colour_at(centre(at % side), centre(at / side)));
+        let halve = |finer: &Vec<Rgb>| {
+            let side = finer.len().isqrt();
+            let corners = (0..side / 2).flat_map(|row| (0..side / 2).map(move |column| 2 * (row * side + column)));
+            let mean = |at: usize| Rgb::mean([at, at + 1, at + side, at + side + 1].map(|at| finer[at]));
+            (side > 1).then(|| corners.map(mean).collect())
+        };
+        std::iter::successors(Some((0..side * side).map(colour).collect()), halve).collect()
+    }
+}
+
+/// A texture laid on one face.
+pub(super) struct Sampler<'a> {
+    levels: &'a [Vec<Rgb>],
+    side: usize,
+    offset_m: [f32; 2],
+    texels_per_m: [f32; 2],
+    /// Chooses the first level whose texels are wider than a pixel.
+    detail_per_m: f32,
+}
+
+impl Sampler<'_> {
+    /// The colour of a pixel that is `pixel_m` wide on the face, interpolated in 256ths of a texel.
+    #[inline]
+    pub(super) fn at(&self, on_face_m: [f32; 2], pixel_m: f32) -> Rgb {
+        let level = ((pixel_m * self.detail_per_m) as i32).max(1).ilog2().min(self.levels.len() as u32 - 1);
+        let (texels, side) = (&self.levels[level as usize], self.side >> level);
+        let locate = |axis: usize| {
+            let finest = ((on_face_m[axis] + self.offset_m[axis]) * self.texels_per_m[axis] * 256.0) as i64;
+            let place = (finest >> level).wrapping_sub(128);
+            let texel = (place >> 8) as usize & (side - 1);
+            (texel, (texel + 1) & (side - 1), place as u64 & 255)
+        };
+        let ((left, right, across), (lower, upper, up)) = (locate(0), locate(1));
+        let along_row = |row: usize| texels[row * side + left].mixed(texels[row * side + right], across);
+        along_row(lower).mixed(along_row(upper), up)
+    }
+}

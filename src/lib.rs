@@ -3,6 +3,7 @@
 mod cli;
 mod geometry;
 mod input;
+mod odometry;
 mod output;
 
 #[doc(hidden)]

@@ -1,0 +1,102 @@
+//! How one image relates to another: a rigid motion and an affine change of brightness.
+
+use std::ops::Mul;
+
+use nalgebra::{SMatrix, SVector};
+
+use crate::geometry::Pose;
+
+/// A small change of a [`View`]: translation, rotation, log gain and offset, applied on the target's side.
+pub(super) type Step = SVector<f64, 8>;
+/// A matrix over two [`Step`]s.
+pub(super) type Block = SMatrix<f64, 8, 8>;
+
+/// Takes points and grey levels from a source image to a target. Named target-from-source, like a pose.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(super) struct View {
+    pub pose: Pose,
+    pub log_gain: f64,
+    pub offset_grey: f64,
+}
+
+impl View {
+    /// A motion that leaves brightness alone.
+    pub fn moved(pose: Pose) -> Self {
+        Self { pose, ..Self::default() }
+    }
+
+    pub fn inverse(&self) -> Self {
+        let log_gain = -self.log_gain;
+        Self { pose: self.pose.inverse(), log_gain, offset_grey: -self.offset_grey * log_gain.exp() }
+    }
+
+    pub fn stepped(&self, step: &Step) -> Self {
+        let pose = Pose::new(step.fixed_rows::<3>(0).into(), step.fixed_rows::<3>(3).into());
+        let mut view = Self { pose, log_gain: step[6], offset_grey: step[7] } * *self;
+        view.pose.rotation.renormalize_fast();
+        view
+    }
+
+    /// The step that leads from `origin` to this view.
+    pub fn step_from(&self, origin: &Self) -> Step {
+        let Self { pose, log_gain, offset_grey } = *self * origin.inverse();
+        let (shift, turn) = (pose.translation, pose.rotation.scaled_axis());
+        Step::from([shift.x, shift.y, shift.z, turn.x, turn.y, turn.z, log_gain, offset_grey])
+    }
+
+    /// Carries a step from the source's side to the target's.
+    pub fn adjoint(&self) -> Block {
+        let rotation = self.pose.rotation.to_rotation_matrix().into_inner();
+        let mut adjoint = Block::identity();
+        adjoint.fixed_view_mut::<3, 3>(0, 0).copy_from(&rotation);
+        adjoint.fixed_view_mut::<3, 3>(3, 3).copy_from(&rotation);
+        adjoint.fixed_view_mut::<3, 3>(0, 3).copy_from(&(self.pose.translation.vector.cross_matrix() * rotation));
+        adjoint[(7, 6)] = -self.offset_grey;
+        adjoint[(7, 7)] = self.log_gain.exp();
+        adjoint
+    }
+}
+
+impl Mul for View {
+    type Output = Self;
+
+    fn mul(self, first: Self) -> Self {
+        Self {
+            pose: self.pose * first.pose,
+            log_gain: self.log_gain + first.log_gain,
+            offset_grey: self.log_gain.exp() * first.offset_grey + self.offset_grey,
+        }
+    }
+}
+
+/// How firmly brightness is expected to change by the ratio of two exposure times, where both are known.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct BrightnessPrior {
+    pub log_gain: f64,
+    pub log_gain_precision: f64,
+    pub offset_precision: f64,
+}
+
+impl BrightnessPrior {
+    pub fn between(target_exposure_s: Option<f64>, source_exposure_s: Option<f64>) -> Self {
+        match target_exposure_s.zip(source_exposure_s) {
+            Some((target, source)) => {
+                Self { log_gain: (target / source).ln(), log_gain_precision: 1e6, offset_precision: 10.0 }
+            }
+            None => {
+                Self { log_gain: 0.0, log_gain_precision: FREE_GAIN_PRECISION, offset_precision: FREE_OFFSET_PRECISION }
+            }
+        }
+    }
+
+    /// A Gaussian belief about a view: this brightness, and `pose` with the given precision along and about each axis.
+    pub fn with_pose(&self, pose: Pose, pose_precision: f64) -> (View, Block) {
+        let mut precision = Step::repeat(pose_precision);
+        precision[6] = self.log_gain_precision;
+        precision[7] = self.offset_precision;
+        (View { pose, log_gain: self.log_gain, offset_grey: 0.0 }, Block::from_diagonal(&precision))
+    }
+}
+
+const FREE_GAIN_PRECISION: f64 = 100.0;
+const FREE_OFFSET_PRECISION: f64 = 0.02;

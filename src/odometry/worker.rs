@@ -1,0 +1,52 @@
+//! A thread that answers requests in order.
+
+use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
+use std::thread::JoinHandle;
+
+use anyhow::{Context, Result, anyhow};
+
+/// Sending waits only when the thread is this many requests behind, which bounds the memory they hold.
+const MAX_BACKLOG: usize = 8;
+
+pub(super) struct Worker<Request, Answer> {
+    name: &'static str,
+    answers: Receiver<Answer>,
+    /// Taken when the worker is dropped.
+    running: Option<(SyncSender<Request>, JoinHandle<()>)>,
+}
+
+impl<Request: Send + 'static, Answer: Send + 'static> Worker<Request, Answer> {
+    /// Starts a thread that runs `work` on each request. A request need not have an answer.
+    pub fn spawn(name: &'static str, work: impl FnMut(Request) -> Option<Answer> + Send + 'static) -> Result<Self> {
+        let (requests, inbox) = sync_channel(MAX_BACKLOG);
+        let (outbox, answers) = channel();
+        let serve = move || _ = inbox.into_iter().filter_map(work).try_for_each(|answer| outbox.send(answer));
+        let thread = std::thread::Builder::new()
+            .name(name.into())
+            .spawn(serve)
+            .with_context(|| format!("cannot start the {name} thread; close other programs and try again"))?;
+        Ok(Self { name, answers, running: Some((requests, thread)) })
+    }
+
+    pub fn send(&self, request: Request) -> Result<()> {
+        self.running.as_ref().and_then(|(requests, _)| requests.send(request).ok()).ok_or_else(|| self.stopped())
+    }
+
+    /// Waits for the next answer.
+    pub fn receive(&self) -> Result<Answer> {
+        self.answers.recv().map_err(|_| self.stopped())
+    }
+
+    fn stopped(&self) -> anyhow::Error {
+        anyhow!("the {} thread has stopped; set odometry.mode=off to scan without it", self.name)
+    }
+}
+
+impl<Request, Answer> Drop for Worker<Request, Answer> {
+    fn drop(&mut self) {
+        if let Some((requests, thread)) = self.running.take() {
+            drop(requests);
+            _ = thread.join();
+        }
+    }
+}

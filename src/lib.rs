@@ -2,11 +2,22 @@
 
 mod cli;
 mod geometry;
+mod gpu;
 mod input;
 mod odometry;
 mod output;
+mod pipeline;
+mod preprocess;
+mod tracking;
+mod volume;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
 pub use geometry::{Calibration, Camera, DepthImage, Frame, Mesh, Pose, StampedPose, Trajectory};
 pub use input::{Input, InputOptions, SkippedFrame};
+pub use pipeline::{Scanner, Settings};
+pub use tracking::{LossReason, Tracking};
+
+fn x(name: &str, default: f64) -> f64 {
+    std::env::var(format!("X_{name}")).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
+}

@@ -1,0 +1,21 @@
+// One block to be meshed.
+
+struct Job {
+    block: vec3i,
+    // Where the host has placed its vertices and triangles.
+    page: u32,
+    // The block and its seven neighbours towards +x, +y and +z, by `cube_corner`.
+    ids: array<u32, 8>,
+    vertex_count: u32,
+    triangle_count: u32,
+    first_vertex: u32,
+    first_triangle: u32,
+}
+
+struct Batch {
+    job_count: u32,
+    page: u32,
+    // Blocks changed by later fusions than this need meshing.
+    meshed_until: u32,
+    padding: u32,
+}

@@ -1,0 +1,101 @@
+// Brings the sensor's two images into one ideal camera: the depth camera at working resolution, without lens
+// distortion, at the depth image's moment.
+
+#import shared/dispatch
+#import shared/camera
+#import shared/images
+
+struct Lens {
+    camera: Camera,
+    radial: vec4f,     // k1, k2, k3
+    tangential: vec4f, // p1, p2
+}
+
+struct Params {
+    working: Camera,
+    depth: Lens,
+    colour: Lens,
+    colour_from_depth: mat4x4f, // takes in the camera's motion between the two exposures
+    metres_per_unit: f32,
+    min_depth_m: f32,
+    max_depth_m: f32,
+    has_colour: u32,
+}
+
+@group(0) @binding(0) var<uniform> params: Params;
+@group(0) @binding(1) var<storage> depth_pairs: array<u32>;
+@group(0) @binding(2) var<storage> colour_bytes: array<u32>;
+@group(0) @binding(3) var<storage, read_write> readings: array<Reading>;
+@group(0) @binding(4) var<storage, read_write> texels: array<Texel>;
+
+// Where there is no depth, colour is looked up as if the surface were this far away.
+const TYPICAL_DEPTH_M = 2.0;
+const LUMA = vec3(0.299, 0.587, 0.114);
+
+fn project_through(lens: Lens, point: vec3f) -> vec2f {
+    let ideal = point.xy / max(point.z, 1e-3);
+    let r2 = dot(ideal, ideal);
+    let k = lens.radial;
+    let p = lens.tangential.xy;
+    let radial = 1.0 + r2 * (k.x + r2 * (k.y + r2 * k.z));
+    let tangential = 2.0 * ideal.x * ideal.y * p + (r2 + 2.0 * ideal * ideal) * p.yx;
+    return (ideal * radial + tangential) * lens.camera.focal_px + lens.camera.centre_px;
+}
+
+fn raw_depth_m(pixel: vec2i) -> f32 {
+    let index = clamped_pixel_index(params.depth.camera, pixel);
+    let units = (depth_pairs[index >> 1u] >> (16u * (index & 1u))) & 0xffffu;
+    let depth_m = f32(units) * params.metres_per_unit;
+    let in_range = depth_m >= params.min_depth_m && depth_m <= params.max_depth_m && units != 0xffffu;
+    return select(0.0, depth_m, in_range & in_image(params.depth.camera, pixel));
+}
+
+fn sample_depth_m(at: vec2f) -> f32 {
+    let corner = vec2i(floor(at));
+    let depths_m = vec4(
+        raw_depth_m(corner),
+        raw_depth_m(corner + vec2(1, 0)),
+        raw_depth_m(corner + vec2(0, 1)),
+        raw_depth_m(corner + vec2(1, 1)),
+    );
+    return blend_depths(depths_m, bilinear_weights(fract(at)), params.depth.camera.focal_px.x);
+}
+
+// The four bytes that start `shift` bits into `low`.
+fn unaligned(low: u32, high: u32, shift: u32) -> u32 {
+    return (low >> shift) | ((high << 1u) << (31u - shift));
+}
+
+// Blends a pixel with the one to its right. Their six bytes lie in three words.
+fn colour_between(pixel: vec2i, fraction: f32) -> vec3f {
+    let byte = 3u * pixel_index(params.colour.camera, pixel);
+    let word = byte >> 2u;
+    let shift = 8u * (byte & 3u);
+    let middle = colour_bytes[word + 1u];
+    let first = unpack4x8unorm(unaligned(colour_bytes[word], middle, shift));
+    let second = unpack4x8unorm(unaligned(middle, colour_bytes[word + 2u], shift));
+    return mix(first.rgb, vec3(first.a, second.rg), fraction);
+}
+
+// Alpha is 0 outside the image.
+fn sample_colour(at: vec2f) -> vec4f {
+    let camera = params.colour.camera;
+    let corner = clamp(vec2i(floor(at)), vec2(0), vec2i(camera.size) - 2);
+    let fraction = saturate(at - vec2f(corner));
+    let rgb = mix(colour_between(corner, fraction.x), colour_between(corner + vec2(0, 1), fraction.x), fraction.y);
+    return select(vec4(0.0), vec4(rgb, 1.0), in_image(camera, nearest_pixel(at)) & (params.has_colour != 0u));
+}
+
+@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
+fn register_images(@builtin(global_invocation_id) id: vec3u) {
+    let pixel = vec2i(id.xy);
+    if !in_image(params.working, pixel) { return; }
+    let ray = ray_through(params.working, vec2f(pixel));
+    let depth_m = sample_depth_m(project_through(params.depth, ray));
+    let point = ray * select(TYPICAL_DEPTH_M, depth_m, depth_m > 0.0);
+    let colour = sample_colour(project_through(params.colour, transform(params.colour_from_depth, point)));
+
+    let index = pixel_index(params.working, pixel);
+    readings[index] = Reading(depth_m, pack4x8unorm(colour));
+    texels[index].intensity = select(NO_INTENSITY, dot(colour.rgb, LUMA), colour.a > 0.0);
+}

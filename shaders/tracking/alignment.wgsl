@@ -1,0 +1,79 @@
+// What the tracker's kernels share. A step is (translation, rotation), applied on the left of `model_from_camera`.
+
+#import shared/camera
+
+// The estimate, refined in place by each Gauss-Newton iteration.
+struct Alignment {
+    model_from_camera: mat4x4f,
+    // The reference image's intensity is gain × the frame's + offset.
+    gain: f32,
+    offset: f32,
+    // The last stage to have converged: its remaining iterations do nothing.
+    converged_stage: u32,
+    // The weakest over the strongest eigenvalue of the depth term.
+    depth_constraint: f32,
+    // Pixels of the last iteration: with depth, also meeting the model, and also agreeing with it.
+    with_depth: f32,
+    overlapping: f32,
+    agreeing: f32,
+    mean_depth_m: f32,
+}
+
+// A few iterations on one pyramid level.
+struct Stage {
+    level: Camera,
+    model: Camera,
+    number: u32,
+    // Every n-th pixel of a row takes part, staggered from row to row.
+    pixel_stride: u32,
+    rotation_only: u32,
+    max_distance_m: f32,
+    // The misalignment expected on this level, which is added to the sensor's noise.
+    slack_m: f32,
+    // A step smaller than this ends the stage.
+    converged_m: f32,
+    colour_weight: f32,
+    padding: f32,
+}
+
+// The sums of weighted least squares over Jacobians (t, r): the normal matrix in 3×3 blocks, and the gradient.
+struct Normal {
+    tt_diagonal: vec3f,
+    tt_off: vec3f, // xy, yz, zx
+    tr: mat3x3f,   // column j is t × r[j]
+    rr_diagonal: vec3f,
+    rr_off: vec3f,
+    t_residual: vec3f,
+    r_residual: vec3f,
+}
+
+// Everything that an iteration sums over the pixels.
+struct Sums {
+    depth: Normal,
+    colour: Normal,
+    counts: vec4f,         // with depth, overlapping, agreeing, and the sum of their depths
+    brightness: vec3f,     // weight, frame, reference
+    brightness_sq: vec3f,  // frame², reference²
+}
+
+fn add_normals(a: Normal, b: Normal) -> Normal {
+    return Normal(
+        a.tt_diagonal + b.tt_diagonal,
+        a.tt_off + b.tt_off,
+        a.tr + b.tr,
+        a.rr_diagonal + b.rr_diagonal,
+        a.rr_off + b.rr_off,
+        a.t_residual + b.t_residual,
+        a.r_residual + b.r_residual,
+    );
+}
+
+fn add_sums(a: Sums, b: Sums) -> Sums {
+    return Sums(
+        add_normals(a.depth, b.depth),
+        add_normals(a.colour, b.colour),
+        a.counts + b.counts,
+        a.brightness + b.brightness,
+        a.brightness_sq + b.brightness_sq,
+    );
+}

@@ -1,0 +1,85 @@
+// Creates the blocks around the frame's surfaces.
+// Many pixels want the same block, and the hash allocation list lets exactly one of them ask for it. It is keyed by
+// x, y and z and probes on collision, so a whole new wall appears in one frame.
+
+#import shared/dispatch
+#import volume/skip_list
+#import volume/view
+#import volume/sample
+#import volume/fusing
+
+// One pixel in each square of this side asks.
+override STRIDE_PX: u32 = 2u;
+
+@group(0) @binding(3) var<uniform> view: View;
+@group(0) @binding(4) var<uniform> fusion: Fusing;
+@group(0) @binding(5) var<storage> samples: array<Sample>;
+@group(0) @binding(6) var<storage, read_write> allocation_list: array<atomic<u32>>;
+@group(0) @binding(7) var<storage, read_write> missing: array<vec4i>;
+@group(0) @binding(8) var<storage, read_write> demand: Demand;
+
+const MAX_PROBES = 32;
+const POINTS_PER_RAY = 3;
+
+// Whether this invocation is the first to name the block.
+fn claim(block: vec3i) -> bool {
+    let key = box_index(view, block) + 1u;
+    let mask = arrayLength(&allocation_list) - 1u;
+    var place = (key * 0x9e3779b1u) >> 8u;
+    for (var probe = 0; probe < MAX_PROBES; probe++) {
+        let result = atomicCompareExchangeWeak(&allocation_list[place & mask], 0u, key);
+        if result.exchanged || result.old_value == key { return result.exchanged; }
+        // A weak exchange may fail on an empty place, which is then tried again.
+        place += u32(result.old_value != 0u);
+    }
+    return false;
+}
+
+fn ask_for(block: vec3i) {
+    let place = atomicAdd(&demand.blocks, 1u);
+    missing[place] = vec4(block, 0);
+    let is_full = grid.block_count + place >= grid.block_capacity;
+    atomicOr(&demand.overflow, select(0u, POOL_FULL, is_full) | select(OUTSIDE_INDEX, 0u, in_index(block.xy)));
+    let offset = vec2u(block.xy - view.first_block.xy);
+    atomicMax(&demand.reach[0], view.box_blocks.x - offset.x);
+    atomicMax(&demand.reach[1], view.box_blocks.y - offset.y);
+    atomicMax(&demand.reach[2], offset.x + 1u);
+    atomicMax(&demand.reach[3], offset.y + 1u);
+}
+
+@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
+fn request_blocks(@builtin(global_invocation_id) id: vec3u) {
+    let pixel = vec2i(id.xy * STRIDE_PX + vec2(fusion.number, fusion.number / STRIDE_PX) % STRIDE_PX);
+    if !in_image(view.camera, pixel) || fusion.may_allocate == 0u { return; }
+    let sample = samples[pixel_index(view.camera, pixel)];
+    let depth_m = sample_depth_m(sample);
+    if depth_m == 0.0 { return; }
+    let ray = ray_through(view.camera, vec2f(pixel));
+    let band_m = 1.5 * grid.voxel_m / sample_slope(sample);
+
+    var asked = view.first_block - 1;
+    for (var i = 0; i < POINTS_PER_RAY; i++) {
+        let point = transform(view.world_from_camera, ray * (depth_m + f32(i - POINTS_PER_RAY / 2) * band_m));
+        let voxel = floor(point / grid.voxel_m);
+        let block = block_of(vec3i(voxel));
+        let centre = transform(view.camera_from_world, (voxel + 0.5) * grid.voxel_m);
+        if all(block == asked) || !in_box(view, block) { continue; }
+        if !observe(view.camera, centre, grid.voxel_m, grid.truncation_m).is_seen { continue; }
+        asked = block;
+        if claim(block) && find_block(block) == NO_BLOCK { ask_for(block); }
+    }
+}
+
+// Pushes each new block on the front of its column's chain. Nothing walks the chains during this dispatch.
+@compute @workgroup_size(GROUP)
+fn link_blocks(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    let count = select(0u, atomicLoad(&demand.blocks), atomicLoad(&demand.overflow) == 0u);
+    for (var item = id.x; item < count; item += groups.x * GROUP) {
+        let block = missing[item].xyz;
+        let slot = grid.block_count + item;
+        nodes[slot].x = block.x;
+        nodes[slot].y = block.y;
+        nodes[slot].z = block.z;
+        nodes[slot].next = atomicExchange(&heads[head_index(block.xy)], slot + 1u);
+    }
+}

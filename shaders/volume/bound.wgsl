@@ -1,0 +1,47 @@
+// Prepares a ray cast. Each visible block enters a table over the view's box, so that a ray finds it with one load
+// where a wall's chain would take thirty, and widens the depth range of the tiles that it covers.
+
+#import shared/dispatch
+#import volume/skip_list
+#import volume/view
+#import volume/ranges
+
+@group(0) @binding(3) var<uniform> view: View;
+@group(0) @binding(4) var<uniform> camera: Camera;
+@group(0) @binding(5) var<storage> visible_count: u32;
+@group(0) @binding(6) var<storage> visible: array<VisibleBlock>;
+@group(0) @binding(7) var<storage, read_write> block_table: array<u32>;
+@group(0) @binding(8) var<storage, read_write> ranges: array<array<atomic<u32>, 2>>;
+
+fn widen_ranges(block: vec3i) {
+    let block_m = f32(BLOCK_SIDE) * grid.voxel_m;
+    var low = vec3(1e9);
+    var high = vec3(-1e9);
+    for (var corner = 0u; corner < 8u; corner++) {
+        let point = transform(view.camera_from_world, vec3f(block + cube_corner(corner)) * block_m);
+        let seen = vec3(project(camera, point), point.z);
+        low = min(low, seen);
+        high = max(high, seen);
+    }
+    if high.z < view.min_depth_m { return; }
+    let range = pack_range(max(low.z - grid.voxel_m, view.min_depth_m), high.z);
+    let last_pixel = vec2f(camera.size - 1u);
+    let first_tile = vec2i(clamp(ceil(low.xy), vec2(0.0), last_pixel)) / RANGE_TILE_PX;
+    let last_tile = vec2i(clamp(high.xy, vec2(0.0), last_pixel)) / RANGE_TILE_PX;
+    for (var y = first_tile.y; y <= last_tile.y; y++) {
+        for (var x = first_tile.x; x <= last_tile.x; x++) {
+            let index = range_index(camera, vec2(x, y));
+            atomicMax(&ranges[index][0], range.x);
+            atomicMax(&ranges[index][1], range.y);
+        }
+    }
+}
+
+@compute @workgroup_size(GROUP)
+fn bound(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    for (var item = id.x; item < visible_count; item += groups.x * GROUP) {
+        let entry = visible[item];
+        block_table[box_index(view, entry.block)] = entry.id;
+        if atomicLoad(&nodes[entry.id - 1u].has_surface) != 0u { widen_ranges(entry.block); }
+    }
+}

@@ -1,0 +1,36 @@
+// A camera in the volume, and the box of blocks around its frustum.
+
+#import shared/camera
+
+struct View {
+    camera: Camera,
+    world_from_camera: mat4x4f,
+    camera_from_world: mat4x4f,
+    first_block: vec3i,
+    min_depth_m: f32,
+    box_blocks: vec3u,
+    max_depth_m: f32,
+}
+
+struct VisibleBlock {
+    block: vec3i,
+    id: u32,
+}
+
+fn in_box(view: View, block: vec3i) -> bool {
+    return all(vec3u(block - view.first_block) < view.box_blocks);
+}
+
+fn box_index(view: View, block: vec3i) -> u32 {
+    let offset = vec3u(block - view.first_block);
+    return select(0u, offset.x + view.box_blocks.x * (offset.y + view.box_blocks.y * offset.z), in_box(view, block));
+}
+
+fn block_centre_in_camera(view: View, block: vec3i, block_m: f32) -> vec3f {
+    return transform(view.camera_from_world, (vec3f(block) + 0.5) * block_m);
+}
+
+// How far a block reaches from its centre along a direction of the camera's frame, times that direction's length.
+fn block_reach_m(view: View, direction: vec3f, block_m: f32) -> f32 {
+    return 0.5 * block_m * dot(abs(rotate(view.world_from_camera, direction)), vec3(1.0));
+}

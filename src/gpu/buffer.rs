@@ -1,0 +1,145 @@
+//! Buffers that know their element type.
+
+use std::marker::PhantomData;
+use std::ops::Deref;
+use std::sync::mpsc;
+
+use anyhow::{Context, Result};
+use bytemuck::Pod;
+use wgpu::BufferUsages as Usage;
+
+use super::{Commands, Gpu};
+
+/// An array of `T` on the GPU. New buffers are zeroed.
+#[derive(Clone)]
+pub struct Buffer<T> {
+    raw: wgpu::Buffer,
+    element: PhantomData<T>,
+}
+
+impl<T> Deref for Buffer<T> {
+    type Target = wgpu::Buffer;
+
+    fn deref(&self) -> &wgpu::Buffer {
+        &self.raw
+    }
+}
+
+impl<T: Pod> Buffer<T> {
+    /// A storage buffer of `len` elements.
+    pub fn storage(gpu: &Gpu, label: &str, len: u32) -> Self {
+        Self::with_usage(gpu, label, len, Usage::STORAGE)
+    }
+
+    /// A uniform buffer of one element.
+    pub fn uniform(gpu: &Gpu, label: &str) -> Self {
+        Self::with_usage(gpu, label, 1, Usage::UNIFORM)
+    }
+
+    /// A buffer that can be copied to and from, besides `usage`.
+    pub fn with_usage(gpu: &Gpu, label: &str, len: u32, usage: Usage) -> Self {
+        Self::create(gpu, label, len, usage | Usage::COPY_SRC | Usage::COPY_DST)
+    }
+
+    fn create(gpu: &Gpu, label: &str, len: u32, usage: Usage) -> Self {
+        let size = Self::bytes(len.max(1)).next_multiple_of(wgpu::COPY_BUFFER_ALIGNMENT);
+        let descriptor = wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
+        Self { raw: gpu.device.create_buffer(&descriptor), element: PhantomData }
+    }
+
+    /// This buffer, starting with `values`.
+    pub fn holding(self, gpu: &Gpu, values: &[T]) -> Self {
+        self.write(gpu, values);
+        self
+    }
+
+    /// How many elements fit.
+    pub fn capacity(&self) -> u32 {
+        (self.raw.size() / size_of::<T>() as u64) as u32
+    }
+
+    pub(super) fn bytes(len: u32) -> u64 {
+        u64::from(len) * size_of::<T>() as u64
+    }
+
+    /// Overwrites the first elements. This happens before everything in the next submission.
+    pub fn write(&self, gpu: &Gpu, values: &[T]) {
+        let (words, tail) = bytemuck::cast_slice::<T, u8>(values).as_chunks::<4>();
+        gpu.queue.write_buffer(&self.raw, 0, words.as_flattened());
+        if !tail.is_empty() {
+            let mut last_word = [0; 4];
+            last_word[..tail.len()].copy_from_slice(tail);
+            gpu.queue.write_buffer(&self.raw, 4 * words.len() as u64, &last_word);
+        }
+    }
+
+    /// Becomes a buffer of `len` elements that starts with the same contents.
+    pub fn grow(&mut self, gpu: &Gpu, label: &str, len: u32) {
+        let larger = Self::create(gpu, label, len, self.raw.usage());
+        let mut commands = Commands::new(gpu);
+        commands.copy(self, &larger, self.capacity());
+        commands.submit();
+        self.replace(larger);
+    }
+
+    /// Makes room for at least `len` elements. The contents may be lost.
+    pub fn fit(&mut self, gpu: &Gpu, label: &str, len: u32) {
+        if len > self.capacity() {
+            self.replace(Self::create(gpu, label, len, self.raw.usage()));
+        }
+    }
+
+    /// Frees this buffer's memory, even if a kernel's cached bind group still names it.
+    pub fn replace(&mut self, new: Self) {
+        std::mem::replace(self, new).raw.destroy();
+    }
+
+    /// Waits for the GPU and copies the first `len` elements to the host. Not for the frame loop.
+    pub fn download(&self, gpu: &Gpu, len: u32) -> Result<Vec<T>> {
+        let mut readback = Readback::new(gpu, len);
+        let mut commands = Commands::new(gpu);
+        readback.request(&mut commands, self);
+        commands.submit_and_wait()?;
+        readback.read(|values| values[..len as usize].to_vec())
+    }
+}
+
+/// A reusable way from a buffer to the host. Several can share one wait.
+pub struct Readback<T> {
+    staging: Buffer<T>,
+    mapped: Option<mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>>,
+}
+
+impl<T: Pod> Readback<T> {
+    /// Room for `len` elements.
+    pub fn new(gpu: &Gpu, len: u32) -> Self {
+        Self { staging: Buffer::create(gpu, "readback", len, Usage::MAP_READ | Usage::COPY_DST), mapped: None }
+    }
+
+    /// Fetches the start of `source` as it is at this point of `commands`.
+    pub fn request(&mut self, commands: &mut Commands, source: &Buffer<T>) {
+        commands.copy(source, &self.staging, self.staging.capacity());
+        let (sender, receiver) = mpsc::channel();
+        // Nobody listens if the scan has been dropped meanwhile.
+        let notify = move |result| drop(sender.send(result));
+        commands.encoder().map_buffer_on_submit(&self.staging, wgpu::MapMode::Read, .., notify);
+        self.mapped = Some(receiver);
+    }
+
+    /// Looks at what was requested, once those commands have been waited for.
+    pub fn read<R>(&mut self, look: impl FnOnce(&[T]) -> R) -> Result<R> {
+        const FAILED: &str = "a result could not be read from the graphics adapter; start plumbline again";
+        // On a shared device, another thread's poll may be the one that runs the callback.
+        self.mapped.take().context(FAILED)?.recv().context(FAILED)?.context(FAILED)?;
+        let view = self.staging.get_mapped_range(..).context(FAILED)?;
+        let result = look(bytemuck::cast_slice(&view));
+        drop(view);
+        self.staging.unmap();
+        Ok(result)
+    }
+
+    /// The first element of what was requested.
+    pub fn read_one(&mut self) -> Result<T> {
+        self.read(|values| values[0])
+    }
+}

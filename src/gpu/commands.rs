@@ -1,0 +1,101 @@
+//! Recording work for the GPU.
+
+use std::ops::Range;
+
+use anyhow::Result;
+use bytemuck::Pod;
+
+use super::{Buffer, Gpu, StageTimer};
+
+/// One submission in the making.
+pub struct Commands<'a> {
+    gpu: &'a Gpu,
+    /// Kept open between kernels. It comes before the encoder so that it is dropped first.
+    pass: Option<wgpu::ComputePass<'static>>,
+    encoder: wgpu::CommandEncoder,
+    timer: Option<&'a mut StageTimer>,
+    stage: &'static str,
+}
+
+impl<'a> Commands<'a> {
+    /// Commands that are not timed.
+    pub fn new(gpu: &'a Gpu) -> Self {
+        let encoder = gpu.device.create_command_encoder(&Default::default());
+        Self { gpu, pass: None, encoder, timer: None, stage: "" }
+    }
+
+    /// Commands whose kernels `timer` times, stage by stage.
+    pub fn timed(gpu: &'a Gpu, timer: &'a mut StageTimer) -> Self {
+        Self { timer: Some(timer), ..Self::new(gpu) }
+    }
+
+    /// The device that will run them.
+    pub fn gpu(&self) -> &'a Gpu {
+        self.gpu
+    }
+
+    /// Names the stage that the kernels from here on belong to.
+    pub fn stage(&mut self, name: &'static str) -> &mut Self {
+        self.pass = None;
+        self.stage = name;
+        self
+    }
+
+    /// Copies the first `len` elements.
+    pub fn copy<T: Pod>(&mut self, from: &Buffer<T>, to: &Buffer<T>, len: u32) {
+        self.copy_range(from, 0..len, to, 0);
+    }
+
+    /// Copies some elements to those from `start` on.
+    pub fn copy_range<T: Pod>(&mut self, from: &Buffer<T>, range: Range<u32>, to: &Buffer<T>, start: u32) {
+        let bytes = Buffer::<T>::bytes;
+        self.encoder().copy_buffer_to_buffer(
+            from,
+            bytes(range.start),
+            to,
+            bytes(start),
+            bytes(range.end - range.start),
+        );
+    }
+
+    /// Zeroes a whole buffer.
+    pub fn clear<T: Pod>(&mut self, buffer: &Buffer<T>) {
+        self.encoder().clear_buffer(buffer, 0, None);
+    }
+
+    /// Zeroes some elements.
+    pub fn clear_range<T: Pod>(&mut self, buffer: &Buffer<T>, range: Range<u32>) {
+        let bytes = Buffer::<T>::bytes;
+        self.encoder().clear_buffer(buffer, bytes(range.start), Some(bytes(range.end - range.start)));
+    }
+
+    /// The encoder, for anything but kernels.
+    pub fn encoder(&mut self) -> &mut wgpu::CommandEncoder {
+        self.pass = None;
+        &mut self.encoder
+    }
+
+    pub(super) fn pass(&mut self) -> &mut wgpu::ComputePass<'static> {
+        self.pass.get_or_insert_with(|| {
+            let timestamp_writes = self.timer.as_mut().and_then(|timer| timer.time_pass(self.stage));
+            let descriptor = wgpu::ComputePassDescriptor { label: Some(self.stage), timestamp_writes };
+            self.encoder.begin_compute_pass(&descriptor).forget_lifetime()
+        })
+    }
+
+    /// Starts the work and returns at once.
+    pub fn submit(mut self) -> wgpu::SubmissionIndex {
+        self.pass = None;
+        self.gpu.queue.submit([self.encoder.finish()])
+    }
+
+    /// Runs the work. Afterwards every requested [`super::Readback`] can be read.
+    pub fn submit_and_wait(mut self) -> Result<()> {
+        let (gpu, mut timer) = (self.gpu, self.timer.take());
+        if let Some(timer) = &mut timer {
+            timer.request(&mut self);
+        }
+        gpu.wait(self.submit())?;
+        timer.map_or(Ok(()), StageTimer::collect)
+    }
+}

@@ -1,0 +1,120 @@
+//! Opening the adapter, and turning its faults into errors.
+
+use std::sync::{Arc, OnceLock};
+
+use anyhow::{Context, Result, bail};
+
+const NO_ADAPTER: &str = "no graphics adapter was found. Install your card's Vulkan driver, or Mesa's software one \
+     (Debian and Ubuntu: `sudo apt install mesa-vulkan-drivers`)";
+
+/// A device and its queue. Clones share them.
+#[derive(Clone)]
+pub struct Gpu {
+    pub device: wgpu::Device,
+    pub queue: wgpu::Queue,
+    info: wgpu::AdapterInfo,
+    fault: Arc<OnceLock<String>>,
+}
+
+impl Gpu {
+    /// Vulkan, Metal and DX12. OpenGL has too few storage buffers.
+    pub const BACKENDS: wgpu::Backends = wgpu::Backends::PRIMARY;
+
+    /// Opens the fastest adapter, or the one that `WGPU_ADAPTER_NAME` names.
+    pub fn open() -> Result<Self> {
+        let defaults = wgpu::InstanceDescriptor::new_without_display_handle();
+        let instance =
+            wgpu::Instance::new(wgpu::InstanceDescriptor { backends: Self::BACKENDS, ..defaults }.with_env());
+        let adapter = pollster::block_on(choose_adapter(&instance))?;
+        let (device, queue) = pollster::block_on(adapter.request_device(&Self::descriptor(&adapter)))
+            .with_context(|| format!("{} could not be opened; update its driver", adapter.get_info().name))?;
+        Ok(Self::on(device, queue))
+    }
+
+    /// What the pipeline asks of a device.
+    pub fn descriptor(adapter: &wgpu::Adapter) -> wgpu::DeviceDescriptor<'static> {
+        wgpu::DeviceDescriptor {
+            label: Some("plumbline"),
+            required_features: adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
+            required_limits: adapter.limits(),
+            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            ..Default::default()
+        }
+    }
+
+    /// Wraps a device opened with [`Self::descriptor`]. From now on its faults are errors, not panics.
+    pub fn on(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        let fault = Arc::new(OnceLock::new());
+        let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
+        device.on_uncaptured_error(Arc::new(move |error| {
+            on_error.get_or_init(|| match error {
+                wgpu::Error::OutOfMemory { .. } => {
+                    "the graphics adapter ran out of memory; close other programs or use larger voxels".to_owned()
+                }
+                other => format!("the graphics driver refused a command; update it, or report this: {other}"),
+            });
+        }));
+        device.set_device_lost_callback(move |_, detail| {
+            on_loss.get_or_init(|| format!("the graphics device was lost; start plumbline again. {detail}"));
+        });
+        Self { info: device.adapter_info(), device, queue, fault }
+    }
+
+    /// The first fault that the device has reported, if any.
+    pub fn check(&self) -> Result<()> {
+        match self.fault.get() {
+            Some(fault) => bail!("{fault}"),
+            None => Ok(()),
+        }
+    }
+
+    /// Blocks until a submission has run.
+    pub(super) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
+        self.check()?;
+        let polled = self.device.poll(wgpu::PollType::Wait { submission_index: Some(submission), timeout: None });
+        self.check()?;
+        polled.map(drop).context("the graphics adapter stopped answering; start plumbline again")
+    }
+
+    /// Whether shaders run on the CPU, where few long invocations beat many short ones.
+    pub fn is_software(&self) -> bool {
+        self.info.device_type == wgpu::DeviceType::Cpu
+    }
+
+    /// How many workgroups to start for a kernel that loops over a list whose length only the GPU knows.
+    pub fn list_groups(&self) -> u32 {
+        if self.is_software() { 64 } else { 4096 }
+    }
+
+    /// The adapter and its driver, for people.
+    pub fn name(&self) -> String {
+        format!("{} ({}, {})", self.info.name, self.info.backend, self.info.driver_info)
+    }
+
+    /// The size of the largest buffer that a shader can see whole.
+    pub fn max_binding_bytes(&self) -> u64 {
+        let limits = self.device.limits();
+        limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(u64::from(u32::MAX))
+    }
+
+    /// One device for all the tests of a process.
+    #[cfg(test)]
+    pub fn for_tests() -> Self {
+        static GPU: OnceLock<Gpu> = OnceLock::new();
+        GPU.get_or_init(|| Self::open().expect("the tests need a graphics adapter")).clone()
+    }
+}
+
+async fn choose_adapter(instance: &wgpu::Instance) -> Result<wgpu::Adapter> {
+    let Ok(wanted) = std::env::var("WGPU_ADAPTER_NAME") else {
+        let power_preference = wgpu::PowerPreference::HighPerformance;
+        let options = wgpu::RequestAdapterOptions { power_preference, ..Default::default() };
+        return instance.request_adapter(&options).await.ok().context(NO_ADAPTER);
+    };
+    let adapters = instance.enumerate_adapters(wgpu::Backends::all()).await;
+    let names: Vec<String> = adapters.iter().map(|adapter| adapter.get_info().name).collect();
+    adapters
+        .into_iter()
+        .find(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted.to_lowercase()))
+        .with_context(|| format!("WGPU_ADAPTER_NAME is \"{wanted}\", but the adapters here are {names:?}"))
+}

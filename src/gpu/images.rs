@@ -1,0 +1,38 @@
+//! The images on the GPU that stages hand each other. Their pixels are declared in shaders/shared/images.wgsl.
+
+use bytemuck::{Pod, Zeroable};
+
+use super::Buffer;
+use crate::geometry::{Camera, Level, Pose, Texel};
+
+/// A preprocessed frame.
+pub struct FrameImages {
+    /// The pyramid's levels, the working resolution first.
+    pub levels: Vec<Level>,
+    /// Unfiltered depth and colour at the working resolution.
+    pub readings: Buffer<[u32; 2]>,
+    pub texels: Buffer<Texel>,
+}
+
+impl FrameImages {
+    /// The camera at the working resolution.
+    pub fn camera(&self) -> &Camera {
+        &self.levels[0].camera
+    }
+}
+
+/// One pixel of a ray cast.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Hit {
+    /// 0 where the ray met nothing.
+    pub depth_m: f32,
+    pub normal: u32,
+}
+
+/// The model as a camera would see it.
+pub struct ModelView {
+    pub camera: Camera,
+    pub world_from_camera: Pose,
+    pub hits: Buffer<Hit>,
+}

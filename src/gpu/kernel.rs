@@ -1,0 +1,122 @@
+//! Compute kernels.
+
+use anyhow::Result;
+
+use super::{Commands, Gpu, shaders};
+
+/// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
+const TILE_PX: [u32; 2] = [16, 8];
+const GROUP: u32 = 64;
+/// Enough for a kernel that runs on every pyramid level.
+const CACHED_BIND_GROUPS: usize = 8;
+
+/// What a kernel is run over.
+#[derive(Clone, Copy)]
+pub enum Over {
+    /// One invocation for each cell of a `[width, height]` grid, with `@workgroup_size(TILE_WIDTH, TILE_HEIGHT)`.
+    Grid([u32; 2]),
+    /// One invocation for each item, with `@workgroup_size(GROUP)`.
+    Items(u32),
+    /// This many workgroups.
+    Groups(u32),
+}
+
+/// One entry point of a shader. Its bindings are the buffers that its file declares, numbered from 0.
+pub struct Kernel {
+    pipeline: wgpu::ComputePipeline,
+    layout: wgpu::BindGroupLayout,
+    bound: Vec<(Vec<wgpu::Buffer>, wgpu::BindGroup)>,
+}
+
+impl Kernel {
+    /// Compiles the named entry points of `shaders/<shader>.wgsl`, with values for its `override` constants.
+    pub fn compile<const N: usize>(
+        gpu: &Gpu,
+        shader: &str,
+        entry_points: [&str; N],
+        constants: &[(&str, f64)],
+    ) -> Result<[Self; N]> {
+        let source = shaders::source(shader)?;
+        let label = Some(shader);
+        let entries = layout_entries(&shaders::parse(&source)?);
+        let layout = gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries: &entries });
+        let pipeline_layout = gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label,
+            bind_group_layouts: &[Some(&layout)],
+            immediate_size: 0,
+        });
+        let source = wgpu::ShaderSource::Wgsl(source.into());
+        let descriptor = wgpu::ShaderModuleDescriptor { label, source };
+        #[allow(unsafe_code)]
+        let module = if std::env::var("X_TRUST").is_ok() {
+            unsafe {
+                gpu.device.create_shader_module_trusted(
+                    descriptor,
+                    wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() },
+                )
+            }
+        } else {
+            gpu.device.create_shader_module(descriptor)
+        };
+        let kernels = entry_points.map(|entry_point| {
+            let pipeline = gpu.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: Some(entry_point),
+                layout: Some(&pipeline_layout),
+                module: &module,
+                entry_point: Some(entry_point),
+                compilation_options: wgpu::PipelineCompilationOptions { constants, ..Default::default() },
+                cache: None,
+            });
+            Self { pipeline, layout: layout.clone(), bound: Vec::new() }
+        });
+        gpu.check()?;
+        Ok(kernels)
+    }
+
+    /// Records one dispatch. A bind group is made only the first time that these buffers are seen.
+    pub fn run(&mut self, commands: &mut Commands, buffers: &[&wgpu::Buffer], over: Over) {
+        let known = self.bound.iter().position(|(bound, _)| bound.iter().eq(buffers.iter().copied()));
+        let index = known.unwrap_or_else(|| self.bind(commands.gpu(), buffers));
+        let [x, y] = match over {
+            Over::Grid([width, height]) => [width.div_ceil(TILE_PX[0]), height.div_ceil(TILE_PX[1])],
+            Over::Items(count) => [count.div_ceil(GROUP), 1],
+            Over::Groups(count) => [count, 1],
+        };
+        let pass = commands.pass();
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.bound[index].1, &[]);
+        pass.dispatch_workgroups(x, y, 1);
+    }
+
+    fn bind(&mut self, gpu: &Gpu, buffers: &[&wgpu::Buffer]) -> usize {
+        let entries: Vec<_> = (0..)
+            .zip(buffers)
+            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
+            .collect();
+        let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries };
+        if self.bound.len() == CACHED_BIND_GROUPS {
+            self.bound.remove(0);
+        }
+        self.bound.push((buffers.iter().copied().cloned().collect(), gpu.device.create_bind_group(&descriptor)));
+        self.bound.len() - 1
+    }
+}
+
+/// Every buffer that the file declares. wgpu's own layout would leave out those that an entry point does not use.
+fn layout_entries(module: &naga::Module) -> Vec<wgpu::BindGroupLayoutEntry> {
+    let entry = |(_, global): (_, &naga::GlobalVariable)| {
+        let ty = match global.space {
+            naga::AddressSpace::Storage { access } => {
+                wgpu::BufferBindingType::Storage { read_only: !access.contains(naga::StorageAccess::STORE) }
+            }
+            _ => wgpu::BufferBindingType::Uniform,
+        };
+        Some(wgpu::BindGroupLayoutEntry {
+            binding: global.binding?.binding,
+            visibility: wgpu::ShaderStages::COMPUTE,
+            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
+            count: None,
+        })
+    };
+    module.global_variables.iter().filter_map(entry).collect()
+}

@@ -1,0 +1,53 @@
+//! Cameras and poses as shaders see them.
+
+use bytemuck::{Pod, Zeroable};
+use nalgebra::{Matrix4, Rotation3, UnitQuaternion, Vector3};
+
+use crate::geometry::{Camera, Pose};
+
+/// WGSL's `mat4x4f`.
+pub type Matrix = [[f32; 4]; 4];
+
+/// A pose for a shader.
+pub fn matrix(pose: &Pose) -> Matrix {
+    pose.to_matrix().cast::<f32>().into()
+}
+
+/// The pose that a shader has computed, or `None` if it is not a number.
+pub fn pose(matrix: Matrix) -> Option<Pose> {
+    let matrix = Matrix4::from(matrix).cast::<f64>();
+    matrix.iter().all(|value| value.is_finite()).then(|| {
+        let rotation = UnitQuaternion::from(Rotation3::from_matrix_unchecked(matrix.fixed_view::<3, 3>(0, 0).into()));
+        Pose::from_parts(matrix.column(3).xyz().into(), UnitQuaternion::new_normalize(*rotation))
+    })
+}
+
+/// `Camera` of shaders/shared/camera.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct CameraParams {
+    focal_px: [f32; 2],
+    centre_px: [f32; 2],
+    pub size: [u32; 2],
+    first_pixel: u32,
+    padding: u32,
+}
+
+impl CameraParams {
+    /// A camera whose image starts at `first_pixel` of its buffer.
+    pub fn new(camera: &Camera, first_pixel: usize) -> Self {
+        Self {
+            focal_px: [camera.fx as f32, camera.fy as f32],
+            centre_px: [camera.cx as f32, camera.cy as f32],
+            size: [camera.width, camera.height],
+            first_pixel: first_pixel as u32,
+            padding: 0,
+        }
+    }
+}
+
+/// The unit normal that a shader has packed, if there is one.
+pub fn unpack_normal(packed: u32) -> Option<Vector3<f64>> {
+    let [x, y, z, _] = packed.to_le_bytes().map(|byte| f64::from(byte.cast_signed()));
+    Vector3::new(x, y, z).try_normalize(0.5)
+}

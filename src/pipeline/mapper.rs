@@ -1,0 +1,85 @@
+//! The model and the stages that work on it, in their order.
+
+use anyhow::Result;
+
+use super::settings::Sections;
+use crate::geometry::{Level, Pose};
+use crate::gpu::{Commands, FrameImages, Gpu, ModelView, StageTimer};
+use crate::volume::{Fusion, Outcome, Raycast, View, Volume};
+
+/// Fuses frames and predicts what the camera will see. Its work is not waited for until the next frame's is.
+pub struct Mapper {
+    volume: Volume,
+    view: View,
+    fusion: Fusion,
+    raycast: Raycast,
+}
+
+impl Mapper {
+    pub fn new(gpu: &Gpu, levels: &[Level], settings: &Sections) -> Result<Self> {
+        let camera = &levels[0].camera;
+        // The model is smooth, so a match to the nearest of a quarter as many planes is as good.
+        let model_camera = &levels[(crate::x("MODEL", 1.0) as usize).min(levels.len() - 1)].camera;
+        Ok(Self {
+            volume: Volume::new(gpu, settings.volume.voxel_m),
+            view: View::new(gpu, camera, settings.sensor.min_depth_m..settings.sensor.max_depth_m)?,
+            fusion: Fusion::new(gpu, camera, settings.volume.voxel_m)?,
+            raycast: Raycast::new(gpu, model_camera)?,
+        })
+    }
+
+    /// The volume, once its last fusion has been [finished](Self::finish).
+    pub fn volume(&self) -> &Volume {
+        &self.volume
+    }
+
+    pub fn model(&self) -> &ModelView {
+        self.raycast.model()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.fusion.is_volume_full()
+    }
+
+    /// Adds a frame to the model, and renders the model from there.
+    pub fn fuse(&mut self, commands: &mut Commands, images: &FrameImages, pose: &Pose, sharpness: f64) -> Result<()> {
+        self.view.aim(commands.gpu(), &self.volume, pose)?;
+        self.fusion.take_frame(commands.stage("integrate"), &self.view, images, sharpness);
+        self.integrate_and_render(commands);
+        Ok(())
+    }
+
+    /// Renders the model from a pose without changing it.
+    pub fn look_from(&mut self, commands: &mut Commands, pose: &Pose) -> Result<()> {
+        self.view.aim(commands.gpu(), &self.volume, pose)?;
+        self.view.list_visible(commands.stage("raycast"), &self.volume);
+        self.raycast.run(commands, &self.volume, &self.view);
+        Ok(())
+    }
+
+    /// After a wait for the GPU. If the last fusion found the volume too small, it is started again in a larger one:
+    /// whatever has used the model since must then be repeated too.
+    pub fn settle(&mut self, gpu: &Gpu, timer: &mut StageTimer) -> Result<Outcome> {
+        let outcome = self.fusion.settle(gpu, &mut self.volume, &self.view)?;
+        if outcome == Outcome::Repeat {
+            let mut commands = Commands::timed(gpu, timer);
+            self.integrate_and_render(&mut commands);
+            commands.submit();
+        }
+        Ok(outcome)
+    }
+
+    /// Waits until the last fusion is in the volume.
+    pub fn finish(&mut self, gpu: &Gpu, timer: &mut StageTimer) -> Result<()> {
+        while self.fusion.is_pending() {
+            Commands::timed(gpu, timer).submit_and_wait()?;
+            self.settle(gpu, timer)?;
+        }
+        Ok(())
+    }
+
+    fn integrate_and_render(&mut self, commands: &mut Commands) {
+        self.fusion.integrate(commands, &self.volume, &mut self.view);
+        self.raycast.run(commands.stage("raycast"), &self.volume, &self.view);
+    }
+}

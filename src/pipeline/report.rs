@@ -1,0 +1,67 @@
+//! The contents of report.json.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use crate::geometry::Calibration;
+use crate::volume::VolumeStatistics;
+
+const REPORT_VERSION: u32 = 1;
+
+/// What a run did and what it cost.
+#[derive(Clone, Debug, Serialize)]
+pub struct Report {
+    version: u32,
+    pub adapter: String,
+    pub warnings: Vec<String>,
+    camera: CameraReport,
+    pub frames: FrameCounts,
+    pub ms_per_frame: Timing,
+    pub volume: VolumeStatistics,
+}
+
+/// The depth image's model.
+#[derive(Clone, Debug, Serialize)]
+struct CameraReport {
+    fx: f64,
+    fy: f64,
+    cx: f64,
+    cy: f64,
+    distortion: [f64; 5],
+    depth_units_per_m: f64,
+}
+
+/// Frames that were read are either tracked or lost. Those fused are among the tracked.
+#[derive(Clone, Copy, Debug, Default, Serialize)]
+pub struct FrameCounts {
+    pub read: usize,
+    pub tracked: usize,
+    pub lost: usize,
+    pub skipped: usize,
+    pub fused: usize,
+}
+
+/// Means over the frames read.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Timing {
+    pub total: f64,
+    pub stages: BTreeMap<&'static str, f64>,
+}
+
+impl Report {
+    /// The report of a run with no frames.
+    pub fn new(adapter: String, calibration: &Calibration) -> Self {
+        let Calibration { depth, depth_units_per_m, .. } = *calibration;
+        let (fx, fy, cx, cy, distortion) = (depth.fx, depth.fy, depth.cx, depth.cy, depth.distortion);
+        Self {
+            version: REPORT_VERSION,
+            adapter,
+            warnings: Vec::new(),
+            camera: CameraReport { fx, fy, cx, cy, distortion, depth_units_per_m },
+            frames: FrameCounts::default(),
+            ms_per_frame: Timing::default(),
+            volume: VolumeStatistics::default(),
+        }
+    }
+}

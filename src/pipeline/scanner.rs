@@ -1,0 +1,200 @@
+//! The frame loop.
+
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+
+use super::first_pose::first_pose;
+use super::mapper::Mapper;
+use super::report::{FrameCounts, Report, Timing};
+use super::settings::{Sections, Settings};
+use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory};
+use crate::gpu::{Commands, Gpu, StageTimer};
+use crate::preprocess::Preprocess;
+use crate::tracking::{Fit, LossReason, Motion, Tracker, Tracking};
+use crate::volume::{Mesher, Outcome};
+
+/// A still camera is fused this often, to average its noise away and to notice what moves.
+const MAX_FUSION_GAP_S: f64 = 0.25;
+/// At this rate of turn, in radians a second, motion blur halves a frame's say in the model's colour.
+const BLURRING_TURN_RATE: f64 = 0.5;
+/// Turns rotation into a shift across the scene, until tracking has measured its depth.
+const USUAL_DEPTH_M: f64 = 1.5;
+
+/// A scan in progress: push frames in, read poses and the mesh out.
+pub struct Scanner {
+    gpu: Gpu,
+    calibration: Calibration,
+    settings: Sections,
+    preprocess: Preprocess,
+    tracker: Tracker,
+    mapper: Mapper,
+    mesher: Mesher,
+    /// `None` until the scan has begun.
+    motion: Option<Motion>,
+    last_good: Pose,
+    last_fit: Option<Fit>,
+    last_fused_s: f64,
+    trajectory: Trajectory,
+    frames: FrameCounts,
+    timer: StageTimer,
+    meshing_time: Duration,
+}
+
+impl Scanner {
+    /// An empty scan, on the fastest graphics adapter.
+    pub fn new(calibration: &Calibration, settings: &Settings) -> Result<Self> {
+        Self::on(Gpu::open()?, calibration, settings)
+    }
+
+    pub(crate) fn on(gpu: Gpu, calibration: &Calibration, Settings(settings): &Settings) -> Result<Self> {
+        calibration.validate()?;
+        let preprocess = Preprocess::new(&gpu, calibration, &settings.sensor)?;
+        let mapper = Mapper::new(&gpu, &preprocess.images().levels, settings)?;
+        Ok(Self {
+            calibration: calibration.clone(),
+            settings: settings.clone(),
+            tracker: Tracker::new(&gpu, preprocess.images(), &mapper.model().camera, &settings.tracking)?,
+            preprocess,
+            mapper,
+            mesher: Mesher::new(&gpu, 1)?,
+            motion: None,
+            last_good: Pose::identity(),
+            last_fit: None,
+            last_fused_s: f64::NEG_INFINITY,
+            trajectory: Trajectory::default(),
+            frames: FrameCounts::default(),
+            timer: StageTimer::new(&gpu),
+            meshing_time: Duration::ZERO,
+            gpu,
+        })
+    }
+
+    /// Finds where a frame was taken and, if that is certain, adds it to the model.
+    pub fn push(&mut self, frame: &Frame) -> Result<Tracking> {
+        self.preprocess(frame)?;
+        let tracking = match &self.motion {
+            Some(motion) => self.track(&motion.predict(frame.stamp_s))?,
+            None => first_pose(&self.gpu, frame, self.preprocess.images())?
+                .map_or(Tracking::Lost(LossReason::NoDepth), Tracking::Good),
+        };
+        self.follow(frame.stamp_s, tracking)?;
+        Ok(tracking)
+    }
+
+    /// Adds a frame whose pose is known.
+    pub fn push_at(&mut self, frame: &Frame, world_from_camera: Pose) -> Result<()> {
+        self.preprocess(frame)?;
+        self.mapper.finish(&self.gpu, &mut self.timer)?;
+        self.follow(frame.stamp_s, Tracking::Good(world_from_camera))
+    }
+
+    fn preprocess(&mut self, frame: &Frame) -> Result<()> {
+        let lag_s = (frame.colour_stamp_s - frame.stamp_s + crate::x("LAG0", 0.0)) * crate::x("LAG", 1.0);
+        let lag = self.motion.as_ref().map_or(Pose::identity(), |motion| motion.over_lag(lag_s));
+        let mut commands = Commands::timed(&self.gpu, &mut self.timer);
+        self.preprocess.run(commands.stage("preprocess"), frame, &lag)?;
+        commands.submit();
+        Ok(())
+    }
+
+    /// Holds the frame's one wait for the GPU, which also brings news of the fusion before it.
+    fn track(&mut self, expected: &Pose) -> Result<Tracking> {
+        loop {
+            let mut commands = Commands::timed(&self.gpu, &mut self.timer);
+            self.tracker.align(commands.stage("track"), self.preprocess.images(), self.mapper.model(), expected);
+            commands.submit_and_wait()?;
+            let fit = self.tracker.fit(self.mapper.model())?;
+            if self.mapper.settle(&self.gpu, &mut self.timer)? == Outcome::Fused {
+                if crate::x("LOG", 0.0) > 0.0 {
+                    eprintln!(
+                        "{} px {} overlap {:.2} agree {:.2} constraint {:.4}",
+                        self.frames.read, fit.pixels_with_depth, fit.overlap, fit.agreement, fit.depth_constraint
+                    );
+                }
+                return Ok(self.last_fit.insert(fit).grade());
+            }
+        }
+    }
+
+    /// Moves the scan on by a graded frame.
+    fn follow(&mut self, stamp_s: f64, tracking: Tracking) -> Result<()> {
+        self.frames.read += 1;
+        let Some(world_from_camera) = tracking.pose() else {
+            self.frames.lost += 1;
+            self.motion.iter_mut().for_each(|motion| motion.fall_back_to(self.last_good));
+            return Ok(());
+        };
+        let is_good = matches!(tracking, Tracking::Good(_));
+        if self.has_moved_on(stamp_s, &world_from_camera) {
+            self.update_model(stamp_s, &world_from_camera, is_good)?;
+        }
+        match &mut self.motion {
+            Some(motion) => motion.advance(stamp_s, world_from_camera),
+            None => self.motion = Some(Motion::at(stamp_s, world_from_camera)),
+        }
+        if is_good {
+            self.last_good = world_from_camera;
+        }
+        self.frames.tracked += 1;
+        self.trajectory.poses.push(StampedPose { stamp_s, world_from_camera });
+        Ok(())
+    }
+
+    /// Whether the frame shows enough that is new to be worth a fusion and a ray cast.
+    fn has_moved_on(&self, stamp_s: f64, world_from_camera: &Pose) -> bool {
+        let step = self.mapper.model().world_from_camera.inv_mul(world_from_camera);
+        let depth_m = self.last_fit.map_or(USUAL_DEPTH_M, |fit| fit.mean_depth_m);
+        let shift_m = step.translation.vector.norm() + step.rotation.angle() * depth_m;
+        let is_recent = (0.0..MAX_FUSION_GAP_S).contains(&(stamp_s - self.last_fused_s));
+        !(shift_m < self.settings.volume.fuse_every_m && is_recent)
+    }
+
+    fn update_model(&mut self, stamp_s: f64, world_from_camera: &Pose, is_good: bool) -> Result<()> {
+        let images = self.preprocess.images();
+        let mut commands = Commands::timed(&self.gpu, &mut self.timer);
+        if is_good {
+            let blur = self.motion.as_ref().map_or(0.0, Motion::turn_rate) / BLURRING_TURN_RATE;
+            self.mapper.fuse(&mut commands, images, world_from_camera, 1.0 / (1.0 + blur * blur))?;
+            self.last_fused_s = stamp_s;
+            self.frames.fused += 1;
+        } else {
+            self.mapper.look_from(&mut commands, world_from_camera)?;
+        }
+        self.tracker.set_reference(&mut commands, images);
+        commands.submit();
+        Ok(())
+    }
+
+    /// The pose of every frame that was not lost.
+    pub fn trajectory(&self) -> &Trajectory {
+        &self.trajectory
+    }
+
+    /// The surface scanned so far. Only what has changed since the last call is meshed again.
+    pub fn mesh(&mut self) -> Result<Mesh> {
+        self.mapper.finish(&self.gpu, &mut self.timer)?;
+        let start = Instant::now();
+        self.mesher.update(&self.gpu, self.mapper.volume())?;
+        let mesh = self.mesher.download(&self.gpu);
+        self.meshing_time += start.elapsed();
+        mesh
+    }
+
+    pub(crate) fn report(&mut self) -> Result<Report> {
+        self.mapper.finish(&self.gpu, &mut self.timer)?;
+        let mut report = Report::new(self.gpu.name(), &self.calibration);
+        report.frames = self.frames;
+        report.volume = self.mapper.volume().statistics(&self.gpu)?;
+        let mut stages = self.timer.totals_ms().clone();
+        stages.insert("mesh", 1e3 * self.meshing_time.as_secs_f64());
+        stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);
+        report.ms_per_frame = Timing { total: stages.values().sum(), stages };
+        if self.mapper.is_full() {
+            let warning =
+                "the graphics adapter's memory filled up, so later surfaces are missing; use a larger --voxel";
+            report.warnings.push(warning.to_owned());
+        }
+        Ok(report)
+    }
+}

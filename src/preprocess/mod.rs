@@ -1,0 +1,176 @@
+//! From the sensor's images to a pyramid of filtered depth, normals, intensity and gradients.
+
+mod up;
+
+use anyhow::{Result, ensure};
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+pub use up::up_from_normals;
+
+use crate::geometry::{Calibration, Camera, Frame, Level, Pose, Texel};
+use crate::gpu::{Buffer, CameraParams, Commands, FrameImages, Gpu, Kernel, Matrix, Over, matrix};
+
+/// Levels are halved while both sides stay at least this long.
+const MIN_LEVEL_SIDE_PX: u32 = 24;
+
+/// Which of the sensor's readings are used.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct SensorSettings {
+    pub min_depth_m: f64,
+    pub max_depth_m: f64,
+    pub max_width_px: u32,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Lens {
+    camera: CameraParams,
+    radial: [f32; 4],
+    tangential: [f32; 4],
+}
+
+impl Lens {
+    fn new(camera: &Camera) -> Self {
+        let [k1, k2, p1, p2, k3] = camera.distortion.map(|k| k as f32);
+        Self { camera: CameraParams::new(camera, 0), radial: [k1, k2, k3, 0.0], tangential: [p1, p2, 0.0, 0.0] }
+    }
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct RegisterParams {
+    working: CameraParams,
+    depth: Lens,
+    colour: Lens,
+    colour_from_depth: Matrix,
+    metres_per_unit: f32,
+    min_depth_m: f32,
+    max_depth_m: f32,
+    has_colour: u32,
+}
+
+/// Uploads a frame and builds its [`FrameImages`].
+pub struct Preprocess {
+    calibration: Calibration,
+    settings: SensorSettings,
+    raw_depth: Buffer<u16>,
+    raw_colour: Buffer<u8>,
+    params: Buffer<RegisterParams>,
+    level_cameras: Vec<Buffer<CameraParams>>,
+    register: Kernel,
+    bilateral: Kernel,
+    halve: Kernel,
+    differentiate: Kernel,
+    images: FrameImages,
+}
+
+impl Preprocess {
+    pub fn new(gpu: &Gpu, calibration: &Calibration, settings: &SensorSettings) -> Result<Self> {
+        let levels = pyramid_levels(&calibration.depth, settings.max_width_px);
+        let working = levels[0].camera;
+        let texel_count = levels.iter().map(|level| level.camera.pixel_count()).sum::<u32>();
+        ensure!(
+            u64::from(texel_count) * size_of::<Texel>() as u64 <= gpu.max_binding_bytes(),
+            "{}×{} images are too large for this graphics adapter; lower sensor.max_width_px",
+            working.width,
+            working.height
+        );
+        // Halving has already averaged 2×2 pixels, so a smaller window then does as much.
+        let radius_px = if working.width < calibration.depth.width { 1.0 } else { 2.0 };
+        let radius_px = crate::x("RADIUS", radius_px);
+        let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &[])?;
+        let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &[("RADIUS_PX", radius_px)])?;
+        let [halve, differentiate] = Kernel::compile(gpu, "preprocess/pyramid", ["halve", "differentiate"], &[])?;
+        let level_camera = |level: &Level| {
+            Buffer::uniform(gpu, "level").holding(gpu, &[CameraParams::new(&level.camera, level.offset)])
+        };
+        Ok(Self {
+            calibration: calibration.clone(),
+            settings: settings.clone(),
+            raw_depth: Buffer::storage(gpu, "raw depth", calibration.depth.pixel_count()),
+            // The shader reads whole words, up to two past the last pixel.
+            raw_colour: Buffer::storage(gpu, "raw colour", 3 * calibration.colour.pixel_count() + 8),
+            params: Buffer::uniform(gpu, "register"),
+            level_cameras: levels.iter().map(level_camera).collect(),
+            register,
+            bilateral,
+            halve,
+            differentiate,
+            images: FrameImages {
+                readings: Buffer::storage(gpu, "readings", working.pixel_count()),
+                texels: Buffer::storage(gpu, "pyramid", texel_count),
+                levels,
+            },
+        })
+    }
+
+    /// The images of the last frame.
+    pub fn images(&self) -> &FrameImages {
+        &self.images
+    }
+
+    /// `lag` is the camera's motion from the depth image's moment to the colour image's: earlier-from-later.
+    pub fn run(&mut self, commands: &mut Commands, frame: &Frame, lag: &Pose) -> Result<()> {
+        self.upload(commands.gpu(), frame, lag)?;
+        let FrameImages { levels, readings, texels } = &self.images;
+        let over = |index: usize| Over::Grid([levels[index].camera.width, levels[index].camera.height]);
+        self.register.run(commands, &[&self.params, &self.raw_depth, &self.raw_colour, readings, texels], over(0));
+        self.bilateral.run(commands, &[&self.level_cameras[0], readings, texels], over(0));
+        for (index, camera) in self.level_cameras.iter().enumerate() {
+            let buffers: [&wgpu::Buffer; 3] = [camera, &self.level_cameras[index.saturating_sub(1)], texels];
+            if index > 0 {
+                self.halve.run(commands, &buffers, over(index));
+            }
+            self.differentiate.run(commands, &buffers, over(index));
+        }
+        Ok(())
+    }
+
+    fn upload(&self, gpu: &Gpu, frame: &Frame, lag: &Pose) -> Result<()> {
+        let Calibration { depth, colour, colour_from_depth, depth_units_per_m } = &self.calibration;
+        check_size("depth", frame.depth.dimensions(), depth)?;
+        self.raw_depth.write(gpu, &frame.depth.as_raw()[..depth.pixel_count() as usize]);
+        if let Some(image) = &frame.colour {
+            check_size("colour", image.dimensions(), colour)?;
+            self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
+        }
+        let params = RegisterParams {
+            working: CameraParams::new(self.images.camera(), 0),
+            depth: Lens::new(depth),
+            colour: Lens::new(colour),
+            colour_from_depth: matrix(&(colour_from_depth * lag.inverse())),
+            metres_per_unit: depth_units_per_m.recip() as f32,
+            min_depth_m: self.settings.min_depth_m as f32,
+            max_depth_m: self.settings.max_depth_m as f32,
+            has_colour: frame.colour.is_some().into(),
+        };
+        self.params.write(gpu, &[params]);
+        Ok(())
+    }
+}
+
+fn check_size(name: &str, (width, height): (u32, u32), camera: &Camera) -> Result<()> {
+    ensure!(
+        (width, height) == (camera.width, camera.height),
+        "the {name} image is {width}×{height}, but the calibration is for {}×{}; give one for this size",
+        camera.width,
+        camera.height
+    );
+    Ok(())
+}
+
+fn pyramid_levels(sensor: &Camera, max_width_px: u32) -> Vec<Level> {
+    let can_halve = |camera: &Camera| camera.width.min(camera.height) / 2 >= MIN_LEVEL_SIDE_PX;
+    let mut camera = *sensor;
+    camera.distortion = [0.0; 5];
+    while camera.width > max_width_px && can_halve(&camera) {
+        camera = camera.halved();
+    }
+    let next = |level: &Level| {
+        let offset = level.offset + level.camera.pixel_count() as usize;
+        can_halve(&level.camera).then(|| Level { camera: level.camera.halved(), offset })
+    };
+    std::iter::successors(Some(Level { camera, offset: 0 }), next).collect()
+}

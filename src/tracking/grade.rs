@@ -1,0 +1,70 @@
+//! How far an alignment can be trusted.
+
+use crate::geometry::Pose;
+
+const MIN_PIXELS: u32 = 200;
+/// The least overlap and agreement of a good frame, and of a poor one.
+const GOOD: (f64, f64) = (0.2, 0.7);
+const POOR: (f64, f64) = (0.1, 0.5);
+
+/// What became of a frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Tracking {
+    /// The camera was found at this world-from-camera pose, and the frame may add to the model.
+    Good(Pose),
+    /// The camera is probably at this pose, but the frame is kept out of the model.
+    Poor(Pose),
+    /// The frame has no pose.
+    Lost(LossReason),
+}
+
+impl Tracking {
+    /// The world-from-camera pose, unless the frame was lost.
+    pub fn pose(&self) -> Option<Pose> {
+        match *self {
+            Self::Good(pose) | Self::Poor(pose) => Some(pose),
+            Self::Lost(_) => None,
+        }
+    }
+}
+
+/// Why a frame has no pose.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LossReason {
+    /// Almost no depth: the lens is covered, or everything is too near or too far.
+    NoDepth,
+    /// The camera sees too little of what has been scanned.
+    NoOverlap,
+    /// The frame does not fit the model, as after a fast turn.
+    Mismatch,
+}
+
+/// The result of aligning a frame with the model.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Fit {
+    /// `None` if the solver's result was not a number.
+    pub world_from_camera: Option<Pose>,
+    /// Of the pixels that took part.
+    pub pixels_with_depth: u32,
+    /// The share of those that met the model.
+    pub overlap: f64,
+    /// The share of the overlap that lies on the model's surface.
+    pub agreement: f64,
+    /// How firmly shape alone holds the camera in its freest direction: 0 for a bare wall, about 0.01 for a corner.
+    pub depth_constraint: f64,
+    pub mean_depth_m: f64,
+}
+
+impl Fit {
+    pub fn grade(&self) -> Tracking {
+        let reaches = |(overlap, agreement)| self.overlap >= overlap && self.agreement >= agreement;
+        match self.world_from_camera {
+            _ if self.pixels_with_depth < MIN_PIXELS => Tracking::Lost(LossReason::NoDepth),
+            Some(pose) if reaches(GOOD) => Tracking::Good(pose),
+            Some(pose) if reaches(POOR) => Tracking::Poor(pose),
+            _ if self.overlap < POOR.0 => Tracking::Lost(LossReason::NoOverlap),
+            _ => Tracking::Lost(LossReason::Mismatch),
+        }
+    }
+}

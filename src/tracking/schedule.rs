@@ -1,0 +1,63 @@
+//! The coarse-to-fine plan of an alignment.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{Camera, Level};
+use crate::gpu::CameraParams;
+use crate::x;
+
+/// How frames are aligned.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TrackingSettings {
+    pub colour_weight: f64,
+    pub max_pixels: u32,
+}
+
+/// `Stage` of shaders/tracking/alignment.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Stage {
+    level: CameraParams,
+    model: CameraParams,
+    number: u32,
+    pixel_stride: u32,
+    rotation_only: u32,
+    max_distance_m: f32,
+    slack_m: f32,
+    converged_m: f32,
+    colour_weight: f32,
+    padding: f32,
+}
+
+/// Each stage with its most iterations, in the order that they run.
+pub fn schedule(levels: &[Level], model: &Camera, settings: &TrackingSettings) -> Vec<(Stage, u32)> {
+    let stage_on = |level: &Level| {
+        // Tolerances follow the width of a pixel one metre away.
+        let pixel_m = level.camera.fx.recip() as f32;
+        let stage = Stage {
+            level: CameraParams::new(&level.camera, level.offset),
+            model: CameraParams::new(model, 0),
+            number: 0,
+            pixel_stride: level.camera.pixel_count().div_ceil(settings.max_pixels).next_power_of_two(),
+            rotation_only: 0,
+            max_distance_m: 0.02 + x("DIST", 8.0) as f32 * pixel_m,
+            slack_m: x("SLACK", 1.0) as f32 * pixel_m,
+            converged_m: x("CONV", 0.08) as f32 * pixel_m,
+            colour_weight: settings.colour_weight as f32,
+            padding: 0.0,
+        };
+        let iterations = match level.camera.pixel_count() {
+            ..=6_000 => x("IT2", 8.0) as u32,
+            6_001..=24_000 => x("IT1", 5.0) as u32,
+            _ => x("IT0", 3.0) as u32,
+        };
+        (stage, iterations)
+    };
+    // Most of the image's motion is rotation, which a tiny image can find but cannot tell from translation.
+    let turn =
+        levels.last().map(stage_on).map(|(stage, _)| (Stage { rotation_only: 1, ..stage }, x("ITR", 4.0) as u32));
+    let stages = turn.into_iter().chain(levels.iter().rev().map(stage_on));
+    (1..).zip(stages).map(|(number, (stage, iterations))| (Stage { number, ..stage }, iterations)).collect()
+}

@@ -1,0 +1,132 @@
+//! Runs the Gauss-Newton iterations of shaders/tracking.
+
+use anyhow::Result;
+use bytemuck::{Pod, Zeroable};
+
+use super::schedule::{Stage, schedule};
+use super::{Fit, TrackingSettings};
+use crate::geometry::{Camera, Pose, Texel};
+use crate::gpu::{self, Buffer, Commands, FrameImages, Gpu, Kernel, Matrix, ModelView, Over, Readback};
+
+/// `Sums` of shaders/tracking/alignment.wgsl.
+type Sums = [[f32; 4]; 21];
+
+/// How many sums the solver adds up by itself.
+const FOLDED: u32 = 32;
+
+/// `Alignment` of shaders/tracking/alignment.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Alignment {
+    model_from_camera: Matrix,
+    gain: f32,
+    offset: f32,
+    converged_stage: u32,
+    depth_constraint: f32,
+    with_depth: f32,
+    overlapping: f32,
+    agreeing: f32,
+    mean_depth_m: f32,
+}
+
+/// Aligns frames with a view of the model.
+pub struct Tracker {
+    stages: Vec<(Buffer<Stage>, u32)>,
+    /// The pyramid of the frame that was taken where the model view is.
+    reference: Buffer<Texel>,
+    prior: Buffer<Matrix>,
+    alignment: Buffer<Alignment>,
+    result: Readback<Alignment>,
+    partial_sums: Buffer<Sums>,
+    /// Absent where there are no more partial sums than the solver can take.
+    fold: Option<(Kernel, Buffer<Sums>)>,
+    groups: u32,
+    accumulate: Kernel,
+    solve: Kernel,
+}
+
+impl Tracker {
+    pub fn new(gpu: &Gpu, images: &FrameImages, model: &Camera, settings: &TrackingSettings) -> Result<Self> {
+        // A CPU wants one SIMD register's worth for each of a few threads; a card wants thousands of invocations.
+        let (lanes, groups) = if gpu.is_software() { (8, FOLDED / 8) } else { (64, 64) };
+        Self::with_invocations(gpu, images, model, settings, lanes, groups)
+    }
+
+    pub(crate) fn with_invocations(
+        gpu: &Gpu,
+        images: &FrameImages,
+        model: &Camera,
+        settings: &TrackingSettings,
+        lanes: u32,
+        groups: u32,
+    ) -> Result<Self> {
+        let invocations = ("INVOCATIONS", f64::from(lanes * groups));
+        let folded = ("FOLDED", f64::from(FOLDED));
+        let constants = [("LANES", f64::from(lanes)), invocations];
+        let [accumulate] = Kernel::compile(gpu, "tracking/accumulate", ["accumulate"], &constants)?;
+        let [solve] = Kernel::compile(gpu, "tracking/solve", ["solve"], &[folded])?;
+        let mut fold = None;
+        if lanes * groups > FOLDED {
+            let [kernel] = Kernel::compile(gpu, "tracking/fold", ["fold"], &[invocations, folded])?;
+            fold = Some((kernel, Buffer::storage(gpu, "folded sums", FOLDED)));
+        }
+        let stages = schedule(&images.levels, model, settings).into_iter();
+        Ok(Self {
+            stages: stages
+                .map(|(stage, count)| (Buffer::uniform(gpu, "stage").holding(gpu, &[stage]), count))
+                .collect(),
+            reference: Buffer::storage(gpu, "reference pyramid", images.texels.capacity()),
+            prior: Buffer::uniform(gpu, "prior"),
+            alignment: Buffer::storage(gpu, "alignment", 1),
+            result: Readback::new(gpu, 1),
+            partial_sums: Buffer::storage(gpu, "partial sums", lanes * groups),
+            fold,
+            groups,
+            accumulate,
+            solve,
+        })
+    }
+
+    /// Keeps this frame as the one whose intensities go with the model view.
+    pub fn set_reference(&self, commands: &mut Commands, images: &FrameImages) {
+        commands.copy(&images.texels, &self.reference, self.reference.capacity());
+    }
+
+    /// Records a whole alignment that starts from `expected`, a world-from-camera pose.
+    pub fn align(&mut self, commands: &mut Commands, images: &FrameImages, model: &ModelView, expected: &Pose) {
+        let model_from_camera = gpu::matrix(&model.world_from_camera.inv_mul(expected));
+        self.prior.write(commands.gpu(), &[model_from_camera]);
+        self.alignment.write(commands.gpu(), &[Alignment { model_from_camera, gain: 1.0, ..Zeroable::zeroed() }]);
+        for (stage, iterations) in &self.stages {
+            for _ in 0..*iterations {
+                let mut sums = &self.partial_sums;
+                self.accumulate.run(
+                    commands,
+                    &[stage, &self.alignment, &images.texels, &self.reference, &model.hits, sums],
+                    Over::Groups(self.groups),
+                );
+                if let Some((fold, folded)) = &mut self.fold {
+                    let vectors = size_of::<Sums>() as u32 / 16;
+                    fold.run(commands, &[sums, folded], Over::Items(FOLDED * vectors));
+                    sums = folded;
+                }
+                self.solve.run(commands, &[stage, &self.prior, sums, &self.alignment], Over::Groups(1));
+            }
+        }
+        self.result.request(commands, &self.alignment);
+    }
+
+    /// The outcome of [`Self::align`], once its commands have been waited for.
+    pub fn fit(&mut self, model: &ModelView) -> Result<Fit> {
+        let found = self.result.read_one()?;
+        let share = |part: f32, whole: f32| f64::from(part / whole.max(1.0));
+        Ok(Fit {
+            world_from_camera: gpu::pose(found.model_from_camera).map(|pose| model.world_from_camera * pose),
+            pixels_with_depth: found.with_depth as u32,
+            overlap: share(found.overlapping, found.with_depth),
+            agreement: share(found.agreeing, found.overlapping),
+            depth_constraint: f64::from(found.depth_constraint),
+            mean_depth_m: f64::from(found.mean_depth_m),
+        })
+    }
+}

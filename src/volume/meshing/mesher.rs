@@ -1,0 +1,189 @@
+//! Runs the kernels of shaders/meshing: count, place on the host, emit.
+
+use std::collections::BTreeSet;
+
+use anyhow::Result;
+use bytemuck::{Pod, Zeroable};
+
+use super::cases::packed_cases;
+use super::store::{Block, MeshStore};
+use super::weld::weld;
+use crate::geometry::Mesh;
+use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over, Readback};
+use crate::volume::Volume;
+use crate::volume::skip_list::BLOCK_SIDE;
+
+const BATCH_BLOCKS: u32 = 2048;
+const NO_PAGE: u32 = u32::MAX;
+
+/// `Job` of shaders/meshing/job.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Job {
+    block: Block,
+    page: u32,
+    ids: [u32; 8],
+    vertex_count: u32,
+    triangle_count: u32,
+    first_vertex: u32,
+    first_triangle: u32,
+}
+
+/// `Batch` of shaders/meshing/job.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Batch {
+    job_count: u32,
+    page: u32,
+    meshed_until: u32,
+    padding: u32,
+}
+
+/// Keeps a mesh in step with a volume.
+pub struct Mesher {
+    store: MeshStore,
+    meshed_until: u32,
+    rows_per_block: u32,
+    batch: Buffer<Batch>,
+    /// The same for each page, since several are written in one submission.
+    page_batches: Vec<Buffer<Batch>>,
+    cases: Buffer<[u32; 2]>,
+    changed_count: Buffer<u32>,
+    changed: Buffer<Block>,
+    jobs: Buffer<Job>,
+    counted_jobs: Readback<Job>,
+    rows: Buffer<[u32; 4]>,
+    list_changed: Kernel,
+    find_neighbours: Kernel,
+    classify: Kernel,
+    count_rows: Kernel,
+    sum_rows: Kernel,
+    emit: Kernel,
+}
+
+impl Mesher {
+    /// `cell_vox` is the edge of a cube in voxels: 1 for all the detail, or 2 or 4 for a lighter mesh.
+    pub fn new(gpu: &Gpu, cell_vox: u32) -> Result<Self> {
+        let cell = [("CELL_VOX", f64::from(cell_vox))];
+        let [list_changed, find_neighbours] =
+            Kernel::compile(gpu, "meshing/survey", ["list_changed", "find_neighbours"], &[])?;
+        let [classify, count_rows, sum_rows] =
+            Kernel::compile(gpu, "meshing/count", ["classify", "count_rows", "sum_rows"], &cell)?;
+        let [emit] = Kernel::compile(gpu, "meshing/emit", ["emit"], &cell)?;
+        let rows_per_block = (BLOCK_SIDE / cell_vox + 1).pow(2);
+        Ok(Self {
+            store: MeshStore::default(),
+            meshed_until: 0,
+            rows_per_block,
+            batch: Buffer::uniform(gpu, "batch"),
+            page_batches: Vec::new(),
+            cases: Buffer::storage(gpu, "cases", 256).holding(gpu, &packed_cases()),
+            changed_count: Buffer::storage(gpu, "changed count", 1),
+            changed: Buffer::storage(gpu, "changed blocks", 1),
+            jobs: Buffer::storage(gpu, "jobs", BATCH_BLOCKS),
+            counted_jobs: Readback::new(gpu, BATCH_BLOCKS),
+            rows: Buffer::storage(gpu, "rows", BATCH_BLOCKS * rows_per_block),
+            list_changed,
+            find_neighbours,
+            classify,
+            count_rows,
+            sum_rows,
+            emit,
+        })
+    }
+
+    /// Meshes what has changed since the last update, and returns how many blocks that was.
+    pub fn update(&mut self, gpu: &Gpu, volume: &Volume) -> Result<usize> {
+        if self.meshed_until == volume.fusions() {
+            return Ok(0);
+        }
+        let stale = self.stale_blocks(gpu, volume)?;
+        for blocks in stale.chunks(BATCH_BLOCKS as usize) {
+            let jobs = self.count(gpu, volume, blocks)?;
+            self.place_and_emit(gpu, volume, blocks, jobs);
+        }
+        self.meshed_until = volume.fusions();
+        Ok(stale.len())
+    }
+
+    /// The mesh as of the last update, on the host and welded.
+    pub fn download(&self, gpu: &Gpu) -> Result<Mesh> {
+        weld(gpu, &self.store)
+    }
+
+    /// The changed blocks, and the neighbours whose cubes reach into them.
+    fn stale_blocks(&mut self, gpu: &Gpu, volume: &Volume) -> Result<Vec<Block>> {
+        self.changed.fit(gpu, "changed blocks", volume.capacity());
+        self.batch.write(gpu, &[Batch { meshed_until: self.meshed_until, ..Zeroable::zeroed() }]);
+        let mut commands = Commands::new(gpu);
+        commands.clear(&self.changed_count);
+        self.list_changed.run(
+            &mut commands,
+            &[&volume.grid, &volume.heads, &volume.nodes, &self.batch, &self.changed_count, &self.changed, &self.jobs],
+            Over::Items(volume.block_count()),
+        );
+        commands.submit();
+        let changed = self.changed.download(gpu, self.changed_count.download(gpu, 1)?[0])?;
+        let below =
+            changed.iter().flat_map(|[x, y, z]| (1..8).map(move |c| [x - (c & 1), y - (c >> 1 & 1), z - (c >> 2)]));
+        let neighbours = below.filter(|block| self.store.chunks.contains_key(block));
+        Ok(neighbours.chain(changed.iter().copied()).collect::<BTreeSet<_>>().into_iter().collect())
+    }
+
+    fn count(&mut self, gpu: &Gpu, volume: &Volume, blocks: &[Block]) -> Result<Vec<Job>> {
+        let job_count = blocks.len() as u32;
+        let new_job = |block: &Block| Job { block: *block, page: NO_PAGE, ..Zeroable::zeroed() };
+        self.jobs.write(gpu, &blocks.iter().map(new_job).collect::<Vec<_>>());
+        self.batch.write(gpu, &[Batch { job_count, ..Zeroable::zeroed() }]);
+        let mut commands = Commands::new(gpu);
+        self.find_neighbours.run(
+            &mut commands,
+            &[&volume.grid, &volume.heads, &volume.nodes, &self.batch, &self.changed_count, &self.changed, &self.jobs],
+            Over::Items(8 * job_count),
+        );
+        let buffers: [&wgpu::Buffer; _] = [&self.batch, &self.cases, &self.jobs, &self.rows, &volume.distances];
+        self.classify.run(&mut commands, &buffers, Over::Items(job_count * self.rows_per_block));
+        self.count_rows.run(&mut commands, &buffers, Over::Items(job_count * self.rows_per_block));
+        self.sum_rows.run(&mut commands, &buffers, Over::Items(job_count));
+        self.counted_jobs.request(&mut commands, &self.jobs);
+        commands.submit_and_wait()?;
+        self.counted_jobs.read(|jobs| jobs[..blocks.len()].to_vec())
+    }
+
+    /// Old and new chunks change places in one submission, so a window never draws a half-made page.
+    fn place_and_emit(&mut self, gpu: &Gpu, volume: &Volume, blocks: &[Block], mut jobs: Vec<Job>) {
+        let mut commands = Commands::new(gpu);
+        self.store.release(&mut commands, blocks);
+        let mut pages = BTreeSet::new();
+        for job in jobs.iter_mut().filter(|job| job.triangle_count > 0) {
+            let chunk = self.store.place(gpu, job.block, job.vertex_count, job.triangle_count);
+            (job.page, job.first_vertex, job.first_triangle) =
+                (chunk.page as u32, chunk.vertices.start, chunk.triangles.start);
+            pages.insert(chunk.page);
+        }
+        self.jobs.write(gpu, &jobs);
+        self.page_batches.resize_with(self.store.pages.len(), || Buffer::uniform(gpu, "page batch"));
+        let job_count = jobs.len() as u32;
+        for number in pages {
+            let (batch, page) = (&self.page_batches[number], &self.store.pages[number]);
+            batch.write(gpu, &[Batch { job_count, page: number as u32, ..Zeroable::zeroed() }]);
+            let Volume { grid, distances, colours, .. } = volume;
+            self.emit.run(
+                &mut commands,
+                &[
+                    batch,
+                    &self.cases,
+                    &self.jobs,
+                    &self.rows,
+                    distances,
+                    grid,
+                    colours,
+                    &page.vertices,
+                    &page.triangles,
+                ],
+                Over::Items(job_count * self.rows_per_block),
+            );
+        }
+        commands.submit();
+    }
+}

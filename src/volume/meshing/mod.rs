@@ -1,0 +1,8 @@
+//! Marching cubes over the blocks that have changed, into a mesh that stays on the GPU.
+
+mod cases;
+mod mesher;
+mod store;
+mod weld;
+
+pub use mesher::Mesher;

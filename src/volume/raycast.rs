@@ -1,0 +1,70 @@
+//! Renders the volume as depth and normals.
+
+use anyhow::Result;
+
+use super::{View, Volume};
+use crate::geometry::{Camera, Pose};
+use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, ModelView, Over};
+
+/// `RANGE_TILE_PX` of shaders/volume/ranges.wgsl.
+const RANGE_TILE_PX: u32 = 4;
+
+/// The stage that makes the [`ModelView`].
+pub struct Raycast {
+    camera: Buffer<CameraParams>,
+    block_table: Buffer<u32>,
+    ranges: Buffer<[u32; 2]>,
+    bound: Kernel,
+    raycast: Kernel,
+    model: ModelView,
+}
+
+impl Raycast {
+    /// `camera` has the view's frustum, at any resolution.
+    pub fn new(gpu: &Gpu, camera: &Camera) -> Result<Self> {
+        let [bound] = Kernel::compile(gpu, "volume/bound", ["bound"], &[])?;
+        let [raycast] = Kernel::compile(gpu, "volume/raycast", ["raycast"], &[])?;
+        let tiles = camera.width.div_ceil(RANGE_TILE_PX) * camera.height.div_ceil(RANGE_TILE_PX);
+        let hits = Buffer::storage(gpu, "hits", camera.pixel_count());
+        Ok(Self {
+            camera: Buffer::uniform(gpu, "ray cast camera").holding(gpu, &[CameraParams::new(camera, 0)]),
+            block_table: Buffer::storage(gpu, "block table", 1),
+            ranges: Buffer::storage(gpu, "depth ranges", tiles),
+            bound,
+            raycast,
+            model: ModelView { camera: *camera, world_from_camera: Pose::identity(), hits },
+        })
+    }
+
+    /// The last ray cast.
+    pub fn model(&self) -> &ModelView {
+        &self.model
+    }
+
+    /// Casts rays from a view whose blocks have been listed.
+    pub fn run(&mut self, commands: &mut Commands, volume: &Volume, view: &View) {
+        let gpu = commands.gpu();
+        let table_len = view.box_blocks.product();
+        // With room to spare, since the box changes as the camera turns.
+        self.block_table.fit(
+            gpu,
+            "block table",
+            table_len.next_power_of_two().min((gpu.max_binding_bytes() / 4) as u32),
+        );
+        commands.clear_range(&self.block_table, 0..table_len);
+        commands.clear(&self.ranges);
+        let Volume { grid, heads, nodes, distances, .. } = volume;
+        let Self { camera, block_table, ranges, model, .. } = self;
+        self.bound.run(
+            commands,
+            &[grid, heads, nodes, &view.params, camera, &view.visible_count, &view.visible, block_table, ranges],
+            Over::Groups(gpu.list_groups() / 16),
+        );
+        self.raycast.run(
+            commands,
+            &[grid, &view.params, camera, block_table, ranges, distances, &model.hits],
+            Over::Grid([model.camera.width, model.camera.height]),
+        );
+        model.world_from_camera = view.world_from_camera;
+    }
+}

@@ -1,0 +1,103 @@
+//! A camera in the volume, and the blocks that it can see.
+
+use std::ops::Range;
+
+use anyhow::{Result, ensure};
+use bytemuck::{Pod, Zeroable};
+use nalgebra::{Point3, Vector2, Vector3};
+
+use super::Volume;
+use crate::geometry::{Camera, Pose};
+use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, Matrix, Over, matrix};
+
+/// Further out, single precision is too coarse for voxels.
+const MAX_DISTANCE_FROM_ORIGIN_M: f64 = 1000.0;
+
+/// `View` of shaders/volume/view.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct ViewParams {
+    camera: CameraParams,
+    world_from_camera: Matrix,
+    camera_from_world: Matrix,
+    first_block: [i32; 3],
+    min_depth_m: f32,
+    box_blocks: [u32; 3],
+    max_depth_m: f32,
+}
+
+/// The visible-block list, which fusion and the ray cast share.
+pub struct View {
+    pub(super) camera: Camera,
+    pub(super) world_from_camera: Pose,
+    /// The box of blocks around the frustum.
+    pub(super) first_block: Vector3<i32>,
+    pub(super) box_blocks: Vector3<u32>,
+    pub(super) params: Buffer<ViewParams>,
+    pub(super) visible_count: Buffer<u32>,
+    pub(super) visible: Buffer<[i32; 4]>,
+    depth_m: Range<f64>,
+    list: Kernel,
+}
+
+impl View {
+    pub fn new(gpu: &Gpu, camera: &Camera, depth_m: Range<f64>) -> Result<Self> {
+        let [list] = Kernel::compile(gpu, "volume/visible", ["list_visible"], &[])?;
+        Ok(Self {
+            camera: *camera,
+            world_from_camera: Pose::identity(),
+            first_block: Vector3::zeros(),
+            box_blocks: Vector3::zeros(),
+            params: Buffer::uniform(gpu, "view"),
+            visible_count: Buffer::storage(gpu, "visible count", 1),
+            visible: Buffer::storage(gpu, "visible blocks", 1),
+            depth_m,
+            list,
+        })
+    }
+
+    /// Moves the camera, for the whole of the next submission.
+    pub fn aim(&mut self, gpu: &Gpu, volume: &Volume, world_from_camera: &Pose) -> Result<()> {
+        let position_m = world_from_camera.translation.vector;
+        ensure!(
+            position_m.norm() < MAX_DISTANCE_FROM_ORIGIN_M && world_from_camera.rotation.norm().is_finite(),
+            "a pose lies {:.0} m from the origin; poses must be in metres and within {MAX_DISTANCE_FROM_ORIGIN_M} m",
+            position_m.norm()
+        );
+        let [right, bottom] = [self.camera.width, self.camera.height].map(f64::from);
+        let far_m = self.depth_m.end + volume.block_m();
+        let corners_m = [(-1.0, -1.0), (right, -1.0), (-1.0, bottom), (right, bottom)]
+            .map(|(x, y)| (world_from_camera * Point3::from(self.camera.ray(Vector2::new(x, y)) * far_m)).coords);
+        let block_of = |point_m: Vector3<f64>| (point_m / volume.block_m()).map(|blocks| blocks.floor() as i32);
+        let first_block = block_of(corners_m.iter().fold(position_m, |low, corner| low.inf(corner)));
+        let last_block = block_of(corners_m.iter().fold(position_m, |high, corner| high.sup(corner)));
+        let box_blocks = (last_block - first_block).map(|span| span.unsigned_abs() + 1);
+        ensure!(
+            4 * box_blocks.cast::<u64>().product() <= gpu.max_binding_bytes(),
+            "the camera's view holds too many voxels for this adapter; raise --voxel or lower sensor.max_depth_m"
+        );
+        (self.world_from_camera, self.first_block, self.box_blocks) = (*world_from_camera, first_block, box_blocks);
+        let params = ViewParams {
+            camera: CameraParams::new(&self.camera, 0),
+            world_from_camera: matrix(world_from_camera),
+            camera_from_world: matrix(&world_from_camera.inverse()),
+            first_block: first_block.into(),
+            min_depth_m: self.depth_m.start as f32,
+            box_blocks: box_blocks.into(),
+            max_depth_m: far_m as f32,
+        };
+        self.params.write(gpu, &[params]);
+        Ok(())
+    }
+
+    /// Lists the blocks in the frustum.
+    pub fn list_visible(&mut self, commands: &mut Commands, volume: &Volume) {
+        self.visible.fit(commands.gpu(), "visible blocks", volume.capacity());
+        commands.clear(&self.visible_count);
+        self.list.run(
+            commands,
+            &[&volume.grid, &volume.heads, &volume.nodes, &self.params, &self.visible_count, &self.visible],
+            Over::Grid(self.box_blocks.xy().into()),
+        );
+    }
+}

@@ -78,3 +78,37 @@ fn aligned_squared_error(pairs: &[(Vector3<f64>, Vector3<f64>)]) -> Option<f64> 
     let rotation = u * no_mirror * v_t;
     Some(centred().map(|(from, to)| (rotation * from - to).norm_squared()).sum())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn path(pose_of: impl Fn(f64) -> Pose) -> Trajectory {
+        let stamps_s = (0..100).rev().map(|index| f64::from(index) / 10.0);
+        stamps_s.map(|stamp_s| StampedPose { stamp_s, world_from_camera: pose_of(stamp_s) }).collect()
+    }
+
+    #[test]
+    fn poses_are_interpolated_but_not_across_gaps() {
+        let screw = |time_s: f64| Pose::new(Vector3::x() * time_s, Vector3::z() * time_s);
+        let mut trajectory = path(screw);
+        for time_s in [0.0, 0.03, 3.17, 9.9] {
+            let error = trajectory.pose_at(time_s).unwrap().to_matrix() - screw(time_s).to_matrix();
+            assert!(error.norm() < 1e-9, "{time_s}");
+        }
+        trajectory.poses.drain(11..20);
+        assert_eq!(trajectory.pose_at(1.01), Some(screw(1.0)));
+        assert_eq!([-0.1, 1.5, 10.0, f64::NAN].map(|time_s| trajectory.pose_at(time_s)), [None; 4]);
+    }
+
+    #[test]
+    fn the_absolute_error_forgives_a_rigid_motion_and_nothing_else() {
+        let helix = |scale: f64, rise: f64| path(|t| Pose::translation(scale * t.cos(), scale * t.sin(), rise * t));
+        let moved = Pose::new(Vector3::new(1.0, -2.0, 3.0), Vector3::new(2.0, 1.0, -1.0));
+        let truth = helix(1.0, 0.2);
+        assert!(path(|t| moved * truth.pose_at(t).unwrap()).absolute_error_m(&truth).unwrap() < 1e-9);
+        assert!((helix(1.1, 0.2).absolute_error_m(&truth).unwrap() - 0.1).abs() < 0.005);
+        assert!(helix(1.0, -0.2).absolute_error_m(&truth).unwrap() > 0.5, "a mirror image is not a fit");
+        assert_eq!(truth.absolute_error_m(&Trajectory::default()), None);
+    }
+}

@@ -5,6 +5,8 @@ mod images;
 mod pose_file;
 mod read_ahead;
 pub(crate) mod simulator;
+#[cfg(test)]
+mod tests;
 mod text;
 mod tum;
 

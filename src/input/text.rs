@@ -92,3 +92,57 @@ pub(super) fn stamped_path(line: &str) -> Option<(f64, PathBuf)> {
         number(trim(path)).is_none().then(|| (stamp_s, trim(path).replace('\\', "/").into()))
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn table(bytes: &[u8]) -> Result<Vec<[f64; 3]>> {
+        rows(&decode(bytes), "a b c", numbers)
+    }
+
+    #[test]
+    fn every_way_of_saving_a_table_reads_the_same() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..500 {
+            let expected: Vec<[f64; 3]> =
+                (0..rng.usize(1..5)).map(|_| [0; 3].map(|_| f64::from(rng.i32(-9999..9999)) / 8.0)).collect();
+            let separator = rng.choice([" ", "   ", "\t", ",", ", ", ";", " ; "]).unwrap();
+            let mark = if separator.contains(',') || rng.bool() { "." } else { "," };
+            let (quote, ending) = (rng.choice(["", "\""]).unwrap(), rng.choice(["\n", "\r\n", "\r"]).unwrap());
+            let mut lines = vec![rng.choice(["", "# 1 2 3", "time,x,y", "My scan"]).unwrap().to_owned()];
+            for row in &expected {
+                let fields = row.map(|value| format!("{quote}{value}{quote}").replace('.', mark));
+                lines.push(fields.join(separator) + rng.choice(["", " ", separator, " # note"]).unwrap());
+                lines.extend(rng.bool().then(|| rng.choice(["", ",,", "# 4 5 6"]).unwrap().to_owned()));
+            }
+            let text = lines.join(ending);
+            let marked = format!("\u{FEFF}{text}");
+            let bytes = match rng.u8(0..4) {
+                0 => text.clone().into_bytes(),
+                1 => marked.into_bytes(),
+                2 => marked.encode_utf16().flat_map(u16::to_le_bytes).collect(),
+                _ => marked.encode_utf16().flat_map(u16::to_be_bytes).collect(),
+            };
+            assert_eq!(table(&bytes).unwrap(), expected, "{text:?}");
+        }
+    }
+
+    #[test]
+    fn a_bad_row_is_named_unless_it_is_a_last_line_cut_short() {
+        for bad in ["4 5", "4 5 6 7", "4 x 6", "four 5 6", "4,000.5 5 6"] {
+            let message = table(format!("1 2 3\n\n{bad}\n7 8 9\n").as_bytes()).unwrap_err().to_string();
+            assert!(message.contains("line 3") && message.contains(bad), "{message}");
+        }
+        assert_eq!(table(b"1 2 3\n4 5").unwrap(), [[1.0, 2.0, 3.0]]);
+    }
+
+    #[test]
+    fn paths_keep_their_spaces_and_signs() {
+        for line in
+            ["1.5 深度/a b#1.png", "1.5,深度\\a b#1.png", "1,5;\"深度/a b#1.png\"", "1.5\t深度/a b#1.png # first"]
+        {
+            assert_eq!(rows(line, "", stamped_path).unwrap(), [(1.5, "深度/a b#1.png".into())], "{line}");
+        }
+    }
+}

@@ -45,3 +45,27 @@ pub(crate) fn save_result(
     files.into_iter().try_for_each(StagedFile::commit)?;
     Ok(folder.join(MESH_FILE))
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeMap;
+    use std::fs;
+
+    use super::*;
+
+    #[test]
+    fn a_save_that_fails_on_its_last_file_leaves_the_earlier_result_alone() {
+        let folder = tempfile::tempdir().unwrap();
+        let contents = || -> BTreeMap<_, _> {
+            let paths = fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
+            paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+        };
+        save_result(folder.path(), &Mesh::default(), &Trajectory::default(), &"first").unwrap();
+        let before = contents();
+
+        let mesh = Mesh { positions_m: vec![[1.0; 3]], colours: vec![[1; 3]], triangles: vec![] };
+        let not_json = BTreeMap::from([([1, 2], 3)]);
+        assert!(save_result(folder.path(), &mesh, &Trajectory::default(), &not_json).is_err());
+        assert_eq!((before.len(), &before), (3, &contents()));
+    }
+}

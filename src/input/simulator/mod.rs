@@ -5,6 +5,7 @@ mod pattern;
 mod render;
 mod scene;
 mod sensor;
+mod shade;
 mod shape;
 #[cfg(test)]
 mod tests;

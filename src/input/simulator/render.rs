@@ -3,45 +3,52 @@
 use nalgebra::{Matrix3, Vector2, Vector3};
 use rayon::prelude::*;
 
-use super::lighting::{self, LightMap};
 use super::scene::Scene;
-use super::shape::{Face, Kind, Shape, Span};
-use super::texture::{Rgb, Sampler};
+use super::shade::{Run, Shader};
+use super::shape::{Kind, Shape, Span};
 use crate::geometry::{Camera, Pose};
 
 const TILE_WIDTH: usize = 32;
 const TILE_HEIGHT: usize = 16;
 const NO_SHAPE: u32 = u32::MAX;
 
-/// What a perfect camera sees at one pixel.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Sample {
+/// What a perfect camera sees, row by row from the top.
+pub(super) struct View {
     /// 0 where the ray meets nothing.
-    pub(super) depth_m: f32,
-    /// About the cosine of the angle between the ray and the surface's normal.
-    pub(super) facing: f32,
-    pub(super) colour: Rgb,
+    pub(super) depth_m: Vec<f32>,
+    /// Where the ray all but skims the surface.
+    pub(super) grazing: Vec<bool>,
+    pub(super) colour: Vec<[u8; 3]>,
 }
 
-/// Rows of samples, the top one first.
-pub(super) fn render(scene: &Scene, camera: &Camera, world_from_camera: &Pose) -> Vec<Sample> {
+pub(super) fn render(scene: &Scene, camera: &Camera, world_from_camera: &Pose) -> View {
     let (width, height) = (camera.width as usize, camera.height as usize);
     let whole = Window::new(camera, [0, 0], [width, height]);
     let placed = scene.shapes.iter().map(|shape| Placed::new(shape, world_from_camera));
     let mut visible: Vec<_> = placed.filter(|placed| placed.may_show_in(&whole)).collect();
     visible.sort_by(|a, b| a.nearest_m.total_cmp(&b.nearest_m));
 
-    let mut samples = vec![Sample::default(); width * height];
-    samples.par_chunks_mut(width * TILE_HEIGHT).enumerate().for_each(|(band, samples)| {
+    let (count, band) = (width * height, width * TILE_HEIGHT);
+    let mut view = View { depth_m: vec![0.0; count], grazing: vec![false; count], colour: vec![[0; 3]; count] };
+    let bands =
+        (view.depth_m.par_chunks_mut(band), view.grazing.par_chunks_mut(band), view.colour.par_chunks_mut(band));
+    bands.into_par_iter().enumerate().for_each(|(band, (depth_m, grazing, colour))| {
         let top = band * TILE_HEIGHT;
         let window = Window::new(camera, [0, top], [width, TILE_HEIGHT]);
-        let in_band: Vec<_> = visible.iter().filter(|placed| placed.may_show_in(&window)).collect();
+        let shapes: Vec<_> = visible.iter().filter(|placed| placed.may_show_in(&window)).collect();
+        let shader = Shader::new(scene, camera);
         for left in (0..width).step_by(TILE_WIDTH) {
-            let tile = Tile::trace(&in_band, camera, [left, top]);
-            tile.shade(scene, &in_band, camera, samples.chunks_mut(width).map(|row| &mut row[left..]));
+            let tile = Tile::trace(&shapes, camera, [left, top]);
+            for row in 0..TILE_HEIGHT.min(height - top) {
+                for (column, run) in tile.runs(&shapes, row, TILE_WIDTH.min(width - left)) {
+                    let pixels = row * width + left + column..row * width + left + column + run.depth_m.len();
+                    depth_m[pixels.clone()].copy_from_slice(run.depth_m);
+                    shader.shade(run, &mut grazing[pixels.clone()], &mut colour[pixels]);
+                }
+            }
         }
     });
-    samples
+    view
 }
 
 /// The rays through a rectangle of pixels.
@@ -134,62 +141,34 @@ impl Tile {
         let [right, down, forward]: [[f32; 3]; 3] = placed.local_from_camera.into();
         for ((depths_m, shapes), y) in self.depth_m.iter_mut().zip(&mut self.shape).zip(self.ray_y) {
             let middle = [0, 1, 2].map(|axis| down[axis] * y + forward[axis]);
-            for column in 0..TILE_WIDTH {
-                let x = self.ray_x[column];
-                let depth_m =
-                    depth_along([right[0] * x + middle[0], right[1] * x + middle[1], right[2] * x + middle[2]]);
-                let is_nearer = (depth_m > 0.0) & (depth_m < depths_m[column]);
-                depths_m[column] = if is_nearer { depth_m } else { depths_m[column] };
-                shapes[column] = if is_nearer { index } else { shapes[column] };
+            let mut met_m = [0.0; TILE_WIDTH];
+            for (met_m, x) in met_m.iter_mut().zip(&self.ray_x) {
+                *met_m = depth_along([right[0] * x + middle[0], right[1] * x + middle[1], right[2] * x + middle[2]]);
+            }
+            for ((depth_m, shape), &met_m) in depths_m.iter_mut().zip(shapes).zip(&met_m) {
+                // A mask, because a branch would stop the compiler from taking several pixels at once.
+                let is_nearer = u32::from((met_m > 0.0) & (met_m < *depth_m)).wrapping_neg();
+                *depth_m = f32::from_bits(met_m.to_bits() & is_nearer | depth_m.to_bits() & !is_nearer);
+                *shape = index & is_nearer | *shape & !is_nearer;
             }
         }
     }
 
-    fn shade<'a>(
-        &self,
-        scene: &Scene,
-        shapes: &[&Placed],
-        camera: &Camera,
-        rows: impl Iterator<Item = &'a mut [Sample]>,
-    ) {
-        let per_focal_px = 1.0 / camera.fx as f32;
-        let mut last: Option<Paint> = None;
-        for (row, samples) in rows.enumerate() {
-            for (column, sample) in samples.iter_mut().take(TILE_WIDTH).enumerate() {
-                let (index, depth_m) = (self.shape[row][column], self.depth_m[row][column]);
-                let Some(&&Placed { shape, ref local_from_camera, origin_m, .. }) = shapes.get(index as usize) else {
-                    continue;
-                };
-                let ray = local_from_camera * Vector3::new(self.ray_x[column], self.ray_y[row], 1.0);
-                let local_m = origin_m + ray * depth_m;
-                let (face, curved_normal) = shape.surface_at(local_m);
-                // Neighbouring pixels nearly always show the same face.
-                last.take_if(|paint| (paint.shape, paint.face) != (index, face));
-                let paint = last.get_or_insert_with(|| Paint::new(scene, shape, index, face));
-
-                let on_face_m = face.plane_axes().map(|axis| local_m[axis]);
-                let (facing, light) = match curved_normal {
-                    Some(normal) => (normal.dot(&ray).abs(), lighting::unshaded(scene, shape, local_m, normal)),
-                    None => (ray[face.axis].abs(), paint.light.map_or(1.0, |map| map.at(on_face_m))),
-                };
-                let pixel_m = depth_m * per_focal_px / facing.sqrt();
-                *sample = Sample { depth_m, facing, colour: paint.sampler.at(on_face_m, pixel_m).scaled(light) };
-            }
-        }
-    }
-}
-
-/// How one face of one shape looks.
-struct Paint<'a> {
-    shape: u32,
-    face: Face,
-    sampler: Sampler<'a>,
-    light: Option<&'a LightMap>,
-}
-
-impl<'a> Paint<'a> {
-    fn new(scene: &'a Scene, shape: &'a Shape, index: u32, face: Face) -> Self {
-        let sampler = scene.textures[shape.texture].on_face(shape, face);
-        Self { shape: index, face, sampler, light: LightMap::of_face(scene, shape, face) }
+    /// The stretches of a row that show one shape each, with their first columns.
+    fn runs<'a>(&'a self, shapes: &'a [&Placed], row: usize, width: usize) -> impl Iterator<Item = (usize, Run<'a>)> {
+        let mut end = 0;
+        self.shape[row][..width].chunk_by(PartialEq::eq).filter_map(move |same| {
+            let start = end;
+            end += same.len();
+            let Placed { shape, local_from_camera, origin_m, .. } = shapes.get(same[0] as usize)?;
+            let run = Run {
+                shape,
+                origin_m: *origin_m,
+                first_ray: local_from_camera * Vector3::new(self.ray_x[start], self.ray_y[row], 1.0),
+                ray_step: local_from_camera.column(0) * (self.ray_x[1] - self.ray_x[0]),
+                depth_m: &self.depth_m[row][start..end],
+            };
+            Some((start, run))
+        })
     }
 }

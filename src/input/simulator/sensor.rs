@@ -6,8 +6,7 @@ use nalgebra::Vector3;
 use rayon::prelude::*;
 use serde::Deserialize;
 
-use super::render::Sample;
-use super::texture::Rgb;
+use super::render::View;
 use crate::geometry::{Calibration, Camera, DepthImage, Pose};
 
 /// How long the colour camera's shutter is open.
@@ -19,8 +18,6 @@ const RANGE_M: std::ops::RangeInclusive<f32> = 0.6..=8.0;
 const PROJECTOR_BASELINE_M: f32 = 0.075;
 /// Disparity is measured in eighths of a pixel; this many of them at one metre.
 const DISPARITY_STEPS_M: f32 = 8.0 * ASTRA.fx as f32 * PROJECTOR_BASELINE_M;
-/// The projected dots smear out on a surface that is more than about 84° from facing the camera.
-const MIN_FACING: f32 = 0.1;
 /// Stands for the whole scene when camera motion is turned into one streak of blur.
 const TYPICAL_DEPTH_M: f64 = 2.0;
 const ACCELEROMETER_NOISE_RAD: f64 = 0.002;
@@ -80,60 +77,52 @@ impl Sensor {
         }
     }
 
-    pub(super) fn read_depth(&self, view: &[Sample], stamp_s: f64) -> DepthImage {
-        let [width, height] = self.size_px;
-        let mut depth = DepthImage::new(width, height);
+    pub(super) fn read_depth(&self, view: &View, stamp_s: f64) -> DepthImage {
+        let mut depth = DepthImage::new(self.size_px[0], self.size_px[1]);
         if is_within(&self.covered_s, stamp_s) || is_within(&self.no_depth_s, stamp_s) {
             return depth;
         }
-        let shift_px_m = self.calibration().depth.fx as f32 * PROJECTOR_BASELINE_M;
-        let rows = depth.par_chunks_mut(width as usize).zip(view.par_chunks(width as usize));
-        rows.enumerate().for_each(|(row, (readings, samples))| {
-            let mut rng = self.rng(stamp_s, row);
-            // The projector is on the right, so what is near casts a shadow to its left.
-            let mut shadow_edge_px = f32::INFINITY;
-            for (column, (reading, sample)) in (0..width as i32).zip(readings.iter_mut().zip(samples)).rev() {
-                let mut depth_m = sample.depth_m * (1.0 + self.depth_bias_per_m * sample.depth_m);
-                if self.noise && depth_m > 0.0 {
-                    let projector_px = column as f32 - shift_px_m / depth_m;
-                    let is_lit = projector_px < shadow_edge_px;
-                    shadow_edge_px = if is_lit { projector_px } else { shadow_edge_px };
-                    let is_read = is_lit && sample.facing > MIN_FACING && RANGE_M.contains(&depth_m);
-                    depth_m = if is_read { measured_m(depth_m, &mut rng) } else { 0.0 };
-                }
-                *reading = (depth_m * DEPTH_UNITS_PER_M + 0.5) as u16;
+        let (width, focal_px) = (self.size_px[0] as usize, self.calibration().depth.fx as f32);
+        let rows = (depth.par_chunks_mut(width), view.depth_m.par_chunks(width), view.grazing.par_chunks(width));
+        rows.into_par_iter().enumerate().for_each(|(row, (readings, true_m, grazing))| {
+            let mut depth_m: Vec<_> = true_m.iter().map(|z| z * (1.0 + self.depth_bias_per_m * z)).collect();
+            if self.noise {
+                drop_unlit(&mut depth_m, grazing, focal_px);
+                add_noise(&mut depth_m, self.rng(stamp_s, row));
+            }
+            for (reading, depth_m) in readings.iter_mut().zip(depth_m) {
+                *reading = rounded((depth_m * DEPTH_UNITS_PER_M).clamp(0.0, 65535.0)) as u16;
             }
         });
         depth
     }
 
     /// `motion` is that of the camera while the shutter is open.
-    pub(super) fn read_colour(&self, view: &[Sample], stamp_s: f64, motion: &Pose) -> RgbImage {
+    pub(super) fn read_colour(&self, view: &View, stamp_s: f64, motion: &Pose) -> RgbImage {
         let [width, height] = self.size_px.map(|side| side as usize);
         let mut colour = RgbImage::new(self.size_px[0], self.size_px[1]);
         if is_within(&self.covered_s, stamp_s) {
             return colour;
         }
-        let (blur, gain_of_256) = (self.blur_taps(motion), (256.0 * exposure_gain(stamp_s)) as i32);
-        colour.par_chunks_mut(3 * width).enumerate().for_each(|(row, bytes)| {
-            let tapped_row = |down: isize| &view[row.saturating_add_signed(down).min(height - 1) * width..][..width];
-            let pixels = bytes.as_chunks_mut::<3>().0;
-            if !self.noise {
-                pixels.iter_mut().zip(tapped_row(0)).for_each(|(pixel, sample)| *pixel = sample.colour.channels());
-                return;
+        if !self.noise {
+            colour.copy_from_slice(view.colour.as_flattened());
+            return colour;
+        }
+        let (blur, gain_of_1024) = (self.blur_taps(motion), (1024.0 * exposure_gain(stamp_s)) as u16);
+        colour.par_chunks_mut(3 * width).enumerate().for_each(|(row, levels)| {
+            let mut sums = vec![[0; 3]; width];
+            for [right, down] in blur {
+                add_shifted(
+                    &mut sums,
+                    &view.colour[row.saturating_add_signed(down).min(height - 1) * width..][..width],
+                    right,
+                );
             }
-            let taps = blur.map(|[right, down]| (right, tapped_row(down)));
-            for (column, pixel) in pixels.iter_mut().enumerate() {
-                let tap =
-                    |index: usize| taps[index].1[column.saturating_add_signed(taps[index].0).min(width - 1)].colour;
-                *pixel = Rgb::mean([tap(0), tap(1), tap(2), tap(3)]).channels();
-            }
-            let mut grain = vec![0; bytes.len()];
-            self.rng(stamp_s, height + row).fill(&mut grain);
-            for (byte, grain) in bytes.iter_mut().zip(grain) {
-                // Even between ±2 levels, and half a level more for rounding.
-                let grain_of_256 = 4 * i32::from(grain) - 510 + 128;
-                *byte = ((i32::from(*byte) * gain_of_256 + grain_of_256) >> 8).clamp(0, 255) as u8;
+            // The row starts as random bytes, which become grain of up to two levels either way.
+            self.rng(stamp_s, height + row).fill(levels);
+            for (level, &sum_of_four) in levels.iter_mut().zip(sums.as_flattened()) {
+                let exposed_of_4 = ((u32::from(sum_of_four << 6) * u32::from(gain_of_1024)) >> 16) as i16;
+                *level = ((exposed_of_4 + i16::from(*level >> 4) - 5) >> 2).clamp(0, 255) as u8;
             }
         });
         colour
@@ -142,7 +131,7 @@ impl Sensor {
     pub(super) fn read_up(&self, up_in_camera: Vector3<f64>, stamp_s: f64) -> Option<Vector3<f64>> {
         let mut rng = self.rng(stamp_s, usize::MAX);
         let noise_rad = if self.noise { ACCELEROMETER_NOISE_RAD } else { 0.0 };
-        self.accelerometer.then(|| up_in_camera + Vector3::from_fn(|_, _| f64::from(gaussian(&mut rng))) * noise_rad)
+        self.accelerometer.then(|| up_in_camera + Vector3::from_fn(|_, _| f64::from(gaussian(rng.u32(..)))) * noise_rad)
     }
 
     /// Four offsets along the streak. They are symmetric, so that blur moves no edge.
@@ -163,11 +152,48 @@ fn is_within(spans_s: &[[f64; 2]], stamp_s: f64) -> bool {
     spans_s.iter().any(|&[from_s, to_s]| (from_s..to_s).contains(&stamp_s))
 }
 
+/// Blanks what the projector's dots miss or smear over. It is on the right, so near things cast shadows to their left.
+fn drop_unlit(row_m: &mut [f32], grazing: &[bool], focal_px: f32) {
+    let mut shadow_edge_px = f32::INFINITY;
+    for ((depth_m, &grazing), column) in row_m.iter_mut().zip(grazing).zip(0..grazing.len() as i32).rev() {
+        let projector_px = column as f32 - focal_px * PROJECTOR_BASELINE_M / *depth_m;
+        let is_lit = *depth_m > 0.0 && projector_px < shadow_edge_px;
+        if is_lit {
+            shadow_edge_px = projector_px;
+        }
+        if grazing || !is_lit {
+            *depth_m = 0.0;
+        }
+    }
+}
+
 /// The axial noise of Nguyen, Izadi and Lovell (2012), then the nearest step of disparity.
-fn measured_m(depth_m: f32, rng: &mut Rng) -> f32 {
-    let sigma_m = 0.0012 + 0.0019 * (depth_m - 0.4).powi(2);
-    let steps = (DISPARITY_STEPS_M / (depth_m + sigma_m * gaussian(rng)) + 0.5) as i32;
-    DISPARITY_STEPS_M / steps as f32
+fn add_noise(row_m: &mut [f32], mut rng: Rng) {
+    let mut random = vec![0_u32; row_m.len()];
+    rng.fill(bytemuck::cast_slice_mut(&mut random));
+    for (depth_m, random) in row_m.iter_mut().zip(random) {
+        let sigma_m = 0.0012 + 0.0019 * (*depth_m - 0.4).powi(2);
+        let steps = rounded(DISPARITY_STEPS_M / (*depth_m + sigma_m * gaussian(random)));
+        *depth_m = if RANGE_M.contains(depth_m) { DISPARITY_STEPS_M / steps as f32 } else { 0.0 };
+    }
+}
+
+/// Adds to each sum the pixel that is `right` columns from it, or the last one before the edge.
+fn add_shifted(sums: &mut [[u16; 3]], row: &[[u8; 3]], right: isize) {
+    let (width, shift) = (row.len(), right.unsigned_abs().min(row.len()));
+    let (inside, beyond, source, edge) = if right < 0 {
+        (shift..width, 0..shift, &row[..], row[0])
+    } else {
+        (0..width - shift, width - shift..width, &row[shift..], row[width - 1])
+    };
+    let add = |(sum, &level): (&mut u16, &u8)| *sum += u16::from(level);
+    sums[inside].as_flattened_mut().iter_mut().zip(source.as_flattened()).for_each(add);
+    sums[beyond].as_flattened_mut().iter_mut().zip(edge.iter().cycle()).for_each(add);
+}
+
+/// The nearest whole number to one from 0 to 2²³, read off the mantissa. Unlike a cast, this vectorises.
+fn rounded(value: f32) -> i32 {
+    ((value + 8_388_608.0).to_bits() & 0x7F_FFFF) as i32
 }
 
 /// Automatic exposure wanders slowly, by up to a tenth.
@@ -175,8 +201,8 @@ fn exposure_gain(stamp_s: f64) -> f64 {
     1.02 + 0.07 * (0.9 * stamp_s).sin() + 0.03 * (2.3 * stamp_s).sin()
 }
 
-/// Near enough to a standard normal variate: the sum of four uniform ones.
-fn gaussian(rng: &mut Rng) -> f32 {
-    let sum: i32 = rng.u32(..).to_le_bytes().into_iter().map(i32::from).sum();
-    (sum - 510) as f32 * (1.0 / 147.8)
+/// Near enough to a standard normal variate: the sum of four uniform bytes.
+fn gaussian(random: u32) -> f32 {
+    let pairs = (random & 0x00FF_00FF) + ((random >> 8) & 0x00FF_00FF);
+    (((pairs & 0xFFFF) + (pairs >> 16)) as i32 - 510) as f32 * (1.0 / 147.8)
 }

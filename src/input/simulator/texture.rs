@@ -13,7 +13,7 @@ impl Rgb {
     const CHANNELS: u64 = 0x00FF_00FF_00FF;
     const ONES: u64 = 0x0001_0001_0001;
 
-    pub(super) fn new([r, g, b]: [u8; 3]) -> Self {
+    fn new([r, g, b]: [u8; 3]) -> Self {
         Self(u64::from(r) | u64::from(g) << 16 | u64::from(b) << 32)
     }
 
@@ -21,17 +21,18 @@ impl Rgb {
         [self.0 as u8, (self.0 >> 16) as u8, (self.0 >> 32) as u8]
     }
 
-    pub(super) fn mean([a, b, c, d]: [Self; 4]) -> Self {
+    fn mean([a, b, c, d]: [Self; 4]) -> Self {
         Self(((a.0 + b.0 + c.0 + d.0 + 2 * Self::ONES) >> 2) & Self::CHANNELS)
     }
 
-    /// `factor` is from 0 to 1.
-    pub(super) fn scaled(self, factor: f32) -> Self {
-        Self::default().mixed(self, ((factor * 256.0) as i32).clamp(0, 256) as u64)
+    pub(super) fn dimmed(self, share_of_256: u64) -> Self {
+        Self::default().mixed(self, share_of_256)
     }
 
+    /// A channel's difference may borrow from the next, but the sum pays that back.
     fn mixed(self, other: Self, share_of_256: u64) -> Self {
-        Self(((self.0 * (256 - share_of_256) + other.0 * share_of_256 + 128 * Self::ONES) >> 8) & Self::CHANNELS)
+        let change = other.0.wrapping_sub(self.0).wrapping_mul(share_of_256);
+        Self((change.wrapping_add((self.0 << 8) + 128 * Self::ONES) >> 8) & Self::CHANNELS)
     }
 }
 
@@ -46,7 +47,8 @@ impl Texture {
         Self { material, levels: OnceLock::new() }
     }
 
-    pub(super) fn on_face(&self, shape: &Shape, face: Face) -> Sampler<'_> {
+    /// The texture as it lies on a face, at the first level whose texels are wider than a pixel is there.
+    pub(super) fn on_face(&self, shape: &Shape, face: Face, pixel_m: f32) -> Sampler<'_> {
         let side = self.material.texture_side();
         let (size_m, offset_m) = match self.material.repeat_m {
             // Anchored to the world, so that the pattern runs on from one shape to the next.
@@ -54,12 +56,14 @@ impl Texture {
             None => (face.plane_axes().map(|axis| 2.0 * shape.half_m[axis]), shape.half_m),
         };
         let texels_per_m = size_m.map(|size_m| side as f32 / size_m);
+        let levels = self.levels.get_or_init(|| self.paint());
+        let texels_per_px = pixel_m * (texels_per_m[0] * texels_per_m[1]).sqrt();
+        let level = ((2.0 * texels_per_px) as i32).max(1).ilog2().min(side.ilog2());
         Sampler {
-            levels: self.levels.get_or_init(|| self.paint()),
-            side,
+            texels: &levels[level as usize],
+            side: side >> level,
             offset_m: face.plane_axes().map(|axis| offset_m[axis]),
-            texels_per_m,
-            detail_per_m: 2.0 * (texels_per_m[0] * texels_per_m[1]).sqrt(),
+            steps_per_m: texels_per_m.map(|texels_per_m| texels_per_m * 256.0 / (1 << level) as f32),
         }
     }
 
@@ -77,25 +81,21 @@ impl Texture {
     }
 }
 
-/// A texture laid on one face.
+/// One level of a texture, laid on one face.
 pub(super) struct Sampler<'a> {
-    levels: &'a [Vec<Rgb>],
+    texels: &'a [Rgb],
     side: usize,
     offset_m: [f32; 2],
-    texels_per_m: [f32; 2],
-    /// Chooses the first level whose texels are wider than a pixel.
-    detail_per_m: f32,
+    /// A step is a 256th of a texel.
+    steps_per_m: [f32; 2],
 }
 
 impl Sampler<'_> {
-    /// The colour of a pixel that is `pixel_m` wide on the face, interpolated in 256ths of a texel.
     #[inline]
-    pub(super) fn at(&self, on_face_m: [f32; 2], pixel_m: f32) -> Rgb {
-        let level = ((pixel_m * self.detail_per_m) as i32).max(1).ilog2().min(self.levels.len() as u32 - 1);
-        let (texels, side) = (&self.levels[level as usize], self.side >> level);
+    pub(super) fn at(&self, on_face_m: [f32; 2]) -> Rgb {
+        let Self { texels, side, .. } = *self;
         let locate = |axis: usize| {
-            let finest = ((on_face_m[axis] + self.offset_m[axis]) * self.texels_per_m[axis] * 256.0) as i64;
-            let place = (finest >> level).wrapping_sub(128);
+            let place = (((on_face_m[axis] + self.offset_m[axis]) * self.steps_per_m[axis]) as i64).wrapping_sub(128);
             let texel = (place >> 8) as usize & (side - 1);
             (texel, (texel + 1) & (side - 1), place as u64 & 255)
         };

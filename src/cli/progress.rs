@@ -18,7 +18,9 @@ pub(super) struct Progress {
 impl Progress {
     pub(super) fn start(verb: &'static str, frame_count: Option<usize>) -> Result<Self> {
         let (bar, template) = match frame_count {
-            Some(count) => (ProgressBar::new(count as u64), "{prefix} {wide_bar} {pos}/{len} frames, {eta} left {msg}"),
+            Some(count) => {
+                (ProgressBar::new(count as u64), "{prefix} {wide_bar} {pos}/{len} frames, {eta} left {msg:13}")
+            }
             None => (ProgressBar::no_length(), "{prefix} {pos} frames in {elapsed} {msg}"),
         };
         let bar = bar.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);

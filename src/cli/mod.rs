@@ -3,6 +3,7 @@
 mod input_args;
 mod interrupt;
 mod progress;
+mod reconstruct;
 mod record;
 
 use std::fmt::Display;
@@ -21,6 +22,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Scan an input into a coloured mesh, with no window
+    Reconstruct(reconstruct::Reconstruct),
     /// Save an input's frames as a folder in the TUM RGB-D layout
     Record(record::Record),
 }
@@ -28,6 +31,7 @@ enum Command {
 /// Runs the `plumbline` program. It exits with 0 for a result, 1 for a failure and 2 for wrong usage.
 pub fn run_command_line() -> ExitCode {
     let outcome = match Arguments::parse().command {
+        Command::Reconstruct(reconstruct) => reconstruct.run(),
         Command::Record(record) => record.run(),
     };
     match outcome {

@@ -3,9 +3,11 @@
 mod first_pose;
 mod mapper;
 mod report;
+mod run;
 mod scanner;
 mod settings;
 
 pub(crate) use report::Report;
+pub(crate) use run::{PoseSource, Run, Step, Summary};
 pub use scanner::Scanner;
 pub use settings::Settings;

@@ -2,7 +2,7 @@
 
 use crate::sandbox::Sandbox;
 
-const COMMANDS: [&str; 1] = ["record"];
+const COMMANDS: [&str; 2] = ["reconstruct", "record"];
 
 #[test]
 fn wrong_usage_exits_with_2() {

@@ -1,15 +1,19 @@
 //! Ctrl-C as a request to finish up.
 
-use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::OnceLock;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 
-static PRESSED: AtomicBool = AtomicBool::new(false);
+/// Signals this close together are one request: `timeout`, for one, signals both the process and its group.
+const SAME_PRESS: Duration = Duration::from_millis(500);
+
+static FIRST_PRESS: OnceLock<Instant> = OnceLock::new();
 
 /// From now on, the first Ctrl-C asks the command to stop and save. A second one ends it at once.
 pub(super) fn catch() -> Result<()> {
     let on_press = || {
-        if PRESSED.swap(true, Ordering::Relaxed) {
+        if FIRST_PRESS.get_or_init(Instant::now).elapsed() > SAME_PRESS {
             super::note("error: interrupted twice, so not waiting for the result to be saved");
             std::process::exit(1);
         }
@@ -18,5 +22,5 @@ pub(super) fn catch() -> Result<()> {
 }
 
 pub(super) fn requested() -> bool {
-    PRESSED.load(Ordering::Relaxed)
+    FIRST_PRESS.get().is_some()
 }

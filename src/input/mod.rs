@@ -97,7 +97,7 @@ impl Input {
         let chosen = options.frames.start..options.frames.end.min(frame_count);
         ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
         let frame_count = Some(chosen.len());
-        let frames = Box::new(ReadAhead::start(chosen, load_frame)?);
+        let frames = Box::new(ReadAhead::start(chosen, read_ahead::thread_count(), load_frame)?);
         Ok(Self { calibration, poses, warnings, frame_count, frames, skipped_count: 0 })
     }
 

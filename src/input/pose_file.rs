@@ -15,7 +15,7 @@ const QUATERNION_NORM_TOLERANCE: f64 = 0.05;
 
 /// Reads world-from-camera poses. Rows with `nan` or `inf`, which mark lost tracking, are left out.
 pub(crate) fn read_poses(path: &Path) -> Result<Trajectory> {
-    let rows = text::read_rows(path, &format!("{COLUMNS}` with a unit quaternion `q"), parse_row)?;
+    let rows = text::read_rows(path, &format!("`{COLUMNS}`, with a unit quaternion"), parse_row)?;
     let trajectory: Trajectory = rows.into_iter().flatten().collect();
     ensure!(!trajectory.poses().is_empty(), "{} holds no poses; each line should be `{COLUMNS}`", path.display());
     Ok(trajectory)

@@ -15,6 +15,11 @@ use crate::geometry::Frame;
 const MAX_THREADS: usize = 4;
 const QUEUED_FRAMES_PER_THREAD: usize = 2;
 
+/// Half the cores, since the rest may be running the shaders.
+pub(super) fn thread_count() -> usize {
+    (thread::available_parallelism().map_or(1, NonZero::get) / 2).clamp(1, MAX_THREADS)
+}
+
 /// The threads take the frames in turn and each has its own short queue, so order is kept without sorting.
 /// They end when this is dropped.
 pub(super) struct ReadAhead {
@@ -26,9 +31,9 @@ pub(super) struct ReadAhead {
 impl ReadAhead {
     pub(super) fn start(
         indices: Range<usize>,
+        thread_count: usize,
         load_frame: impl Fn(usize) -> Result<Frame> + Send + Sync + 'static,
     ) -> Result<Self> {
-        let thread_count = (thread::available_parallelism().map_or(1, NonZero::get) / 2).clamp(1, MAX_THREADS);
         let load_frame = Arc::new(load_frame);
         let mut queues = Vec::new();
         for turn in 0..thread_count {
@@ -52,5 +57,33 @@ impl Iterator for ReadAhead {
         let queue = &self.queues[(index - self.first) % self.queues.len()];
         let frame = queue.recv().unwrap_or_else(|_| Err(anyhow!("its decoder stopped")));
         Some(frame.map_err(|error| SkippedFrame { index, reason: format!("{error:#}") }))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::{AtomicUsize, Ordering};
+
+    use super::*;
+    use crate::geometry::DepthImage;
+
+    #[test]
+    fn frames_come_in_order_and_only_a_few_ahead() {
+        for thread_count in 1..=MAX_THREADS {
+            let loaded = Arc::new(AtomicUsize::new(0));
+            let counter = Arc::clone(&loaded);
+            let load_frame = move |index: usize| {
+                counter.fetch_add(1, Ordering::Relaxed);
+                anyhow::ensure!(!index.is_multiple_of(7), "damaged");
+                Ok(Frame::new(index as f64, DepthImage::default(), None))
+            };
+            let mut taken = 0;
+            for frame in ReadAhead::start(5..200, thread_count, load_frame).unwrap() {
+                assert_eq!(frame.map_or_else(|skipped| skipped.index, |frame| frame.stamp_s as usize), 5 + taken);
+                taken += 1;
+                assert!(loaded.load(Ordering::Relaxed) <= taken + thread_count * (QUEUED_FRAMES_PER_THREAD + 1));
+            }
+            assert_eq!(taken, 195);
+        }
     }
 }

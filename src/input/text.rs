@@ -47,7 +47,7 @@ fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> 
         match parse_row(line) {
             Some(row) => rows.push(row),
             None if line.is_empty() || is_title || is_cut_off => {}
-            None => bail!("line {} should be `{columns}`, but is `{line:.120}`; mend or remove it", index + 1),
+            None => bail!("line {} should be {columns}, but is `{line:.120}`; mend or remove it", index + 1),
         }
     }
     Ok(rows)

@@ -3,7 +3,7 @@
 use std::fs;
 
 use nalgebra::Vector3;
-use serde_json::{Value, json};
+use serde_json::Value;
 
 use crate::sandbox::Sandbox;
 
@@ -43,6 +43,10 @@ impl Scan {
         }
     }
 
+    fn read_tracked_lost_skipped(&self) -> [u64; 4] {
+        ["read", "tracked", "lost", "skipped"].map(|key| self.report["frames"][key].as_u64().unwrap())
+    }
+
     fn warns_of(&self, words: &str) -> bool {
         self.report["warnings"].to_string().contains(words)
     }
@@ -69,7 +73,7 @@ fn two_runs_and_a_replay_of_their_recording_agree() {
     sandbox.succeeds("reconstruct demo:small.toml --frames 20..35 --out direct");
 
     let [first, second, direct] = ["first", "second", "direct"].map(|folder| Scan::read(&sandbox, folder));
-    assert_eq!(first.report["frames"], json!({"read": 15, "tracked": 15, "lost": 0, "skipped": 0}));
+    assert_eq!(first.read_tracked_lost_skipped(), [15, 15, 0, 0]);
     assert!(first.triangle_count > 10_000 && first.report["ms_per_frame"]["total"].as_f64().unwrap() > 0.0);
     second.assert_follows(&first.trajectory, 0.001);
     direct.assert_follows(&first.trajectory, 0.002);
@@ -96,7 +100,7 @@ fn given_poses_are_kept_and_place_the_mesh_in_their_world() {
     sandbox.succeeds("reconstruct room --poses poses.csv --voxel 0.02 --out coarse");
     let coarse = Scan::read(&sandbox, "coarse");
     coarse.assert_follows(&truth[..9], 1e-5);
-    assert_eq!(coarse.report["frames"], json!({"read": 12, "tracked": 9, "lost": 3, "skipped": 0}));
+    assert_eq!(coarse.read_tracked_lost_skipped(), [12, 9, 3, 0]);
     assert!(coarse.warns_of("3 frames") && coarse.triangle_count * 2 < recorded.triangle_count);
 }
 
@@ -108,7 +112,7 @@ fn blank_and_damaged_frames_are_passed_over() {
     sandbox.write("room/depth/0.400000.png", "not an image");
     assert!(sandbox.succeeds("reconstruct room --out scan").stderr.contains("0.400000.png"));
     let scan = Scan::read(&sandbox, "scan");
-    assert_eq!(scan.report["frames"], json!({"read": 15, "tracked": 11, "lost": 4, "skipped": 1}));
+    assert_eq!(scan.read_tracked_lost_skipped(), [15, 11, 4, 1]);
     assert!(scan.trajectory.len() == 11 && scan.warns_of("0.400000.png"));
 }
 

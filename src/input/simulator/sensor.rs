@@ -182,7 +182,7 @@ fn add_noise(row_m: &mut [f32], mut rng: Rng) {
 fn add_shifted(sums: &mut [[u16; 3]], row: &[[u8; 3]], right: isize) {
     let (width, shift) = (row.len(), right.unsigned_abs().min(row.len()));
     let (inside, beyond, source, edge) = if right < 0 {
-        (shift..width, 0..shift, &row[..], row[0])
+        (shift..width, 0..shift, row, row[0])
     } else {
         (0..width - shift, width - shift..width, &row[shift..], row[width - 1])
     };

@@ -17,7 +17,7 @@ pub(super) struct Accelerometer(Vec<(f64, Vector3<f64>)>);
 
 impl Accelerometer {
     pub(super) fn read(path: &Path) -> Result<Self> {
-        let rows = text::read_rows(path, "seconds ax ay az", text::numbers::<4>)?;
+        let rows = text::read_rows(path, "`seconds ax ay az`", text::numbers::<4>)?;
         let finite = rows.into_iter().filter(|row| row.iter().all(|value| value.is_finite()));
         // The Kinect's accelerometer is turned half a turn about the camera's z axis.
         let mut readings: Vec<_> = finite.map(|[stamp_s, x, y, z]| (stamp_s, Vector3::new(-x, -y, z))).collect();

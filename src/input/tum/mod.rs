@@ -66,7 +66,7 @@ fn check_layout(folder: &Path) -> Result<()> {
 
 /// The listed images in order of time, one for each time stamp.
 fn read_list(folder: &Path, name: &str, warnings: &mut Vec<String>) -> Result<Vec<Listed>> {
-    let rows = text::read_rows(&folder.join(name), "seconds path", text::stamped_path)?;
+    let rows = text::read_rows(&folder.join(name), "`seconds path`", text::stamped_path)?;
     let mut list: Vec<_> =
         rows.into_iter().map(|(stamp_s, path)| Listed { stamp_s, path: folder.join(path) }).collect();
     list.sort_by(|a, b| a.stamp_s.total_cmp(&b.stamp_s));

@@ -13,7 +13,7 @@ use crate::geometry::Pose;
 const FINEST_ITERATIONS: usize = 4;
 const MORE_ITERATIONS: usize = 4;
 /// A level is done once a step moves the image by less than this.
-const CONVERGED_PX: f64 = 0.04;
+const CONVERGED_PX: f64 = 0.07;
 /// Holds the guess in the directions in which the images say nothing, in 1/m² and 1/rad².
 const GUESS_PRECISION: f64 = 400.0;
 /// Fewer pixels than this on the finest level are no evidence.

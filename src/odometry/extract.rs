@@ -11,7 +11,7 @@ pub(super) const BLOCK_PX: usize = 8;
 pub(super) const PEAK_LEVELS: usize = 3;
 /// By how much a peak must exceed its block's mean gradient, in grey levels for each pixel of its level.
 const MIN_PROMINENCE: f32 = 3.0;
-const LINE_SPACING_PX: f32 = 5.0;
+const LINE_SPACING_PX: f32 = 7.0;
 
 /// The pixel with the largest gradient in one block of one level, as the shader writes it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]

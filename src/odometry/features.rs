@@ -8,9 +8,9 @@ use super::residual::{PATTERN_RADIUS_PX, Patch};
 /// Any two points are collinear, so a line needs three to say anything.
 pub(super) const MIN_LINE_POINTS: usize = 3;
 /// The standard deviation of a depth sensor's inverse depth, in 1/m. Triangulation makes it the same at any range.
-const SENSOR_SIGMA: f32 = 0.006;
+const SENSOR_SIGMA: f32 = 0.003;
 /// The same at the rim of an object, where the sensor is unsure which surface a pixel belongs to.
-const RIM_SIGMA: f32 = 0.015;
+const RIM_SIGMA: f32 = 0.008;
 /// Inverse depths further apart than this ratio belong to different surfaces.
 const RIM_RATIO: f32 = 1.06;
 /// Inverse depths outside this range, in 1/m, are taken for failures.

@@ -3,7 +3,7 @@
 use nalgebra::{Vector2, Vector3};
 use wide::{f32x4, f32x8};
 
-use crate::geometry::{Camera, Pyramid, Texel};
+use crate::geometry::{Camera, Level, Pyramid, Texel};
 
 /// Intensities here are grey levels, from 0 to this.
 pub(super) const WHITE: f32 = 255.0;
@@ -14,9 +14,8 @@ const MAX_PIXELS: u32 = 448 * 336;
 pub(super) type Pixel = Vector2<f32>;
 
 /// The largest level of a pyramid that the odometry works on.
-pub(super) fn first_level(cameras: impl ExactSizeIterator<Item = Camera>) -> usize {
-    let last = cameras.len().saturating_sub(1);
-    cameras.take_while(|camera| camera.pixel_count() > MAX_PIXELS).count().min(last)
+pub(super) fn first_level(levels: &[Level]) -> usize {
+    levels.partition_point(|level| level.camera.pixel_count() > MAX_PIXELS).min(levels.len().saturating_sub(1))
 }
 
 /// A pinhole camera in single precision.
@@ -70,7 +69,7 @@ pub(super) struct Image {
 impl Image {
     /// The levels that the odometry works on, the largest first.
     pub fn pyramid(pyramid: &Pyramid) -> Vec<Self> {
-        let first = first_level(pyramid.levels.iter().map(|level| level.camera));
+        let first = first_level(&pyramid.levels);
         (first..pyramid.levels.len()).map(|index| pyramid.level(index)).map(Self::new).collect()
     }
 

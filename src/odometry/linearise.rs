@@ -15,12 +15,12 @@ use super::view::{Block, View};
 pub(super) const MAX_KEYFRAMES: usize = 7;
 /// The mean squared residual above which a patch is an outlier, on an even surface and for each unit of squared
 /// gradient.
-const OUTLIER_ENERGY: f32 = 150.0;
-const OUTLIER_ENERGY_PER_CONTRAST: f32 = 1.0;
+const OUTLIER_ENERGY: f32 = 900.0;
+const OUTLIER_ENERGY_PER_CONTRAST: f32 = 5.0;
 /// The sensor's reading loses half its weight this many standard deviations from the estimate.
 const SENSOR_DOUBT_SIGMAS: f32 = 3.0;
 /// Damps the inverse depth of a point that nothing constrains.
-const DEPTH_DAMPING: f32 = 25.0;
+pub(super) const DEPTH_DAMPING: f32 = 25.0;
 
 /// One value for each part of each keyframe's step.
 type PerKeyframe = [f32x8; MAX_KEYFRAMES];
@@ -127,7 +127,7 @@ impl<'a> Lineariser<'a> {
             if !centre.is_some_and(|(pixel, _)| image.lens.contains(pixel, PATTERN_RADIUS_PX)) {
                 continue;
             }
-            let comparison = pair.warp.compare(&point.patch, f32x8::splat(inverse_depth), image);
+            let mut comparison = pair.warp.compare(&point.patch, f32x8::splat(inverse_depth), image);
             if !comparison.seen.all() {
                 continue;
             }
@@ -137,6 +137,7 @@ impl<'a> Lineariser<'a> {
             }
             point.matches += 1;
             let weight = comparison.weight(point.patch.variance);
+            comparison.discount_shading(weight);
             pair.sums.add(&comparison, weight);
             pair.is_used = true;
             let weighted = comparison.by_inverse_depth * weight;

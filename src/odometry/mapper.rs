@@ -13,7 +13,7 @@ use super::view::View;
 use super::window::{Keyframe, Window};
 
 /// At most one point is activated in each cell of this size, as the newest keyframe sees them.
-const ACTIVE_CELL_PX: usize = 8;
+const ACTIVE_CELL_PX: usize = 10;
 /// A point is mature once its inverse depth is known this well, in 1/m.
 const MATURE_SIGMA: f32 = 0.08;
 /// A keyframe leaves the window when the newest shows fewer of its points than this.

@@ -14,6 +14,9 @@ mod mapper;
 mod reference;
 mod residual;
 mod segments;
+mod selector;
+#[cfg(test)]
+mod tests;
 mod tracker;
 mod view;
 mod window;
@@ -27,6 +30,7 @@ use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use extract::Peak;
+pub(crate) use selector::Selector;
 
 use crate::geometry::{Pose, Pyramid};
 use tracker::Tracker;
@@ -56,6 +60,7 @@ pub struct OdometrySettings {
 }
 
 /// One frame's input. Every frame's pyramid must have the same levels.
+#[derive(Clone)]
 pub(crate) struct OdometryFrame {
     pub stamp_s: f64,
     pub pyramid: Arc<Pyramid>,

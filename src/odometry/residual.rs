@@ -8,11 +8,13 @@ use super::view::{Block, Step, View};
 
 /// The standard deviation of a residual on an even surface. It is well above the camera's noise, because
 /// neighbouring pixels share their errors.
-pub(super) const NOISE_GREY: f32 = 12.0;
+pub(super) const NOISE_GREY: f32 = 8.0;
 /// The gradient at which a pixel's weight halves: on a sharp edge, a small error of position is a large residual.
-const HALF_WEIGHT_GRADIENT: f32 = 25.0;
+const HALF_WEIGHT_GRADIENT: f32 = 50.0;
 /// Residuals beyond this count linearly.
-const HUBER_GREY: f32 = 6.0;
+const HUBER_GREY: f32 = 9.0;
+/// How much of a patch's mean residual is put down to shading.
+pub(super) const SHADING_DISCOUNT: f32 = 0.85;
 /// A point is hidden when the sensor sees a surface with this many times its inverse depth.
 const OCCLUSION_RATIO: f32 = 1.2;
 /// A point must keep this share of its depth to count as in front of the target camera.
@@ -148,6 +150,16 @@ impl Comparison {
     pub fn weight(&self, variance: f32x8) -> f32x8 {
         let huber = f32x8::splat(HUBER_GREY);
         (huber / (self.residual.abs().fast_max(huber) * variance)) & self.seen
+    }
+
+    /// Discounts the part of the residuals that the whole patch shares. Vignetting, shadows and sheen change a
+    /// patch's brightness as a whole, which on a soft edge would pass for motion.
+    #[inline(always)]
+    pub fn discount_shading(&mut self, weight: f32x8) {
+        let shares = weight * (SHADING_DISCOUNT / weight.reduce_add());
+        for values in self.by_view.iter_mut().chain([&mut self.residual, &mut self.by_inverse_depth]) {
+            *values -= f32x8::splat((*values * shares).reduce_add());
+        }
     }
 
     /// The mean squared residual.

@@ -7,6 +7,8 @@ use super::image::{Image, Pixel};
 
 /// The direction of a weaker gradient, in grey levels for each pixel, is mostly noise.
 pub(super) const MIN_GRADIENT: f32 = 1.5;
+/// A region stops where the gradient falls to this share of its seed's, which keeps it out of the shading beside it.
+const MIN_SEED_SHARE: f32 = 0.4;
 /// The cosine of 22.5°, within which a gradient is aligned with a region.
 const ALIGNED_COSINE: f32 = 0.9239;
 /// The chance that noise is aligned.
@@ -95,7 +97,11 @@ pub(super) fn merge(mut segments: Vec<Segment>) -> Vec<Segment> {
 
 /// The segments that pass through the seeds, which should come strongest first.
 pub(super) fn detect(image: &Image, seeds: impl Iterator<Item = [usize; 2]>) -> Vec<Segment> {
-    let mut detector = Detector { image, used: vec![false; image.lens.width * image.lens.height], region: Vec::new() };
+    // The border counts as used, so that every pixel of a region has eight neighbours.
+    let (width, height) = (image.lens.width, image.lens.height);
+    let mut used = vec![true; width * height];
+    used.chunks_mut(width).take(height - 1).skip(1).for_each(|row| row[1..width - 1].fill(false));
+    let mut detector = Detector { image, used, region: Vec::new() };
     seeds.filter_map(|seed| detector.segment_through(seed)).collect()
 }
 
@@ -134,34 +140,30 @@ impl Detector<'_> {
         }
     }
 
-    /// The gradient at a pixel and its length, if it is strong enough and points along `normal`.
-    fn aligned_gradient(&self, [column, row]: [usize; 2], normal: Pixel) -> Option<(Pixel, f32)> {
-        let gradient = Pixel::from(self.image.at(column, row).gradient);
-        let length = gradient.norm();
-        (length >= MIN_GRADIENT && gradient.dot(&normal) >= ALIGNED_COSINE * length).then_some((gradient, length))
-    }
-
     /// Collects the connected pixels that are aligned with their own mean direction, and returns that direction.
     fn grow(&mut self, seed: [usize; 2]) -> Option<Pixel> {
-        let (width, height) = (self.image.lens.width, self.image.lens.height);
+        let width = self.image.lens.width;
         if std::mem::replace(&mut self.used[seed[1] * width + seed[0]], true) {
             return None;
         }
         let mut sum = Pixel::from(self.image.at(seed[0], seed[1]).gradient);
+        let weakest = MIN_GRADIENT.max(MIN_SEED_SHARE * sum.norm());
         self.region.clear();
         self.region.push(Member { place: seed, gradient: sum.norm() });
         let mut next = 0;
         while let Some(&Member { place: [column, row], .. }) = self.region.get(next) {
             let normal = sum.try_normalize(0.0)?;
-            for row in row.saturating_sub(1)..(row + 2).min(height) {
-                for column in column.saturating_sub(1)..(column + 2).min(width) {
-                    if !self.used[row * width + column]
-                        && let Some((gradient, length)) = self.aligned_gradient([column, row], normal)
-                    {
-                        self.used[row * width + column] = true;
-                        self.region.push(Member { place: [column, row], gradient: length });
-                        sum += gradient;
-                    }
+            for [right, down] in [[0, 0], [1, 0], [2, 0], [0, 1], [2, 1], [0, 2], [1, 2], [2, 2]] {
+                let place @ [column, row] = [column + right - 1, row + down - 1];
+                if self.used[row * width + column] {
+                    continue;
+                }
+                let gradient = Pixel::from(self.image.at(column, row).gradient);
+                let along = gradient.dot(&normal);
+                if along >= weakest && along * along >= ALIGNED_COSINE.powi(2) * gradient.norm_squared() {
+                    self.used[row * width + column] = true;
+                    self.region.push(Member { place, gradient: along });
+                    sum += gradient;
                 }
             }
             next += 1;

@@ -31,8 +31,8 @@ const KEYFRAME_LOG_GAIN: f32 = 0.5;
 const KEYFRAME_AGREEMENT_SHARE: f32 = 0.75;
 /// A keyframe's mapping is taken this many frames after it, so that it has a whole frame's time to itself.
 const MAPPING_FRAMES: u32 = 2;
-/// It is taken at once if the old reference is this many keyframes' worth of change away.
-const STALE_CHANGE: f32 = 1.6;
+/// It is taken at once if the next frame would be this many keyframes' worth of change from the old reference.
+const STALE_CHANGE: f32 = 2.0;
 /// A map starts from a frame with at least this many points of known depth.
 const MIN_ORIGIN_POINTS: usize = 20;
 /// Constant motion is not trusted over more than this many of the last frame's intervals.
@@ -167,6 +167,7 @@ impl Tracker {
         };
         let overlay = overlay(reference, &frame_from_reference, &Lens::new(frame.pyramid.level(0).0));
         let change = view_change(reference, &frame_from_reference, &images[0].lens);
+        let pace = view_change(reference, &frame_from_last, &images[0].lens);
         let has_faded =
             alignment.agreement < KEYFRAME_AGREEMENT_SHARE * *self.fresh_agreement.get_or_insert(alignment.agreement);
 
@@ -176,7 +177,7 @@ impl Tracker {
         let mut role = Role::Frame;
         if self.mapping_due.is_none() && (change > 1.0 || has_faded) {
             role = Role::Keyframe(frame.peaks);
-            self.await_keyframe(if change > STALE_CHANGE || has_faded { 1 } else { MAPPING_FRAMES });
+            self.await_keyframe(if change + pace > STALE_CHANGE || has_faded { 1 } else { MAPPING_FRAMES });
         }
         self.mapper.send(Job { images, exposure_s: frame.exposure_s, frame_from_newest, role })?;
         Ok((Outcome::Tracked(motion), overlay))

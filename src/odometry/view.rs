@@ -98,5 +98,5 @@ impl BrightnessPrior {
     }
 }
 
-const FREE_GAIN_PRECISION: f64 = 100.0;
-const FREE_OFFSET_PRECISION: f64 = 0.02;
+const FREE_GAIN_PRECISION: f64 = 10.0;
+const FREE_OFFSET_PRECISION: f64 = 1e-3;

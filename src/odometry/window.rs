@@ -7,13 +7,13 @@ use nalgebra::DVector;
 use super::equations::Equations;
 use super::features::{Features, INVERSE_DEPTHS, Line};
 use super::image::Image;
-use super::linearise::{Lineariser, Target};
+use super::linearise::{DepthRow, Lineariser, Target};
 use super::residual::Warp;
 use super::view::{BrightnessPrior, View};
 
-const MAX_ITERATIONS: usize = 4;
+const MAX_ITERATIONS: usize = 3;
 /// Iterations end once no keyframe moves by more than this many metres or radians.
-const CONVERGED_STEP: f64 = 4e-4;
+const CONVERGED_STEP: f64 = 1e-3;
 /// Ties each keyframe loosely to the one before, for the directions in which the images say nothing.
 const CHAIN_PRECISION: f64 = 1e4;
 
@@ -82,13 +82,18 @@ impl Window {
         }
     }
 
-    /// Takes one step and returns its largest motion.
-    fn iterate(&mut self, active: &mut [Features]) -> Option<f64> {
+    /// The cost of the prior and of one set of features for each host keyframe, and the rows of their inverse depths.
+    pub fn equations(&self, features: &mut [Features]) -> (Equations, Vec<Vec<DepthRow>>) {
         let mut lineariser = self.lineariser();
-        let rows: Vec<_> =
-            active.iter_mut().enumerate().map(|(host, features)| lineariser.add(host, features)).collect();
+        let rows = features.iter_mut().enumerate().map(|(host, features)| lineariser.add(host, features)).collect();
         let mut equations = lineariser.finish();
         equations.add(&self.prior.about(&self.steps_taken()));
+        (equations, rows)
+    }
+
+    /// Takes one step and returns its largest motion.
+    fn iterate(&mut self, active: &mut [Features]) -> Option<f64> {
+        let (equations, rows) = self.equations(active);
         let steps = equations.solve()?;
 
         for (features, rows) in active.iter_mut().zip(rows) {
@@ -108,13 +113,8 @@ impl Window {
     }
 
     /// Folds what features say about the keyframes into the prior. There is one set for each host keyframe.
-    pub fn marginalise_features(&mut self, features: Vec<Features>) {
-        let mut lineariser = self.lineariser();
-        for (host, mut features) in features.into_iter().enumerate() {
-            lineariser.add(host, &mut features);
-        }
-        let equations = lineariser.finish().about(&-self.steps_taken());
-        self.prior.add(&equations);
+    pub fn marginalise_features(&mut self, mut features: Vec<Features>) {
+        self.prior = self.equations(&mut features).0.about(&-self.steps_taken());
     }
 
     /// Removes a keyframe whose own features have been marginalised. Other points lose their residuals in it, which

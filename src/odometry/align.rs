@@ -12,16 +12,21 @@ use crate::geometry::Pose;
 /// Iterations on the finest level, and how many more each coarser level gets.
 const FINEST_ITERATIONS: usize = 4;
 const MORE_ITERATIONS: usize = 4;
+/// Damps each part of a step on the coarsest level, as a share of its curvature. Far from the answer, the cheapest
+/// way to shrink the residual would be to turn the gain down, and the next to mistake a turn for a shift.
+const COARSE_DAMPING: [f64; 8] = [0.1, 0.1, 0.1, 0.0, 0.0, 0.0, 100.0, 0.0];
 /// A level is done once a step moves the image by less than this.
 const CONVERGED_PX: f64 = 0.07;
 /// Holds the guess in the directions in which the images say nothing, in 1/m² and 1/rad².
 const GUESS_PRECISION: f64 = 400.0;
 /// Fewer pixels than this on the finest level are no evidence.
 const MIN_PIXELS: usize = 100;
-/// The size of the rotations that a retry starts from: about two pixels of the coarsest level.
-const RETRY_TURN_RAD: f64 = 0.08;
+/// The size of the rotations that a retry starts from: about six pixels of the coarsest level.
+const RETRY_TURN_RAD: f64 = 0.18;
 /// How many of the retry's starts are followed down to the finest level.
-const RETRY_FINALISTS: usize = 2;
+const RETRY_FINALISTS: usize = 3;
+/// Starts that end nearer than this, in metres and radians, have found the same minimum.
+const SAME_START: f64 = 0.02;
 
 #[derive(Clone, Debug)]
 pub(super) struct Alignment {
@@ -35,6 +40,11 @@ pub(super) struct Alignment {
 }
 
 impl Alignment {
+    /// Ranks alignments. Sliding most of the reference out of view is no way to agree with it.
+    pub fn score(&self) -> f32 {
+        self.agreement * self.overlap.powf(0.25)
+    }
+
     /// The information about the pose, whatever the brightness may be.
     pub fn information(&self) -> Matrix6<f64> {
         let coupling = self.hessian.fixed_view::<6, 2>(0, 6);
@@ -54,7 +64,7 @@ impl Aligner<'_> {
         self.descend(guess, guess.pose, 0..self.images.len())
     }
 
-    /// Tries each guess, and the first turned by each of 27 small rotations, on the two coarsest levels. Finishes the
+    /// Tries each guess, and the first turned by each of 27 small rotations, on the coarsest level. Finishes the
     /// most promising.
     pub fn retry(&self, guesses: &[View]) -> Option<Alignment> {
         let first = *guesses.first()?;
@@ -65,7 +75,8 @@ impl Aligner<'_> {
             .map(|start| self.descend(start, first.pose, coarsest..coarsest + 1))
             .collect();
         starts.sort_by(|a, b| b.score().total_cmp(&a.score()));
-        starts.dedup_by(|a, b| a.frame_from_reference.step_from(&b.frame_from_reference).rows(0, 6).norm() < 0.02);
+        starts
+            .dedup_by(|a, b| a.frame_from_reference.step_from(&b.frame_from_reference).rows(0, 6).norm() < SAME_START);
         (starts.iter().take(RETRY_FINALISTS))
             .map(|start| self.descend(start.frame_from_reference, first.pose, 0..coarsest.max(1)))
             .max_by(|a, b| a.score().total_cmp(&b.score()))
@@ -76,10 +87,16 @@ impl Aligner<'_> {
         let mut hessian = precision;
         for level in levels.clone().rev() {
             let (batches, image) = (&self.reference.levels[level], &self.images[level]);
+            let damping =
+                if level > 0 && level + 1 == self.images.len() { COARSE_DAMPING.into() } else { Step::zeros() };
             for _ in 0..FINEST_ITERATIONS + MORE_ITERATIONS * level {
                 let (measured, gradient) = normal_equations(batches, &view, image);
                 hessian = measured + precision;
-                let Some(factors) = hessian.cholesky() else { break };
+                let Some(factors) =
+                    (hessian + Block::from_diagonal(&hessian.diagonal().component_mul(&damping))).cholesky()
+                else {
+                    break;
+                };
                 let step = -factors.solve(&(gradient + precision * view.step_from(&expected)));
                 view = view.stepped(&step);
                 if step.fixed_rows::<6>(0).norm() * f64::from(image.lens.fx) < CONVERGED_PX {
@@ -89,13 +106,6 @@ impl Aligner<'_> {
         }
         let (agreement, overlap) = agreement(&self.reference.levels[levels.start], &view, &self.images[levels.start]);
         Alignment { frame_from_reference: view, agreement, overlap, hessian }
-    }
-}
-
-impl Alignment {
-    /// Ranks alignments. Sliding most of the reference out of view is no way to agree with it.
-    pub fn score(&self) -> f32 {
-        self.agreement * self.overlap.powf(0.25)
     }
 }
 

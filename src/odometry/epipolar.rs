@@ -73,9 +73,11 @@ pub(super) fn search(point: &Point, warp: &Warp, target: &Image) -> Search {
         let step = -(slope * residual).reduce_add() / ((slope * slope).reduce_add() + f32::EPSILON);
         best += step.clamp(-0.5 * px, 0.5 * px);
     }
+    // The energy that a true match can have only because it lies between two steps.
+    let between_steps = 0.1 * point.patch.contrast();
     if energy(&compare(best)) > MATCH_ENERGY + MATCH_ENERGY_PER_CONTRAST * point.patch.contrast() {
         Search::Mismatch
-    } else if rival.is_some_and(|(_, energy)| energy < MIN_UNIQUENESS * best_energy) {
+    } else if rival.is_some_and(|(_, energy)| energy < MIN_UNIQUENESS * (best_energy + between_steps)) {
         Search::Uninformative
     } else {
         Search::Found(InverseDepth::new(best.max(0.0), sigma_of_match(point, warp, target, best)))

@@ -44,11 +44,9 @@ pub(super) struct Reference {
 
 impl Reference {
     pub fn new(newest: &Keyframe, window: &[Keyframe]) -> Self {
-        let lens = &newest.images[0].lens;
         let (mut points, mut lines) = (Vec::new(), Vec::new());
         let active = window.iter().map(|host| (host, &host.active));
-        let immature = window.iter().rev().take(IMMATURE_HOSTS).map(|host| (host, &host.immature));
-        for (host, features) in active.chain(immature) {
+        for (host, features) in active.chain([(newest, &newest.immature)]) {
             let warp = host.warp_to(&newest.keyframe_from_world);
             let mark = |point: &Point| Mark::new(point, &warp, &newest.images[0]);
             points.extend(features.all_points().filter_map(mark));
@@ -61,7 +59,7 @@ impl Reference {
             let mean = points.iter().map(|mark| mark.inverse_depth.mean).sum::<f32>() / points.len() as f32;
             let inverse_depth = InverseDepth::new(mean, GUESS_SHARE * mean);
             let unknown = newest.immature.all_points().filter(|point| !point.inverse_depth.is_known());
-            points.extend(unknown.map(|point| Mark { ray: lens.ray(point.pixel), inverse_depth }));
+            points.extend(unknown.map(|point| Mark { ray: point.ray, inverse_depth }));
         }
         Self {
             keyframe_from_world: newest.keyframe_from_world,
@@ -72,9 +70,6 @@ impl Reference {
         }
     }
 }
-
-/// The immature points of this many of the newest keyframes are tracked as well, once they have a depth.
-const IMMATURE_HOSTS: usize = 1;
 
 impl Mark {
     /// The point in the target image, if it is in view and has a depth.

@@ -130,7 +130,8 @@ impl Detector<'_> {
             let segment = self.rectangle().filter(|segment| segment.length_px() >= MIN_LENGTH_PX)?;
             if self.region.len() as f32 >= MIN_DENSITY * segment.length_px() * segment.width_px {
                 let is_line = segment.length_px() >= MIN_ELONGATION * segment.width_px;
-                return (is_line && self.is_meaningful(&segment, normal)).then_some(segment);
+                return (is_line && self.is_meaningful(&segment, normal) && self.is_on_crest(&segment, normal))
+                    .then_some(segment);
             }
             // Keep the part near the seed, and leave the rest to other seeds.
             let radius = 0.75 * (segment.ends[0] - seed).norm().max((segment.ends[1] - seed).norm());
@@ -138,6 +139,19 @@ impl Detector<'_> {
                 self.used[far.place[1] * width + far.place[0]] = false;
             }
         }
+    }
+
+    /// Whether the gradient along a segment is at least as large as on either side. A region grown from an edge's
+    /// flank would be a second line beside it.
+    fn is_on_crest(&self, segment: &Segment, normal: Pixel) -> bool {
+        let strength = |shift: Pixel| -> f32 {
+            let pixels =
+                segment.samples(3.0).map(|pixel| pixel + shift).filter(|&pixel| self.image.lens.contains(pixel, 0.0));
+            let samples = pixels.map(|pixel| self.image.at((pixel.x + 0.5) as usize, (pixel.y + 0.5) as usize));
+            samples.map(|sample| Pixel::from(sample.gradient).dot(&normal)).sum()
+        };
+        let side = normal * (segment.width_px / 2.0 + 0.5);
+        strength(Pixel::zeros()) >= strength(side).max(strength(-side))
     }
 
     /// Collects the connected pixels that are aligned with their own mean direction, and returns that direction.

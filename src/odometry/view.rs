@@ -6,6 +6,11 @@ use nalgebra::{SMatrix, SVector};
 
 use crate::geometry::Pose;
 
+/// The precisions of log gain and of offset, in grey levels, between images whose exposure times are known.
+const EXPOSED_PRECISIONS: [f64; 2] = [1e6, 10.0];
+/// The same when they are not, which only keeps the equations solvable.
+const FREE_PRECISIONS: [f64; 2] = [10.0, 1e-3];
+
 /// A small change of a [`View`]: translation, rotation, log gain and offset, applied on the target's side.
 pub(super) type Step = SVector<f64, 8>;
 /// A matrix over two [`Step`]s.
@@ -73,30 +78,21 @@ impl Mul for View {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct BrightnessPrior {
     pub log_gain: f64,
-    pub log_gain_precision: f64,
-    pub offset_precision: f64,
+    precisions: [f64; 2],
 }
 
 impl BrightnessPrior {
     pub fn between(target_exposure_s: Option<f64>, source_exposure_s: Option<f64>) -> Self {
         match target_exposure_s.zip(source_exposure_s) {
-            Some((target, source)) => {
-                Self { log_gain: (target / source).ln(), log_gain_precision: 1e6, offset_precision: 10.0 }
-            }
-            None => {
-                Self { log_gain: 0.0, log_gain_precision: FREE_GAIN_PRECISION, offset_precision: FREE_OFFSET_PRECISION }
-            }
+            Some((target, source)) => Self { log_gain: (target / source).ln(), precisions: EXPOSED_PRECISIONS },
+            None => Self { log_gain: 0.0, precisions: FREE_PRECISIONS },
         }
     }
 
     /// A Gaussian belief about a view: this brightness, and `pose` with the given precision along and about each axis.
     pub fn with_pose(&self, pose: Pose, pose_precision: f64) -> (View, Block) {
         let mut precision = Step::repeat(pose_precision);
-        precision[6] = self.log_gain_precision;
-        precision[7] = self.offset_precision;
+        [precision[6], precision[7]] = self.precisions;
         (View { pose, log_gain: self.log_gain, offset_grey: 0.0 }, Block::from_diagonal(&precision))
     }
 }
-
-const FREE_GAIN_PRECISION: f64 = 10.0;
-const FREE_OFFSET_PRECISION: f64 = 1e-3;

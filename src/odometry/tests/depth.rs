@@ -68,5 +68,6 @@ fn epipolar_search_says_when_it_cannot_tell() {
     assert_eq!(result(Pose::rotation(Vector3::x() * 0.05), &bands), Search::Uninformative, "no baseline");
     assert_eq!(result(Pose::translation(0.0, 0.05, 0.0), &|_, _| 20.0), Search::Mismatch);
     assert_eq!(result(Pose::rotation(Vector3::y()), &bands), Search::OutOfView);
-    assert!(matches!(result(Pose::translation(0.0, 0.05, 0.0), &bands), Search::Found(_)));
+    assert_eq!(result(Pose::translation(0.0, 0.05, 0.0), &bands), Search::Uninformative, "the bands repeat");
+    assert!(matches!(result(Pose::translation(0.0, 0.02, 0.0), &bands), Search::Found(_)));
 }

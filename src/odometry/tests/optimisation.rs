@@ -148,7 +148,7 @@ fn eliminating_points_and_lines_matches_the_full_system() {
     assert!((gradient.rows(0, 24) - &taken - &reduced.gradient).norm() < 0.05 * taken.norm());
 }
 
-/// Four keyframes of the wall, which start a few millimetres from their true poses, and those poses.
+/// Four keyframes of the wall, moved a few millimetres from their true poses and first estimates, and those poses.
 fn wall_window() -> (Window, Vec<Pose>) {
     let truths: Vec<Pose> = [0.0, 1.0, 2.0, 3.0]
         .map(|step| Pose::new(Vector3::new(0.08, 0.03, -0.04) * step, Vector3::new(0.01, -0.03, 0.02) * step))
@@ -157,12 +157,14 @@ fn wall_window() -> (Window, Vec<Pose>) {
     for (truth, index) in truths.iter().zip(0..) {
         let gain = 1.0 - 0.04 * f64::from(index);
         let image = wall(truth, true, |x, y| gain * swirls(x, y));
-        let error = Step::from([0.004, -0.003, 0.004, 0.001, 0.001, -0.002, 0.0, 0.0]) * f64::from(index % 3);
         let active = scattered_features(&image);
-        let mut keyframe =
-            Keyframe::new([image].into(), None, View::moved(truth.inverse()).stepped(&error), Features::default());
+        let mut keyframe = Keyframe::new([image].into(), None, View::moved(truth.inverse()), Features::default());
         keyframe.active = active;
         window.push(keyframe);
+    }
+    for (keyframe, size) in window.keyframes.iter_mut().zip([0.0, 1.0, 2.0, -1.0]) {
+        let error = Step::from([0.004, -0.003, 0.004, 0.001, 0.001, -0.002, 0.0, 0.0]) * size;
+        keyframe.keyframe_from_world = keyframe.keyframe_from_world.stepped(&error);
     }
     (window, truths)
 }
@@ -174,7 +176,7 @@ fn the_window_finds_poses_and_gains_and_keeps_lines_straight() {
     window.optimise();
     for ((keyframe, truth), index) in window.keyframes.iter().zip(truths).zip(0..) {
         let error_m = (keyframe.keyframe_from_world.pose * truth).translation.vector.norm();
-        assert!(error_m < 0.0015, "keyframe {index} is {error_m} m off");
+        assert!(error_m < 0.002, "keyframe {index} is {error_m} m off");
         assert!((keyframe.keyframe_from_world.log_gain.exp() - (1.0 - 0.04 * f64::from(index))).abs() < 0.02);
         assert_eq!(keyframe.active.lines.len(), 2);
         assert!(keyframe.active.lines.iter().all(|line| crookedness_m(line) < 1e-4));
@@ -185,10 +187,6 @@ fn the_window_finds_poses_and_gains_and_keeps_lines_straight() {
 fn marginalising_matches_the_full_solve() {
     for leaving in [1, 2, 3] {
         let (mut window, _) = wall_window();
-        // The prior must also hold away from the first estimates.
-        for keyframe in &mut window.keyframes[1..] {
-            keyframe.keyframe_from_world = keyframe.keyframe_from_world.stepped(&Step::repeat(1e-3));
-        }
         let mut active: Vec<Features> = window.keyframes.iter().map(|keyframe| keyframe.active.clone()).collect();
         let full = window.equations(&mut active).0.solve().unwrap().remove_rows(8 * leaving, 8);
 

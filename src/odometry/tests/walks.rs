@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::*;
+use crate::geometry::Frame;
 use crate::gpu::{Commands, Gpu};
 use crate::input::simulator::{DEMO_ROOM, Simulator};
 use crate::odometry::extract::BLOCK_PX;
@@ -17,13 +18,17 @@ struct Walk {
 
 impl Walk {
     fn new(simulator: &Simulator, indices: impl IntoIterator<Item = usize>) -> Self {
+        let trajectory = simulator.trajectory();
+        let shot = |index: usize| (simulator.frame(index), trajectory.poses()[index].world_from_camera);
+        Self::from_shots(simulator, indices.into_iter().map(shot))
+    }
+
+    fn from_shots(simulator: &Simulator, shots: impl Iterator<Item = (Frame, Pose)>) -> Self {
         let gpu = Gpu::for_tests();
         let settings = SensorSettings { min_depth_m: 0.3, max_depth_m: 6.0, max_width_px: 640 };
         let mut preprocess = Preprocess::new(&gpu, &simulator.calibration(), &settings).unwrap();
         let mut selector = Selector::new(&gpu, preprocess.images()).unwrap();
-        let trajectory = simulator.trajectory();
-        let capture = |index: usize| {
-            let frame = simulator.frame(index);
+        let capture = |(frame, truth)| {
             let mut commands = Commands::new(&gpu);
             preprocess.run(&mut commands, &frame, &Pose::identity()).unwrap();
             let images = preprocess.images();
@@ -33,9 +38,9 @@ impl Walk {
             let pyramid = Arc::new(Pyramid { levels: images.levels.clone(), texels });
             let peaks = selector.read().unwrap();
             let frame = OdometryFrame { stamp_s: frame.stamp_s, pyramid, peaks, exposure_s: None, last_motion: None };
-            (frame, trajectory.poses()[index].world_from_camera)
+            (frame, truth)
         };
-        let (frames, truths) = indices.into_iter().map(capture).unzip();
+        let (frames, truths) = shots.map(capture).unzip();
         Self { frames, truths }
     }
 
@@ -129,7 +134,6 @@ fn drifts_under_a_hundredth_along_a_wall_marked_only_by_straight_edges() {
         (-2..16).zip(turns_deg).map(|(index, turn_deg)| strip(0.4 * f64::from(index), 1.3, 3.0, turn_deg)).collect();
     let walk = Walk::new(&taped_wall(&tape, 5.0), 0..150);
     let drift_m = walk.drift_m(&walk.track(OdometryMode::Lines), 0);
-    println!("lines {drift_m} points {}", walk.drift_m(&walk.track(OdometryMode::Points), 0));
     assert!(drift_m < 0.05, "it drifts {drift_m} m in 5 m");
 }
 
@@ -153,11 +157,16 @@ fn carries_the_camera_through_a_second_without_depth() {
 
 #[test]
 fn retries_find_a_sudden_turn() {
-    let mut walk = Walk::new(&room([320, 240]), [120, 120, 120, 138]);
-    walk.frames.iter_mut().zip(0..).for_each(|(frame, index)| frame.stamp_s = index.into());
-    assert!(walk.truths[2].rotation.angle_to(&walk.truths[3].rotation).to_degrees() > 10.0);
-    let drift_m = walk.drift_m(&walk.track(OdometryMode::Lines), 0);
-    assert!(drift_m < 0.01, "it drifts {drift_m} m");
+    let simulator = room([320, 240]);
+    let start = simulator.trajectory().poses()[120].world_from_camera;
+    for turn_deg in [[0.0, 11.0, 0.0], [-9.0, -8.0, 4.0], [10.0, 0.0, -5.0]] {
+        let poses = [start, start, start * Pose::rotation(turn_deg.map(f64::to_radians).into())];
+        let shots =
+            poses.into_iter().zip([0.0, 0.1, 0.2]).map(|(pose, stamp_s)| (simulator.frame_at(stamp_s, pose), pose));
+        let walk = Walk::from_shots(&simulator, shots);
+        let drift_m = walk.drift_m(&walk.track(OdometryMode::Lines), 0);
+        assert!(drift_m < 0.01, "it drifts {drift_m} m in a turn of {turn_deg:?}");
+    }
 }
 
 #[test]

@@ -9,6 +9,7 @@ use indicatif::HumanCount;
 use super::input_args::InputArgs;
 use super::progress::Progress;
 use super::{interrupt, say, warn};
+use crate::gpu::Gpu;
 use crate::output;
 use crate::pipeline::{PoseSource, Run, Settings, Step, Summary};
 use crate::tracking::Tracking;
@@ -38,13 +39,14 @@ impl Reconstruct {
     pub(super) fn run(self) -> Result<()> {
         let settings = self.settings()?;
         output::check_result_folder(&self.out)?;
-        let mut run = Run::new(self.input.open()?, &settings, &self.pose_source())?;
+        let input = self.input.open()?;
+        let mut run = Run::new(Gpu::open()?, input, &settings, &self.pose_source())?;
         interrupt::catch()?;
 
         // What was assumed is said first, while stopping still saves time.
         let early_warnings = run.warnings();
         early_warnings.iter().for_each(warn);
-        let summary = scan(&mut run).and_then(|()| run.save(&self.out));
+        let summary = scan(&mut run).and_then(|()| run.save(&self.out, drop));
         let warnings = summary.as_ref().map_or_else(|_| run.warnings(), |summary| summary.report.warnings.clone());
         warnings.iter().filter(|warning| !early_warnings.contains(warning)).for_each(warn);
         print_summary(&summary?);

@@ -86,7 +86,9 @@ impl<'a> Commands<'a> {
     /// Starts the work and returns at once.
     pub fn submit(mut self) -> wgpu::SubmissionIndex {
         self.pass = None;
-        self.gpu.queue.submit([self.encoder.finish()])
+        let commands = self.encoder.finish();
+        let _turn = self.gpu.hold_submissions();
+        self.gpu.queue.submit([commands])
     }
 
     /// Runs the work. Afterwards every requested [`super::Readback`] can be read.

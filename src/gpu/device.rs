@@ -1,6 +1,6 @@
 //! Opening the adapter, and turning its faults into errors.
 
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anyhow::{Context, Result, bail};
 
@@ -14,6 +14,7 @@ pub struct Gpu {
     pub queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
     fault: Arc<OnceLock<String>>,
+    submitting: Arc<Mutex<()>>,
 }
 
 impl Gpu {
@@ -22,13 +23,18 @@ impl Gpu {
 
     /// Opens the fastest adapter, or the one that `WGPU_ADAPTER_NAME` names.
     pub fn open() -> Result<Self> {
+        Self::open_with_adapter().map(|(gpu, ..)| gpu)
+    }
+
+    /// Like [`Self::open`], with what a window needs to draw on the same device.
+    pub fn open_with_adapter() -> Result<(Self, wgpu::Adapter, wgpu::Instance)> {
         let defaults = wgpu::InstanceDescriptor::new_without_display_handle();
         let instance =
             wgpu::Instance::new(wgpu::InstanceDescriptor { backends: Self::BACKENDS, ..defaults }.with_env());
         let adapter = pollster::block_on(choose_adapter(&instance))?;
         let (device, queue) = pollster::block_on(adapter.request_device(&Self::descriptor(&adapter)))
             .with_context(|| format!("{} could not be opened; update its driver", adapter.get_info().name))?;
-        Ok(Self::on(device, queue))
+        Ok((Self::on(device, queue), adapter, instance))
     }
 
     /// What the pipeline asks of a device.
@@ -47,6 +53,10 @@ impl Gpu {
         let fault = Arc::new(OnceLock::new());
         let (on_error, on_loss) = (Arc::clone(&fault), Arc::clone(&fault));
         device.on_uncaptured_error(Arc::new(move |error| {
+            // A surface that could not be set up again while the queue was busy keeps working, and is tried again.
+            if error.to_string().contains("before reconfiguring the Surface") {
+                return;
+            }
             on_error.get_or_init(|| match error {
                 wgpu::Error::OutOfMemory { .. } => {
                     "the graphics adapter ran out of memory; close other programs or use larger voxels".to_owned()
@@ -57,7 +67,12 @@ impl Gpu {
         device.set_device_lost_callback(move |_, detail| {
             on_loss.get_or_init(|| format!("the graphics device was lost; start plumbline again. {detail}"));
         });
-        Self { info: device.adapter_info(), device, queue, fault }
+        Self { info: device.adapter_info(), device, queue, fault, submitting: Arc::default() }
+    }
+
+    /// Keeps other threads' [`super::Commands`] out of the queue. A window's surface can only be resized while it is empty.
+    pub fn hold_submissions(&self) -> MutexGuard<'_, ()> {
+        self.submitting.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The first fault that the device has reported, if any.

@@ -21,6 +21,8 @@ use read_ahead::ReadAhead;
 
 pub(crate) use pose_file::read_poses;
 
+/// The input that names a live camera.
+pub(crate) const CAMERA: &str = "astra";
 /// How many skipped frames are named in the warnings. The rest are counted.
 const NAMED_SKIPS: usize = 10;
 
@@ -83,6 +85,10 @@ impl Input {
     /// Opens a folder in the TUM RGB-D layout, the simulated room `demo`, or a scene file as `demo:FILE`.
     pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
         let spec = spec.as_ref();
+        ensure!(
+            spec != Path::new(CAMERA),
+            "this version of plumbline has no live camera support yet; open a recording, or try the demo"
+        );
         let recording = match simulator::scene_name(spec) {
             Some(scene_name) => simulator::open(scene_name, options)?,
             None => tum::open(spec, options)?,

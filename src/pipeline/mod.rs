@@ -2,12 +2,13 @@
 
 mod first_pose;
 mod mapper;
+pub(crate) mod preview;
 mod report;
 mod run;
 mod scanner;
 mod settings;
 
 pub(crate) use report::Report;
-pub(crate) use run::{PoseSource, Run, Step, Summary};
+pub(crate) use run::{PoseSource, Run, SaveStep, Step, Summary};
 pub use scanner::Scanner;
 pub use settings::Settings;

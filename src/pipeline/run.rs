@@ -7,6 +7,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::{Report, Scanner, Settings};
 use crate::geometry::{DepthImage, Trajectory};
+use crate::gpu::Gpu;
 use crate::input::{Input, read_poses};
 use crate::output;
 use crate::tracking::Tracking;
@@ -21,6 +22,7 @@ pub(crate) enum PoseSource {
 }
 
 /// What became of one frame.
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Step {
     /// A frame at a given pose counts as well tracked.
     Scanned(Tracking),
@@ -28,6 +30,14 @@ pub(crate) enum Step {
     Unposed,
     /// It could not be read.
     Skipped,
+}
+
+/// The parts of saving a result, in their order.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum SaveStep {
+    Meshing,
+    Joining,
+    Writing,
 }
 
 /// What a saved result holds.
@@ -53,7 +63,7 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub(crate) fn new(input: Input, settings: &Settings, poses: &PoseSource) -> Result<Self> {
+    pub(crate) fn new(gpu: Gpu, input: Input, settings: &Settings, poses: &PoseSource) -> Result<Self> {
         let start = Instant::now();
         let given_poses = match poses {
             PoseSource::Tracked => None,
@@ -62,7 +72,7 @@ impl Run {
             )?),
             PoseSource::File(path) => Some(read_poses(path)?),
         };
-        let scanner = Scanner::new(input.calibration(), settings)?;
+        let scanner = Scanner::on(gpu, input.calibration(), settings)?;
         Ok(Self {
             input,
             scanner,
@@ -76,6 +86,10 @@ impl Run {
 
     pub(crate) fn frame_count(&self) -> Option<usize> {
         self.input.frame_count()
+    }
+
+    pub(super) fn scanner(&mut self) -> &mut Scanner {
+        &mut self.scanner
     }
 
     /// Takes the next frame, or returns none at the input's end.
@@ -110,12 +124,16 @@ impl Run {
     }
 
     /// Writes what has been fused so far to `folder`. An empty mesh is an error, and leaves the folder as it was.
-    pub(crate) fn save(&mut self, folder: &Path) -> Result<Summary> {
+    pub(crate) fn save(&mut self, folder: &Path, mut begins: impl FnMut(SaveStep)) -> Result<Summary> {
         let start = Instant::now();
+        begins(SaveStep::Meshing);
+        self.scanner.remesh(None)?;
+        begins(SaveStep::Joining);
         let mesh = self.scanner.mesh()?;
         ensure!(!mesh.triangles.is_empty(), "nothing was fused: {}", self.why_empty());
         self.busy += start.elapsed();
 
+        begins(SaveStep::Writing);
         let report = self.report()?;
         let mesh_path = output::save_result(folder, &mesh, self.scanner.trajectory(), &report)?;
         let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != self.given_poses.as_ref());
@@ -137,7 +155,7 @@ impl Run {
         Ok(report)
     }
 
-    fn why_empty(&self) -> String {
+    pub(super) fn why_empty(&self) -> String {
         let units_per_m = self.input.calibration().depth_units_per_m;
         match self.median_depth {
             _ if self.read_count == 0 => "no frame was read".into(),

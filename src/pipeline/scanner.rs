@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::first_pose::first_pose;
 use super::mapper::Mapper;
+use super::preview::Glance;
 use super::report::{FrameCounts, Report, Timing};
 use super::settings::{Sections, Settings};
 use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory};
@@ -179,6 +180,29 @@ impl Scanner {
         let mesh = self.mesher.download(&self.gpu);
         self.meshing_time += start.elapsed();
         mesh
+    }
+
+    /// Brings a mesher up to date with the model: `lighter`, or else the scan's own.
+    pub(super) fn remesh<'a>(&'a mut self, lighter: Option<&'a mut Mesher>) -> Result<&'a Mesher> {
+        self.mapper.finish(&self.gpu, &mut self.timer)?;
+        let (mesher, start) = (lighter.unwrap_or(&mut self.mesher), Instant::now());
+        mesher.update(&self.gpu, self.mapper.volume())?;
+        self.meshing_time += start.elapsed();
+        Ok(mesher)
+    }
+
+    /// What there is to show of the last frame.
+    pub(super) fn glance(&self) -> Glance<'_> {
+        Glance {
+            images: self.preprocess.images(),
+            model: self.mapper.model(),
+            fit: self.last_fit,
+            turn_rate: self.motion.as_ref().map_or(0.0, Motion::turn_rate),
+            stage_totals_ms: self.timer.totals_ms(),
+            block_m: self.mapper.volume().block_m(),
+            volume_bytes: self.mapper.volume().allocated_bytes(),
+            is_full: self.mapper.is_full(),
+        }
     }
 
     pub(crate) fn report(&mut self) -> Result<Report> {

@@ -49,6 +49,11 @@ impl Settings {
         Self::default().changed(changes)
     }
 
+    /// These settings, changed by the text of a settings file.
+    pub(crate) fn with_toml(&self, text: &str) -> Result<Self> {
+        self.changed(changes_in(text)?)
+    }
+
     fn changed(&self, changes: Vec<(String, Value)>) -> Result<Self> {
         let mut table = Table::try_from(&self.0)?;
         let known: Vec<String> = flatten(table.clone()).into_iter().map(|(key, _)| key).collect();

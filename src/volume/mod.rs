@@ -10,7 +10,7 @@ mod view;
 use serde::{Deserialize, Serialize};
 
 pub use fusion::{Fusion, Outcome};
-pub use meshing::Mesher;
+pub use meshing::{MeshPage, Mesher};
 pub use raycast::Raycast;
 pub use skip_list::Volume;
 pub use statistics::VolumeStatistics;

@@ -6,7 +6,7 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::cases::packed_cases;
-use super::store::{Block, MeshStore};
+use super::store::{Block, MeshPage, MeshStore};
 use super::weld::weld;
 use crate::geometry::Mesh;
 use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over, Readback};
@@ -104,6 +104,16 @@ impl Mesher {
         }
         self.meshed_until = volume.fusions();
         Ok(stale.len())
+    }
+
+    /// The mesh as of the last update, where it lies on the GPU.
+    pub fn pages(&self) -> &[MeshPage] {
+        &self.store.pages
+    }
+
+    /// Each block that holds a surface, and its number of triangles.
+    pub fn surface_blocks(&self) -> impl Iterator<Item = (Block, usize)> {
+        self.store.chunks.iter().filter_map(|(block, chunk)| Some((*block, chunk.as_ref()?.triangles.len())))
     }
 
     /// The mesh as of the last update, on the host and welded.

@@ -6,3 +6,4 @@ mod store;
 mod weld;
 
 pub use mesher::Mesher;
+pub use store::MeshPage;

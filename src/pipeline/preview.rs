@@ -1,0 +1,150 @@
+//! What a window shows of a scan in progress, made no more often than the adapter can spare the time.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use nalgebra::{Point3, Vector3};
+
+use super::Scanner;
+use crate::geometry::Camera;
+use crate::gpu::{FrameImages, Gpu, Hit, ModelView};
+use crate::odometry::Overlay;
+use crate::tracking::Fit;
+use crate::volume::{MeshPage, Mesher};
+
+/// A software adapter's light mesh starts with cubes of two voxels, and goes on to four above this many triangles.
+const MAX_LIGHT_TRIANGLES: usize = 400_000;
+/// The share of blocks that a scan's bounds leave out at each end, so that a stray speck does not stretch them.
+const STRAY_SHARE: f64 = 0.005;
+
+/// The scanner's state after a frame.
+pub(super) struct Glance<'a> {
+    pub images: &'a FrameImages,
+    pub model: &'a ModelView,
+    pub fit: Option<Fit>,
+    pub turn_rate: f64,
+    pub stage_totals_ms: &'a BTreeMap<&'static str, f64>,
+    pub block_m: f64,
+    pub volume_bytes: u64,
+    pub is_full: bool,
+}
+
+/// The last frame as the tracker saw it, and the model from there.
+pub(crate) struct Pictures {
+    pub camera: Camera,
+    /// The bits of the depth in metres, then sRGB with an alpha of 0 where there is no colour.
+    pub readings: Vec<[u32; 2]>,
+    pub overlay: Overlay,
+    pub model_camera: Camera,
+    pub hits: Vec<Hit>,
+}
+
+/// A mesh that stays on the GPU, where later updates change it in place.
+#[derive(Clone)]
+pub(crate) struct LiveMesh {
+    pub pages: Vec<MeshPage>,
+    /// The edge of its cubes: 1 is the mesh that an export writes.
+    pub cell_vox: u32,
+    pub triangle_count: usize,
+    /// The lowest and highest corner of the box round it. `None` if it is empty.
+    pub bounds_m: Option<[Point3<f64>; 2]>,
+}
+
+impl LiveMesh {
+    fn of(mesher: &Mesher, cell_vox: u32, block_m: f64) -> Self {
+        let (mut blocks, counts): (Vec<_>, Vec<_>) = mesher.surface_blocks().unzip();
+        let strays = (blocks.len() as f64 * STRAY_SHARE) as usize;
+        let bounds_m = blocks.len().checked_sub(strays + 1).map(|last| {
+            [(strays, 0), (last, 1)].map(|(rank, side)| {
+                let along =
+                    |axis: usize, _| blocks.select_nth_unstable_by_key(rank, |block| block[axis]).1[axis] + side;
+                Point3::from(Vector3::from_fn(along).cast::<f64>() * block_m)
+            })
+        });
+        Self { pages: mesher.pages().to_vec(), cell_vox, triangle_count: counts.iter().sum(), bounds_m }
+    }
+
+    /// The GPU memory that it holds.
+    pub fn allocated_bytes(&self) -> u64 {
+        self.pages.iter().map(|page| page.vertices.size() + page.triangles.size()).sum()
+    }
+}
+
+/// Spaces out a recurring job so that it takes at most a share of the time.
+pub(crate) struct Pace {
+    share: f64,
+    min_interval: Duration,
+    due: Instant,
+}
+
+impl Pace {
+    pub fn new(share: f64, min_interval: Duration) -> Self {
+        Self { share, min_interval, due: Instant::now() }
+    }
+
+    /// How long until the job may run again.
+    pub fn wait(&self) -> Duration {
+        self.due.saturating_duration_since(Instant::now())
+    }
+
+    /// Does the job, and counts its cost.
+    pub fn run<T>(&mut self, job: impl FnOnce() -> T) -> T {
+        let start = Instant::now();
+        let outcome = job();
+        self.due = start + start.elapsed().div_f64(self.share).max(self.min_interval);
+        outcome
+    }
+}
+
+/// Makes pictures and meshes of a scan.
+pub(super) struct Preview {
+    gpu: Gpu,
+    /// A mesher and its `cell_vox`, where the full mesh would be too slow to keep up to date and to draw.
+    light: Option<(Mesher, u32)>,
+    pub picture_pace: Pace,
+    pub mesh_pace: Pace,
+}
+
+impl Preview {
+    pub fn new(gpu: &Gpu) -> Result<Self> {
+        let (picture_ms, mesh_ms) = if gpu.is_software() { (200, 400) } else { (25, 60) };
+        Ok(Self {
+            gpu: gpu.clone(),
+            light: if gpu.is_software() { Some((Mesher::new(gpu, 2)?, 2)) } else { None },
+            picture_pace: Pace::new(0.5, Duration::from_millis(picture_ms)),
+            mesh_pace: Pace::new(0.12, Duration::from_millis(mesh_ms)),
+        })
+    }
+
+    pub fn pictures(&mut self, scanner: &Scanner) -> Result<Pictures> {
+        let Glance { images, model, .. } = scanner.glance();
+        self.picture_pace.run(|| {
+            Ok(Pictures {
+                camera: *images.camera(),
+                readings: images.readings.download(&self.gpu, images.camera().pixel_count())?,
+                overlay: Overlay::default(),
+                model_camera: model.camera,
+                hits: model.hits.download(&self.gpu, model.camera.pixel_count())?,
+            })
+        })
+    }
+
+    /// The mesh to watch while scanning.
+    pub fn quick_mesh(&mut self, scanner: &mut Scanner) -> Result<LiveMesh> {
+        let block_m = scanner.glance().block_m;
+        let (mesher, cell_vox) = self.light.as_mut().map_or((None, 1), |(mesher, cell_vox)| (Some(mesher), *cell_vox));
+        let mesh =
+            self.mesh_pace.run(|| scanner.remesh(mesher).map(|mesher| LiveMesh::of(mesher, cell_vox, block_m)))?;
+        if cell_vox == 2 && mesh.triangle_count > MAX_LIGHT_TRIANGLES {
+            self.light = Some((Mesher::new(&self.gpu, 4)?, 4));
+        }
+        Ok(mesh)
+    }
+
+    /// The mesh with all its detail, unless the quick one is that already.
+    pub fn full_mesh(&self, scanner: &mut Scanner) -> Result<Option<LiveMesh>> {
+        let block_m = scanner.glance().block_m;
+        self.light.as_ref().map(|_| Ok(LiveMesh::of(scanner.remesh(None)?, 1, block_m))).transpose()
+    }
+}

@@ -7,6 +7,8 @@ mod report;
 mod run;
 mod scanner;
 mod settings;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use report::Report;
 pub(crate) use run::{PoseSource, Run, SaveStep, Step, Summary};

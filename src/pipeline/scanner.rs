@@ -205,6 +205,11 @@ impl Scanner {
         }
     }
 
+    #[cfg(test)]
+    pub(super) fn mapper(&self) -> &Mapper {
+        &self.mapper
+    }
+
     pub(crate) fn report(&mut self) -> Result<Report> {
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         let mut report = Report::new(self.gpu.name(), &self.calibration);

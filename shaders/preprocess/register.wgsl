@@ -1,5 +1,5 @@
 // Brings the sensor's two images into one ideal camera: the depth camera at working resolution, without lens
-// distortion, at the depth image's moment.
+// distortion, with every row at the moment of the depth image's middle row.
 
 #import shared/dispatch
 #import shared/camera
@@ -15,7 +15,11 @@ struct Params {
     working: Camera,
     depth: Lens,
     colour: Lens,
-    colour_from_depth: mat4x4f, // takes in the camera's motion between the two exposures
+    colour_from_depth: mat4x4f,
+    linear_m_per_s: vec3f,
+    readout_s: f32,
+    angular_per_s: vec3f,
+    colour_lag_s: f32,
     metres_per_unit: f32,
     min_depth_m: f32,
     max_depth_m: f32,
@@ -40,6 +44,21 @@ fn project_through(lens: Lens, point: vec3f) -> vec2f {
     let radial = 1.0 + r2 * (k.x + r2 * (k.y + r2 * k.z));
     let tangential = 2.0 * ideal.x * ideal.y * p + (r2 + 2.0 * ideal * ideal) * p.yx;
     return (ideal * radial + tangential) * lens.camera.focal_px + lens.camera.centre_px;
+}
+
+// Where a still point lies in the moving camera's frame a little later.
+fn after(delay_s: f32, point: vec3f) -> vec3f {
+    return point - delay_s * (params.linear_m_per_s + cross(params.angular_per_s, point));
+}
+
+// A rolling shutter takes the rows one after another.
+fn row_delay_s(camera: Camera, point: vec3f) -> f32 {
+    return params.readout_s * (project(camera, point).y / f32(camera.size.y) - 0.5);
+}
+
+fn when_its_row_was_taken(point: vec3f) -> vec3f {
+    let camera = params.depth.camera;
+    return after(row_delay_s(camera, after(row_delay_s(camera, point), point)), point);
 }
 
 fn raw_depth_m(pixel: vec2i) -> f32 {
@@ -91,9 +110,16 @@ fn register_images(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
     if !in_image(params.working, pixel) { return; }
     let ray = ray_through(params.working, vec2f(pixel));
-    let depth_m = sample_depth_m(project_through(params.depth, ray));
-    let point = ray * select(TYPICAL_DEPTH_M, depth_m, depth_m > 0.0);
-    let colour = sample_colour(project_through(params.colour, transform(params.colour_from_depth, point)));
+    // How far the camera's travel shifts a pixel depends on its depth, so that is looked up roughly first.
+    let rough_m = raw_depth_m(nearest_pixel(project_through(params.depth, when_its_row_was_taken(ray * TYPICAL_DEPTH_M))));
+    let guess = ray * select(TYPICAL_DEPTH_M, rough_m, rough_m > 0.0);
+    let taken = when_its_row_was_taken(guess);
+    let measured_m = sample_depth_m(project_through(params.depth, taken));
+    let depth_m = select(0.0, measured_m * guess.z / taken.z, measured_m > 0.0);
+
+    let point = when_its_row_was_taken(select(guess, ray * depth_m, depth_m > 0.0));
+    let in_colour = transform(params.colour_from_depth, after(params.colour_lag_s, point));
+    let colour = sample_colour(project_through(params.colour, in_colour));
 
     let index = pixel_index(params.working, pixel);
     readings[index] = Reading(depth_m, pack4x8unorm(colour));

@@ -14,6 +14,7 @@ override INVOCATIONS: u32 = 4096u;
 @group(0) @binding(3) var<storage> reference: array<Texel>;
 @group(0) @binding(4) var<storage> hits: array<Hit>;
 @group(0) @binding(5) var<storage, read_write> partial_sums: array<Sums>;
+@group(0) @binding(6) var<uniform> prior: Prior;
 
 const MIN_NORMAL_COSINE = 0.5;
 const INTENSITY_NOISE = 0.02;
@@ -50,11 +51,14 @@ fn reference_intensity(level: Camera, at: vec2f) -> f32 {
     return select(NO_INTENSITY, dot(around, bilinear_weights(fract(at))), inside & all(around >= vec4(0.0)));
 }
 
-fn pixel_sums(stage: Stage, estimate: Alignment, pixel: vec2i) -> Sums {
+fn pixel_sums(stage: Stage, prior: Prior, estimate: Alignment, pixel: vec2i) -> Sums {
     let level = stage.level;
     let texel = texels[pixel_index(level, pixel)];
     let has_depth = texel.normal != 0u;
-    let point = transform(estimate.model_from_camera, ray_through(level, vec2f(pixel)) * texel.depth_m);
+    // The rolling shutter was undone for the expected motion. Any other motion had gone further by the later rows.
+    let vertex = ray_through(level, vec2f(pixel)) * texel.depth_m;
+    let progress = 1.0 + prior.readout_share * ((f32(pixel.y) + 0.5) / f32(level.size.y) - 0.5);
+    let point = mix(transform(prior.model_from_camera, vertex), transform(estimate.model_from_camera, vertex), progress);
 
     let hit_pixel = nearest_pixel(project(stage.model, point));
     let hit = hits[clamped_pixel_index(stage.model, hit_pixel)];
@@ -80,8 +84,8 @@ fn pixel_sums(stage: Stage, estimate: Alignment, pixel: vec2i) -> Sums {
     let agrees = is_near & (abs(distance_m) < AGREEMENT_M + 2.0 * noise_m);
     let brightness = vec3(1.0, texel.intensity, seen);
     return Sums(
-        linearise(point, normal, distance_m, depth_weight),
-        linearise(point, colour_direction, difference, colour_weight * stage.colour_weight),
+        linearise(point, progress * normal, distance_m, depth_weight),
+        linearise(point, progress * colour_direction, difference, colour_weight * stage.colour_weight),
         select(vec4(0.0), vec4(1.0, 1.0, 1.0, texel.depth_m), vec4(has_depth, overlaps, agrees, has_depth)),
         colour_weight * brightness,
         colour_weight * brightness * brightness,
@@ -91,6 +95,7 @@ fn pixel_sums(stage: Stage, estimate: Alignment, pixel: vec2i) -> Sums {
 @compute @workgroup_size(LANES)
 fn accumulate(@builtin(global_invocation_id) id: vec3u) {
     let this_stage = stage;
+    let this_prior = prior;
     let estimate = alignment;
     let stride = this_stage.pixel_stride;
     let columns = this_stage.level.size.x / stride;
@@ -102,7 +107,7 @@ fn accumulate(@builtin(global_invocation_id) id: vec3u) {
         // A float stands in for the integer division, which SIMD units lack.
         let row = u32((f32(item) + 0.5) * per_column);
         let column = (item - row * columns) * stride + ((row * 5u) & (stride - 1u));
-        sums = add_sums(sums, pixel_sums(this_stage, estimate, vec2i(vec2(column, row))));
+        sums = add_sums(sums, pixel_sums(this_stage, this_prior, estimate, vec2i(vec2(column, row))));
     }
     partial_sums[id.x] = sums;
 }

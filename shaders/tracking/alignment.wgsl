@@ -19,6 +19,13 @@ struct Alignment {
     mean_depth_m: f32,
 }
 
+// Where the camera was expected.
+struct Prior {
+    model_from_camera: mat4x4f,
+    // The shutter's readout time, as a share of the time since the last frame.
+    readout_share: f32,
+}
+
 // A few iterations on one pyramid level.
 struct Stage {
     level: Camera,

@@ -5,11 +5,6 @@
 
 override FOLDED: u32 = 32u;
 
-// Where the camera was expected.
-struct Prior {
-    model_from_camera: mat4x4f,
-}
-
 @group(0) @binding(0) var<uniform> stage: Stage;
 @group(0) @binding(1) var<uniform> prior: Prior;
 @group(0) @binding(2) var<storage> folded_sums: array<Sums>;

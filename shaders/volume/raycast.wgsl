@@ -100,3 +100,27 @@ fn raycast(@builtin(global_invocation_id) id: vec3u) {
     let normal = rotate(view.camera_from_world, field.xyz * inverseSqrt(max(dot(field.xyz, field.xyz), 1e-20)));
     hits[pixel_index(camera, pixel)] = Hit(select(0.0, rough_m + correction_m, is_hit), pack_normal(normal));
 }
+
+const NORMAL_REACH_PX = 1;
+
+// Far away the field is as rough as the sensor's noise, and its gradient with it. Where the neighbouring rays met the
+// same surface, they give a steadier normal. This reads only depths and writes only normals.
+@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
+fn steady_normals(@builtin(global_invocation_id) id: vec3u) {
+    let pixel = vec2i(id.xy);
+    if !in_image(camera, pixel) { return; }
+    let depth_m = hits[pixel_index(camera, pixel)].depth_m;
+    let max_step_m = f32(NORMAL_REACH_PX) * surface_step_m(depth_m, camera.focal_px.x);
+    let left = vertex_at(pixel - vec2(NORMAL_REACH_PX, 0));
+    let right = vertex_at(pixel + vec2(NORMAL_REACH_PX, 0));
+    let above = vertex_at(pixel - vec2(0, NORMAL_REACH_PX));
+    let below = vertex_at(pixel + vec2(0, NORMAL_REACH_PX));
+    if NORMAL_REACH_PX > 0 && depth_m > 0.0 && all(abs(vec4(left.z, right.z, above.z, below.z) - depth_m) < vec4(max_step_m)) {
+        hits[pixel_index(camera, pixel)].normal = pack_normal(normalize(cross(below - above, right - left)));
+    }
+}
+
+fn vertex_at(pixel: vec2i) -> vec3f {
+    let depth_m = select(0.0, hits[clamped_pixel_index(camera, pixel)].depth_m, in_image(camera, pixel));
+    return ray_through(camera, vec2f(pixel)) * depth_m;
+}

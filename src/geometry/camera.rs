@@ -104,12 +104,14 @@ pub struct Calibration {
     pub colour_from_depth: Pose,
     /// What a depth pixel reads at one metre: 1000 for millimetres.
     pub depth_units_per_m: f64,
+    /// The time from an image's top row to its bottom row, for a rolling shutter. 0 takes all rows as simultaneous.
+    pub readout_s: f64,
 }
 
 impl Calibration {
     /// A sensor whose colour and depth images line up pixel for pixel.
     pub fn registered(camera: Camera, depth_units_per_m: f64) -> Self {
-        Self { depth: camera, colour: camera, colour_from_depth: Pose::identity(), depth_units_per_m }
+        Self { depth: camera, colour: camera, colour_from_depth: Pose::identity(), depth_units_per_m, readout_s: 0.0 }
     }
 
     /// Refuses values that no sensor has, before they reach a shader.
@@ -124,6 +126,11 @@ impl Calibration {
             self.depth_units_per_m.is_finite() && self.depth_units_per_m > 0.0,
             "the depth scale is {}; give a positive number of units per metre, such as 1000 for millimetres",
             self.depth_units_per_m
+        );
+        ensure!(
+            (0.0..=0.1).contains(&self.readout_s),
+            "the shutter's readout time is {}; give it in seconds, from 0 to 0.1",
+            self.readout_s
         );
         Ok(())
     }

@@ -10,6 +10,7 @@ mod trajectory;
 pub use camera::{Calibration, Camera};
 pub use frame::{DepthImage, Frame};
 pub use mesh::Mesh;
+pub(crate) use pose::Velocity;
 pub use pose::{Pose, scale_motion};
 pub(crate) use pyramid::{Level, Pyramid, Texel};
 pub use trajectory::{StampedPose, Trajectory};

@@ -12,6 +12,8 @@ pub struct FrameImages {
     /// Unfiltered depth and colour at the working resolution.
     pub readings: Buffer<[u32; 2]>,
     pub texels: Buffer<Texel>,
+    /// The readout time of the rolling shutter that has been undone.
+    pub readout_s: f64,
 }
 
 impl FrameImages {

@@ -25,6 +25,7 @@ pub enum Over {
 pub struct Kernel {
     pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
+    x_name: Option<&'static str>,
     bound: Vec<(Vec<wgpu::Buffer>, wgpu::BindGroup)>,
 }
 
@@ -67,7 +68,12 @@ impl Kernel {
                 compilation_options: wgpu::PipelineCompilationOptions { constants, ..Default::default() },
                 cache: None,
             });
-            Self { pipeline, layout: layout.clone(), bound: Vec::new() }
+            Self {
+                x_name: (crate::x("KERNELS", 0.0) > 0.0).then(|| &*entry_point.to_owned().leak()),
+                pipeline,
+                layout: layout.clone(),
+                bound: Vec::new(),
+            }
         });
         gpu.check()?;
         Ok(kernels)
@@ -82,6 +88,9 @@ impl Kernel {
             Over::Items(count) => [count.div_ceil(GROUP), 1],
             Over::Groups(count) => [count, 1],
         };
+        if let Some(name) = self.x_name {
+            commands.stage(name);
+        }
         let pass = commands.pass();
         pass.set_pipeline(&self.pipeline);
         pass.set_bind_group(0, &self.bound[index].1, &[]);

@@ -29,6 +29,7 @@ struct Matrix {
 struct Additions {
     format_version: Option<u32>,
     depth_units_per_m: Option<f64>,
+    readout_s: Option<f64>,
     colour_camera: Option<CameraInfo>,
     colour_from_depth: Option<Transform>,
 }
@@ -60,6 +61,7 @@ fn parse(yaml: &str, usual_units_per_m: f64) -> Result<Calibration> {
             Pose::new(Vector3::from(transform.translation_m), Vector3::from(transform.rotation_vector_rad))
         }),
         depth_units_per_m: additions.depth_units_per_m.unwrap_or(usual_units_per_m),
+        readout_s: additions.readout_s.unwrap_or(0.0),
     };
     calibration.validate()?;
     Ok(calibration)

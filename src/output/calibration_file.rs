@@ -8,6 +8,7 @@ use crate::geometry::{Calibration, Camera, Pose};
 pub(super) fn write(out: &mut impl Write, calibration: &Calibration) -> io::Result<()> {
     writeln!(out, "format_version: 1")?;
     writeln!(out, "depth_units_per_m: {:?}", calibration.depth_units_per_m)?;
+    writeln!(out, "readout_s: {:?}", calibration.readout_s)?;
     write_camera(out, "depth", &calibration.depth, "")?;
     if calibration.colour != calibration.depth {
         writeln!(out, "colour_camera:")?;

@@ -12,7 +12,7 @@ use super::settings::{Sections, Settings};
 use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory};
 use crate::gpu::{Commands, Gpu, StageTimer};
 use crate::preprocess::Preprocess;
-use crate::tracking::{Fit, LossReason, Motion, Tracker, Tracking};
+use crate::tracking::{Fit, LossReason, Motion, Prediction, Tracker, Tracking};
 use crate::volume::{Mesher, Outcome};
 
 /// A still camera is fused this often, to average its noise away and to notice what moves.
@@ -79,7 +79,7 @@ impl Scanner {
             None => first_pose(&self.gpu, frame, self.preprocess.images())?
                 .map_or(Tracking::Lost(LossReason::NoDepth), Tracking::Good),
         };
-        self.follow(frame.stamp_s, tracking)?;
+        self.follow(frame, tracking)?;
         Ok(tracking)
     }
 
@@ -87,20 +87,19 @@ impl Scanner {
     pub fn push_at(&mut self, frame: &Frame, world_from_camera: Pose) -> Result<()> {
         self.preprocess(frame)?;
         self.mapper.finish(&self.gpu, &mut self.timer)?;
-        self.follow(frame.stamp_s, Tracking::Good(world_from_camera))
+        self.follow(frame, Tracking::Good(world_from_camera))
     }
 
     fn preprocess(&mut self, frame: &Frame) -> Result<()> {
-        let lag_s = (frame.colour_stamp_s - frame.stamp_s + crate::x("LAG0", 0.0)) * crate::x("LAG", 1.0);
-        let lag = self.motion.as_ref().map_or(Pose::identity(), |motion| motion.over_lag(lag_s));
+        let velocity = self.motion.as_ref().map(Motion::velocity).unwrap_or_default();
         let mut commands = Commands::timed(&self.gpu, &mut self.timer);
-        self.preprocess.run(commands.stage("preprocess"), frame, &lag)?;
+        self.preprocess.run(commands.stage("preprocess"), frame, &velocity)?;
         commands.submit();
         Ok(())
     }
 
     /// Holds the frame's one wait for the GPU, which also brings news of the fusion before it.
-    fn track(&mut self, expected: &Pose) -> Result<Tracking> {
+    fn track(&mut self, expected: &Prediction) -> Result<Tracking> {
         loop {
             let mut commands = Commands::timed(&self.gpu, &mut self.timer);
             self.tracker.align(commands.stage("track"), self.preprocess.images(), self.mapper.model(), expected);
@@ -119,7 +118,8 @@ impl Scanner {
     }
 
     /// Moves the scan on by a graded frame.
-    fn follow(&mut self, stamp_s: f64, tracking: Tracking) -> Result<()> {
+    fn follow(&mut self, frame: &Frame, tracking: Tracking) -> Result<()> {
+        let stamp_s = frame.stamp_s;
         self.frames.read += 1;
         let Some(world_from_camera) = tracking.pose() else {
             self.frames.lost += 1;
@@ -127,12 +127,15 @@ impl Scanner {
             return Ok(());
         };
         let is_good = matches!(tracking, Tracking::Good(_));
-        if self.has_moved_on(stamp_s, &world_from_camera) {
-            self.update_model(stamp_s, &world_from_camera, is_good)?;
-        }
         match &mut self.motion {
             Some(motion) => motion.advance(stamp_s, world_from_camera),
             None => self.motion = Some(Motion::at(stamp_s, world_from_camera)),
+        }
+        if self.has_moved_on(stamp_s, &world_from_camera) {
+            if crate::x("REDO", 1.0) > 0.0 {
+                self.preprocess(frame)?;
+            }
+            self.update_model(stamp_s, &world_from_camera, is_good)?;
         }
         if is_good {
             self.last_good = world_from_camera;

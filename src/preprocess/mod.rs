@@ -8,11 +8,13 @@ use serde::{Deserialize, Serialize};
 
 pub use up::up_from_normals;
 
-use crate::geometry::{Calibration, Camera, Frame, Level, Pose, Texel};
+use crate::geometry::{Calibration, Camera, Frame, Level, Texel, Velocity};
 use crate::gpu::{Buffer, CameraParams, Commands, FrameImages, Gpu, Kernel, Matrix, Over, matrix};
 
 /// Levels are halved while both sides stay at least this long.
 const MIN_LEVEL_SIDE_PX: u32 = 24;
+/// A colour image further than this from its depth image is warped only this far.
+const MAX_LAG_S: f64 = 0.05;
 
 /// Which of the sensor's readings are used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -45,6 +47,10 @@ struct RegisterParams {
     depth: Lens,
     colour: Lens,
     colour_from_depth: Matrix,
+    linear_m_per_s: [f32; 3],
+    readout_s: f32,
+    angular_per_s: [f32; 3],
+    colour_lag_s: f32,
     metres_per_unit: f32,
     min_depth_m: f32,
     max_depth_m: f32,
@@ -102,6 +108,7 @@ impl Preprocess {
                 readings: Buffer::storage(gpu, "readings", working.pixel_count()),
                 texels: Buffer::storage(gpu, "pyramid", texel_count),
                 levels,
+                readout_s: calibration.readout_s,
             },
         })
     }
@@ -111,10 +118,10 @@ impl Preprocess {
         &self.images
     }
 
-    /// `lag` is the camera's motion from the depth image's moment to the colour image's: earlier-from-later.
-    pub fn run(&mut self, commands: &mut Commands, frame: &Frame, lag: &Pose) -> Result<()> {
-        self.upload(commands.gpu(), frame, lag)?;
-        let FrameImages { levels, readings, texels } = &self.images;
+    /// The camera's `velocity` undoes the rolling shutter and the colour image's lag.
+    pub fn run(&mut self, commands: &mut Commands, frame: &Frame, velocity: &Velocity) -> Result<()> {
+        self.upload(commands.gpu(), frame, velocity)?;
+        let FrameImages { levels, readings, texels, .. } = &self.images;
         let over = |index: usize| Over::Grid([levels[index].camera.width, levels[index].camera.height]);
         self.register.run(commands, &[&self.params, &self.raw_depth, &self.raw_colour, readings, texels], over(0));
         self.bilateral.run(commands, &[&self.level_cameras[0], readings, texels], over(0));
@@ -128,19 +135,24 @@ impl Preprocess {
         Ok(())
     }
 
-    fn upload(&self, gpu: &Gpu, frame: &Frame, lag: &Pose) -> Result<()> {
-        let Calibration { depth, colour, colour_from_depth, depth_units_per_m } = &self.calibration;
+    fn upload(&self, gpu: &Gpu, frame: &Frame, velocity: &Velocity) -> Result<()> {
+        let Calibration { depth, colour, colour_from_depth, depth_units_per_m, readout_s } = &self.calibration;
         check_size("depth", frame.depth.dimensions(), depth)?;
         self.raw_depth.write(gpu, &frame.depth.as_raw()[..depth.pixel_count() as usize]);
         if let Some(image) = &frame.colour {
             check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
         }
+        let lag_s = (frame.colour_stamp_s - frame.stamp_s) * crate::x("LAG", 1.0) + crate::x("LAG0", 0.0);
         let params = RegisterParams {
             working: CameraParams::new(self.images.camera(), 0),
             depth: Lens::new(depth),
             colour: Lens::new(colour),
-            colour_from_depth: matrix(&(colour_from_depth * lag.inverse())),
+            colour_from_depth: matrix(colour_from_depth),
+            linear_m_per_s: velocity.linear_m_per_s.cast().into(),
+            readout_s: *readout_s as f32,
+            angular_per_s: velocity.angular_per_s.cast().into(),
+            colour_lag_s: if lag_s.is_finite() { lag_s.clamp(-MAX_LAG_S, MAX_LAG_S) as f32 } else { 0.0 },
             metres_per_unit: depth_units_per_m.recip() as f32,
             min_depth_m: self.settings.min_depth_m as f32,
             max_depth_m: self.settings.max_depth_m as f32,

@@ -4,8 +4,8 @@ use crate::geometry::Pose;
 
 const MIN_PIXELS: u32 = 200;
 /// The least overlap and agreement of a good frame, and of a poor one.
-const GOOD: (f64, f64) = (0.2, 0.7);
-const POOR: (f64, f64) = (0.1, 0.5);
+const GOOD: (f64, f64) = (0.2, 0.6);
+const POOR: (f64, f64) = (0.1, 0.4);
 
 /// What became of a frame.
 #[derive(Clone, Copy, Debug, PartialEq)]

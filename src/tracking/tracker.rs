@@ -4,8 +4,8 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::schedule::{Stage, schedule};
-use super::{Fit, TrackingSettings};
-use crate::geometry::{Camera, Pose, Texel};
+use super::{Fit, Prediction, TrackingSettings};
+use crate::geometry::{Camera, Texel};
 use crate::gpu::{self, Buffer, Commands, FrameImages, Gpu, Kernel, Matrix, ModelView, Over, Readback};
 
 /// `Sums` of shaders/tracking/alignment.wgsl.
@@ -29,12 +29,21 @@ struct Alignment {
     mean_depth_m: f32,
 }
 
+/// `Prior` of shaders/tracking/alignment.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Prior {
+    model_from_camera: Matrix,
+    readout_share: f32,
+    padding: [f32; 3],
+}
+
 /// Aligns frames with a view of the model.
 pub struct Tracker {
     stages: Vec<(Buffer<Stage>, u32)>,
     /// The pyramid of the frame that was taken where the model view is.
     reference: Buffer<Texel>,
-    prior: Buffer<Matrix>,
+    prior: Buffer<Prior>,
     alignment: Buffer<Alignment>,
     result: Readback<Alignment>,
     partial_sums: Buffer<Sums>,
@@ -92,17 +101,18 @@ impl Tracker {
         commands.copy(&images.texels, &self.reference, self.reference.capacity());
     }
 
-    /// Records a whole alignment that starts from `expected`, a world-from-camera pose.
-    pub fn align(&mut self, commands: &mut Commands, images: &FrameImages, model: &ModelView, expected: &Pose) {
-        let model_from_camera = gpu::matrix(&model.world_from_camera.inv_mul(expected));
-        self.prior.write(commands.gpu(), &[model_from_camera]);
+    /// Records a whole alignment that starts from the prediction.
+    pub fn align(&mut self, commands: &mut Commands, images: &FrameImages, model: &ModelView, expected: &Prediction) {
+        let model_from_camera = gpu::matrix(&model.world_from_camera.inv_mul(&expected.world_from_camera));
+        let readout_share = (crate::x("SHARE", 1.0) * images.readout_s / expected.interval_s).min(1.0) as f32;
+        self.prior.write(commands.gpu(), &[Prior { model_from_camera, readout_share, padding: [0.0; 3] }]);
         self.alignment.write(commands.gpu(), &[Alignment { model_from_camera, gain: 1.0, ..Zeroable::zeroed() }]);
         for (stage, iterations) in &self.stages {
             for _ in 0..*iterations {
                 let mut sums = &self.partial_sums;
                 self.accumulate.run(
                     commands,
-                    &[stage, &self.alignment, &images.texels, &self.reference, &model.hits, sums],
+                    &[stage, &self.alignment, &images.texels, &self.reference, &model.hits, sums, &self.prior],
                     Over::Groups(self.groups),
                 );
                 if let Some((fold, folded)) = &mut self.fold {

@@ -16,6 +16,7 @@ pub struct Raycast {
     ranges: Buffer<[u32; 2]>,
     bound: Kernel,
     raycast: Kernel,
+    steady_normals: Kernel,
     model: ModelView,
 }
 
@@ -23,7 +24,7 @@ impl Raycast {
     /// `camera` has the view's frustum, at any resolution.
     pub fn new(gpu: &Gpu, camera: &Camera) -> Result<Self> {
         let [bound] = Kernel::compile(gpu, "volume/bound", ["bound"], &[])?;
-        let [raycast] = Kernel::compile(gpu, "volume/raycast", ["raycast"], &[])?;
+        let [raycast, steady_normals] = Kernel::compile(gpu, "volume/raycast", ["raycast", "steady_normals"], &[])?;
         let tiles = camera.width.div_ceil(RANGE_TILE_PX) * camera.height.div_ceil(RANGE_TILE_PX);
         let hits = Buffer::storage(gpu, "hits", camera.pixel_count());
         Ok(Self {
@@ -32,6 +33,7 @@ impl Raycast {
             ranges: Buffer::storage(gpu, "depth ranges", tiles),
             bound,
             raycast,
+            steady_normals,
             model: ModelView { camera: *camera, world_from_camera: Pose::identity(), hits },
         })
     }
@@ -60,11 +62,9 @@ impl Raycast {
             &[grid, heads, nodes, &view.params, camera, &view.visible_count, &view.visible, block_table, ranges],
             Over::Groups(gpu.list_groups() / 16),
         );
-        self.raycast.run(
-            commands,
-            &[grid, &view.params, camera, block_table, ranges, distances, &model.hits],
-            Over::Grid([model.camera.width, model.camera.height]),
-        );
+        let buffers: [&wgpu::Buffer; _] = [grid, &view.params, camera, block_table, ranges, distances, &model.hits];
+        self.raycast.run(commands, &buffers, Over::Grid(model.camera.size()));
+        self.steady_normals.run(commands, &buffers, Over::Grid(model.camera.size()));
         model.world_from_camera = view.world_from_camera;
     }
 }

@@ -15,6 +15,8 @@ const KINECTS: [(&str, Camera); 3] = [
     ("freiburg2", Camera::pinhole([640, 480], [520.9, 521.0, 325.1, 249.7])),
     ("freiburg3", Camera::pinhole([640, 480], [535.4, 539.2, 320.1, 247.6])),
 ];
+/// A Kinect reads its rows out over most of a frame's time.
+const KINECT_READOUT_S: f64 = 0.03;
 const DEFAULT_CAMERA: Camera = Camera::pinhole([640, 480], [525.0, 525.0, 319.5, 239.5]);
 
 /// The sensor of the recording in `folder`, fitted to the size of its images.
@@ -32,9 +34,22 @@ pub(super) fn calibration(
         (Some(path), Some(Ok(own))) => calibration_file::read(path, own.depth_units_per_m)?,
         (Some(path), _) => calibration_file::read(path, DEPTH_UNITS_PER_M)?,
         (None, Some(own)) => own?,
-        (None, None) => {
-            Calibration::registered(named_kinect(folder).unwrap_or_else(|| assume(warnings)), DEPTH_UNITS_PER_M)
-        }
+        (None, None) => match named_kinect(folder) {
+            Some(mut kinect) => {
+                kinect.fx *= crate::x("F", 1.0);
+                kinect.fy *= crate::x("F", 1.0);
+                if crate::x("DISTORT", 0.0) > 0.0 {
+                    kinect.distortion = [0.2624, -0.9531, -0.0054, 0.0026, 1.1633];
+                }
+                kinect.cx += crate::x("CX", 0.0);
+                kinect.cy += crate::x("CY", 0.0);
+                Calibration {
+                    readout_s: crate::x("RS", KINECT_READOUT_S),
+                    ..Calibration::registered(kinect, DEPTH_UNITS_PER_M)
+                }
+            }
+            None => Calibration::registered(assume(warnings), DEPTH_UNITS_PER_M),
+        },
     };
     calibration.depth = fit(calibration.depth, depth_size, "depth", warnings)?;
     if let Some(colour_size) = colour_size {

@@ -11,12 +11,14 @@ fn seen_surface() -> Vec<Point3<f32>> {
     room.sensor.size_px = [160, 120];
     room.sensor.noise = false;
     let camera = room.calibration().depth;
-    let mut points = Vec::new();
+    let mut points: Vec<Point3<f32>> = Vec::new();
     for at in truth.poses().iter().step_by(10) {
         for (x, y, reading) in room.frame_at(at.stamp_s, at.world_from_camera).depth.enumerate_pixels() {
             let depth_m = f64::from(reading[0]) / 1000.0;
             if (0.6..4.0).contains(&depth_m) {
-                points.push((at.world_from_camera * Point3::from(camera.ray(Vector2::new(x, y).cast()) * depth_m)).cast());
+                points.push(
+                    (at.world_from_camera * Point3::from(camera.ray(Vector2::new(x, y).cast()) * depth_m)).cast(),
+                );
             }
         }
     }
@@ -48,15 +50,18 @@ fn the_tracked_demo_is_accurate_complete_and_without_cracks() {
     }
     let mesh = scanner.mesh().unwrap();
     // The first pose alone ties the two worlds together: nothing is fitted.
-    let room_from_scan = truth.poses()[0].world_from_camera * scanner.trajectory().poses()[0].world_from_camera.inverse();
+    let room_from_scan =
+        truth.poses()[0].world_from_camera * scanner.trajectory().poses()[0].world_from_camera.inverse();
     let vertices: Vec<_> = mesh.positions_m.iter().map(|at| room_from_scan.cast::<f32>() * Point3::from(*at)).collect();
-    let mean_m = vertices.iter().map(|at| f64::from(room.distance_m((*at).into()))).sum::<f64>() / vertices.len() as f64;
+    let mean_m =
+        vertices.iter().map(|at| f64::from(room.distance_m((*at).into()))).sum::<f64>() / vertices.len() as f64;
     let complete = share_near(&seen_surface(), &vertices);
     println!("mean distance {:.2} mm, {:.1}% of the seen surface within 1 cm", 1e3 * mean_m, 100.0 * complete);
     assert!(mean_m <= 0.005 && complete >= 0.95);
 
     // A crack would leave two vertices in one place, or open edges gathered in the faces between blocks.
-    let places: HashSet<_> = mesh.positions_m.iter().map(|at| at.map(|m| (f64::from(m) / 2e-5).round() as i64)).collect();
+    let places: HashSet<_> =
+        mesh.positions_m.iter().map(|at| at.map(|m| (f64::from(m) / 2e-5).round() as i64)).collect();
     assert_eq!(places.len(), mesh.positions_m.len());
     let mut by_layer = [0; 8];
     for [a, b] in open_edges(&mesh).into_iter().map(|edge| edge.map(|at| mesh.positions_m[at as usize])) {

@@ -74,7 +74,8 @@ fn free_space_carves_away_what_has_moved() {
     let (with_ball, without) = (scene(&format!("{WALL}, {BALL}")), scene(WALL));
     let pose = looking([-1.2, 0.0, 0.0], [1.0, 0.0, 0.0]);
     let mut scanner = scanner(&with_ball, &[]);
-    let off_the_wall = |scanner: &mut Scanner| scanner.mesh().unwrap().positions_m.iter().filter(|at| at[0] < 1.4).count();
+    let off_the_wall =
+        |scanner: &mut Scanner| scanner.mesh().unwrap().positions_m.iter().filter(|at| at[0] < 1.4).count();
     fuse_from(&mut scanner, &with_ball, [pose; 40]);
     assert!(off_the_wall(&mut scanner) > 3000);
     fuse_from(&mut scanner, &without, [pose; 15]);

@@ -2,17 +2,17 @@ use image::{Luma, Rgb, RgbImage};
 use nalgebra::Vector2;
 
 use super::*;
-use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pyramid};
+use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pyramid, Velocity};
 use crate::gpu::{Commands, unpack_normal};
 use crate::preprocess::Preprocess;
 
 const CAMERA: Camera = Camera::pinhole([640, 480], [520.0, 522.0, 318.0, 245.0]);
 
-fn pyramid(calibration: &Calibration, frame: &Frame, lag: &Pose, overrides: &[&str]) -> Pyramid {
+fn pyramid(calibration: &Calibration, frame: &Frame, velocity: &Velocity, overrides: &[&str]) -> Pyramid {
     let gpu = Gpu::for_tests();
     let mut preprocess = Preprocess::new(&gpu, calibration, &settings(overrides).0.sensor).unwrap();
     let mut commands = Commands::new(&gpu);
-    preprocess.run(&mut commands, frame, lag).unwrap();
+    preprocess.run(&mut commands, frame, velocity).unwrap();
     commands.submit();
     let images = preprocess.images();
     Pyramid { levels: images.levels.clone(), texels: images.texels.download(&gpu, images.texels.capacity()).unwrap() }
@@ -37,7 +37,7 @@ fn every_level_has_a_tilted_planes_depth_and_normal() {
     for sensor in [CAMERA, Camera::pinhole([511, 423], [365.0, 365.0, 255.0, 211.0])] {
         let depth_m = |camera: &Camera, pixel| -1.2 / normal.dot(&camera.ray(pixel));
         let frame = Frame::new(0.0, depth_image(&sensor, |pixel| depth_m(&sensor, pixel)), None);
-        let pyramid = pyramid(&Calibration::registered(sensor, 5000.0), &frame, &Pose::identity(), &[]);
+        let pyramid = pyramid(&Calibration::registered(sensor, 5000.0), &frame, &Velocity::default(), &[]);
         assert_eq!(pyramid.levels.len(), 4);
         for (camera, texels) in (0..4).map(|level| pyramid.level(level)) {
             for (pixel, index) in inner_pixels(camera, 1) {
@@ -55,9 +55,11 @@ fn the_bilateral_filter_removes_noise_and_keeps_edges() {
     let mut random = fastrand::Rng::with_seed(3);
     let depth = depth_image(&CAMERA, |pixel| true_m(pixel) + 0.012 * (random.f64() - 0.5));
     let calibration = Calibration::registered(CAMERA, 5000.0);
-    let pyramid = pyramid(&calibration, &Frame::new(0.0, depth, None), &Pose::identity(), &["sensor.max_width_px=640"]);
+    let pyramid =
+        pyramid(&calibration, &Frame::new(0.0, depth, None), &Velocity::default(), &["sensor.max_width_px=640"]);
     let (camera, texels) = pyramid.level(0);
-    let errors_m: Vec<_> = inner_pixels(camera, 2).map(|(at, i)| (f64::from(texels[i].depth_m) - true_m(at)).abs()).collect();
+    let errors_m: Vec<_> =
+        inner_pixels(camera, 2).map(|(at, i)| (f64::from(texels[i].depth_m) - true_m(at)).abs()).collect();
     assert!(errors_m.iter().all(|error_m| *error_m < 0.006));
     // It was 3 mm before.
     assert!(errors_m.iter().sum::<f64>() / (errors_m.len() as f64) < 0.001);
@@ -66,7 +68,8 @@ fn the_bilateral_filter_removes_noise_and_keeps_edges() {
 #[test]
 fn readings_out_of_range_are_dropped() {
     let depth = DepthImage::from_fn(640, 480, |x, _| Luma([[0, 100, 1000, 4100, 65535][x as usize / 128]]));
-    let pyramid = pyramid(&Calibration::registered(CAMERA, 1000.0), &Frame::new(0.0, depth, None), &Pose::identity(), &[]);
+    let pyramid =
+        pyramid(&Calibration::registered(CAMERA, 1000.0), &Frame::new(0.0, depth, None), &Velocity::default(), &[]);
     let depths_m = [32, 96, 160, 224, 288].map(|x| (pyramid.texels[320 * 100 + x].depth_m * 1e3).round());
     assert_eq!(depths_m, [0.0, 0.0, 1000.0, 0.0, 0.0]);
 }
@@ -79,7 +82,7 @@ fn lens_distortion_is_undone() {
     // The depth is a ramp over the distorted image, so it tells which pixel was looked up.
     let ramp_m = |pixel: Vector2<f64>| 1.0 + 0.001 * pixel.x + 0.0015 * pixel.y;
     let frame = Frame::new(0.0, depth_image(&sensor, ramp_m), None);
-    let pyramid = pyramid(&Calibration::registered(sensor, 5000.0), &frame, &Pose::identity(), &[]);
+    let pyramid = pyramid(&Calibration::registered(sensor, 5000.0), &frame, &Velocity::default(), &[]);
     let (camera, texels) = pyramid.level(0);
     for (pixel, index) in inner_pixels(camera, 20) {
         let [x, y, _] = camera.ray(pixel).into();
@@ -97,12 +100,12 @@ fn colour_is_moved_to_the_depth_cameras_place_and_moment() {
     let mut calibration = Calibration::registered(CAMERA, 5000.0);
     calibration.colour = Camera::pinhole([801, 600], [600.0, 600.0, 400.0, 300.0]);
     calibration.colour_from_depth = Pose::translation(-0.026, 0.0, 0.0);
-    let lag = Pose::translation(0.02, 0.0, 0.0);
+    let velocity = Velocity { linear_m_per_s: Vector3::x(), ..Default::default() };
     // A wall at 1 m that turns white where x passes 0.1 m in the depth camera's frame.
     let edge_px = 400.0 + 600.0 * (0.1 - 0.026 - 0.02);
     let colour = RgbImage::from_fn(801, 600, |x, _| Rgb([if f64::from(x) > edge_px { 255 } else { 0 }; 3]));
-    let frame = Frame::new(0.0, depth_image(&CAMERA, |_| 1.0), Some(colour));
-    let pyramid = pyramid(&calibration, &frame, &lag, &[]);
+    let frame = Frame { colour_stamp_s: 0.02, ..Frame::new(0.0, depth_image(&CAMERA, |_| 1.0), Some(colour)) };
+    let pyramid = pyramid(&calibration, &frame, &velocity, &[]);
     let (camera, texels) = pyramid.level(0);
     for (pixel, index) in inner_pixels(camera, 20) {
         let x_m = camera.ray(pixel).x;

@@ -1,6 +1,6 @@
 use super::*;
 use crate::gpu::Commands;
-use crate::tracking::{LossReason, Tracker, Tracking};
+use crate::tracking::{LossReason, Motion, Tracker, Tracking};
 
 /// Tracks a frame taken at `second` against a model fused at `first`.
 fn track_step(simulator: &Simulator, first: Pose, second: Pose, overrides: &[&str]) -> Tracking {
@@ -108,10 +108,12 @@ fn thousands_of_invocations_find_the_same_pose_as_a_few() {
     let model = scanner.mapper().model();
     let [few, many] = [(8, 4), (64, 64)].map(|(lanes, groups)| {
         let mut tracker =
-            Tracker::with_invocations(&gpu, preprocess.images(), &model.camera, &settings.tracking, lanes, groups).unwrap();
+            Tracker::with_invocations(&gpu, preprocess.images(), &model.camera, &settings.tracking, lanes, groups)
+                .unwrap();
         let mut commands = Commands::new(&gpu);
-        preprocess.run(&mut commands, &room.frame(3), &Pose::identity()).unwrap();
-        tracker.align(&mut commands, preprocess.images(), model, &model.world_from_camera);
+        preprocess.run(&mut commands, &room.frame(3), &Default::default()).unwrap();
+        let at_rest = Motion::at(0.0, model.world_from_camera).predict(0.1);
+        tracker.align(&mut commands, preprocess.images(), model, &at_rest);
         commands.submit_and_wait().unwrap();
         tracker.fit(model).unwrap().grade()
     });

@@ -31,9 +31,16 @@ struct Params {
 @group(0) @binding(2) var<storage> colour_bytes: array<u32>;
 @group(0) @binding(3) var<storage, read_write> readings: array<Reading>;
 @group(0) @binding(4) var<storage, read_write> texels: array<Texel>;
+@group(0) @binding(5) var<storage> inverse_response: array<f32>;
+@group(0) @binding(6) var<storage> vignette: array<f32>;
+
+override HAS_RESPONSE: bool = false;
+override HAS_VIGNETTE: bool = false;
 
 // Where there is no depth, colour is looked up as if the surface were this far away.
 const TYPICAL_DEPTH_M = 2.0;
+// Dividing by less than this would give only noise.
+const MIN_VIGNETTE = 0.05;
 const LUMA = vec3(0.299, 0.587, 0.114);
 
 fn project_through(lens: Lens, point: vec3f) -> vec2f {
@@ -105,6 +112,21 @@ fn sample_colour(at: vec2f) -> vec4f {
     return select(vec4(0.0), vec4(rgb, 1.0), in_image(camera, nearest_pixel(at)) & (params.has_colour != 0u));
 }
 
+// The light that gives a pixel value from 0 to 1.
+fn light_of(value: f32) -> f32 {
+    let below = min(u32(value * 255.0), 254u);
+    return mix(inverse_response[below], inverse_response[below + 1u], value * 255.0 - f32(below));
+}
+
+// The brightness of a colour seen at a pixel of the colour image, free of the response curve and the vignette.
+fn intensity_of(colour: vec4f, at: vec2f) -> f32 {
+    var light = colour.rgb;
+    if HAS_RESPONSE { light = vec3(light_of(light.r), light_of(light.g), light_of(light.b)); }
+    var share = 1.0;
+    if HAS_VIGNETTE { share = vignette[clamped_pixel_index(params.colour.camera, nearest_pixel(at))]; }
+    return select(NO_INTENSITY, dot(light, LUMA) / max(share, MIN_VIGNETTE), (colour.a > 0.0) & (share >= MIN_VIGNETTE));
+}
+
 @compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
 fn register_images(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
@@ -119,9 +141,10 @@ fn register_images(@builtin(global_invocation_id) id: vec3u) {
 
     let point = when_its_row_was_taken(select(guess, ray * depth_m, depth_m > 0.0));
     let in_colour = transform(params.colour_from_depth, after(params.colour_lag_s, point));
-    let colour = sample_colour(project_through(params.colour, in_colour));
+    let colour_pixel = project_through(params.colour, in_colour);
+    let colour = sample_colour(colour_pixel);
 
     let index = pixel_index(params.working, pixel);
     readings[index] = Reading(depth_m, pack4x8unorm(colour));
-    texels[index].intensity = select(NO_INTENSITY, dot(colour.rgb, LUMA), colour.a > 0.0);
+    texels[index].intensity = intensity_of(colour, colour_pixel);
 }

@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use nalgebra::{Vector2, Vector3};
 
-use super::Pose;
+use super::{Photometry, Pose};
 
 const IMAGE_SIDE_PX: std::ops::RangeInclusive<u32> = 32..=4096;
 
@@ -106,12 +106,21 @@ pub struct Calibration {
     pub depth_units_per_m: f64,
     /// The time from an image's top row to its bottom row, for a rolling shutter. 0 takes all rows as simultaneous.
     pub readout_s: f64,
+    /// The colour camera's response curve and vignette, as far as they are known.
+    pub(crate) photometry: Photometry,
 }
 
 impl Calibration {
     /// A sensor whose colour and depth images line up pixel for pixel.
     pub fn registered(camera: Camera, depth_units_per_m: f64) -> Self {
-        Self { depth: camera, colour: camera, colour_from_depth: Pose::identity(), depth_units_per_m, readout_s: 0.0 }
+        Self {
+            depth: camera,
+            colour: camera,
+            colour_from_depth: Pose::identity(),
+            depth_units_per_m,
+            readout_s: 0.0,
+            photometry: Photometry::default(),
+        }
     }
 
     /// Refuses values that no sensor has, before they reach a shader.

@@ -18,6 +18,8 @@ pub struct Frame {
     pub colour: Option<RgbImage>,
     /// When the colour image was taken, on the depth image's clock.
     pub colour_stamp_s: f64,
+    /// How long the colour image was exposed. Give it only if intensity is proportional to it.
+    pub exposure_s: Option<f64>,
     /// The direction against gravity, from an accelerometer. Its length does not matter.
     pub up_in_camera: Option<Vector3<f64>>,
 }
@@ -25,6 +27,6 @@ pub struct Frame {
 impl Frame {
     /// A frame whose two images were taken at the same moment.
     pub fn new(stamp_s: f64, depth: DepthImage, colour: Option<RgbImage>) -> Self {
-        Self { stamp_s, depth, colour, colour_stamp_s: stamp_s, up_in_camera: None }
+        Self { stamp_s, depth, colour, colour_stamp_s: stamp_s, exposure_s: None, up_in_camera: None }
     }
 }

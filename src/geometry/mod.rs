@@ -3,6 +3,7 @@
 mod camera;
 mod frame;
 mod mesh;
+mod photometry;
 mod pose;
 mod pyramid;
 mod trajectory;
@@ -10,6 +11,7 @@ mod trajectory;
 pub use camera::{Calibration, Camera};
 pub use frame::{DepthImage, Frame};
 pub use mesh::Mesh;
+pub(crate) use photometry::{Photometry, Vignette};
 pub(crate) use pose::Velocity;
 pub use pose::{Pose, scale_motion};
 pub(crate) use pyramid::{Level, Pyramid, Texel};

@@ -12,7 +12,7 @@ pub(crate) struct Texel {
     pub depth_m: f32,
     /// The surface normal, packed.
     pub normal: u32,
-    /// From 0 to 1; negative where there is no colour.
+    /// From 0 to 1, or more in the corners once a vignette is undone; negative where there is no colour.
     pub intensity: f32,
     /// The change of intensity for each pixel along x and y, as two half floats.
     pub gradient: u32,

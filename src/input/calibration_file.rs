@@ -60,8 +60,8 @@ fn parse(yaml: &str, usual_units_per_m: f64) -> Result<Calibration> {
         colour_from_depth: additions.colour_from_depth.map_or(Pose::identity(), |transform| {
             Pose::new(Vector3::from(transform.translation_m), Vector3::from(transform.rotation_vector_rad))
         }),
-        depth_units_per_m: additions.depth_units_per_m.unwrap_or(usual_units_per_m),
         readout_s: additions.readout_s.unwrap_or(0.0),
+        ..Calibration::registered(depth, additions.depth_units_per_m.unwrap_or(usual_units_per_m))
     };
     calibration.validate()?;
     Ok(calibration)

@@ -33,7 +33,7 @@ pub(super) fn read_colour(path: &Path, camera: &Camera) -> Result<RgbImage> {
     Ok(read(path, camera)?.into_rgb8())
 }
 
-fn read(path: &Path, camera: &Camera) -> Result<DynamicImage> {
+pub(super) fn read(path: &Path, camera: &Camera) -> Result<DynamicImage> {
     let read = || {
         ensure!(fs::metadata(path)?.len() <= MAX_FILE_BYTES, "it is over {} MiB", MAX_FILE_BYTES >> 20);
         decode(&fs::read(path)?, camera)

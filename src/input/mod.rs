@@ -2,6 +2,7 @@
 
 mod calibration_file;
 mod images;
+mod photometry;
 mod pose_file;
 mod read_ahead;
 pub(crate) mod simulator;

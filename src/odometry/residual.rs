@@ -21,8 +21,8 @@ const OCCLUSION_RATIO: f32 = 1.2;
 const MIN_DEPTH_RATIO: f32 = 0.1;
 
 /// The pixels that describe a point, as offsets from it.
-const PATTERN_X: f32x8 = f32x8::new([0.0, -1.0, 1.0, -2.0, 0.0, 2.0, -1.0, 0.0]);
-const PATTERN_Y: f32x8 = f32x8::new([-2.0, -1.0, -1.0, 0.0, 0.0, 0.0, 1.0, 2.0]);
+const PATTERN_X: f32x8 = f32x8::from_array([0.0, -1.0, 1.0, -2.0, 0.0, 2.0, -1.0, 0.0]);
+const PATTERN_Y: f32x8 = f32x8::from_array([-2.0, -1.0, -1.0, 0.0, 0.0, 0.0, 1.0, 2.0]);
 pub(super) const PATTERN_RADIUS_PX: f32 = 2.0;
 
 /// Eight pixels of a keyframe.

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 pub use up::up_from_normals;
 
-use crate::geometry::{Calibration, Camera, Frame, Level, Texel, Velocity};
+use crate::geometry::{Calibration, Camera, Frame, Level, Photometry, Texel, Velocity};
 use crate::gpu::{Buffer, CameraParams, Commands, FrameImages, Gpu, Kernel, Matrix, Over, matrix};
 
 /// Levels are halved while both sides stay at least this long.
@@ -63,6 +63,8 @@ pub struct Preprocess {
     settings: SensorSettings,
     raw_depth: Buffer<u16>,
     raw_colour: Buffer<u8>,
+    /// The inverse response and the vignette. The shader reads each only if it is known.
+    photometry: [Buffer<f32>; 2],
     params: Buffer<RegisterParams>,
     level_cameras: Vec<Buffer<CameraParams>>,
     register: Kernel,
@@ -86,7 +88,11 @@ impl Preprocess {
         // Halving has already averaged 2×2 pixels, so a smaller window then does as much.
         let radius_px = if working.width < calibration.depth.width { 1.0 } else { 2.0 };
         let radius_px = crate::x("RADIUS", radius_px);
-        let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &[])?;
+        let Photometry { inverse_response, vignette } = &calibration.photometry;
+        let tables = [inverse_response.as_deref(), vignette.as_deref()].map(Option::unwrap_or_default);
+        let [has_response, has_vignette] = tables.map(|table| f64::from(!table.is_empty()));
+        let known = [("HAS_RESPONSE", has_response), ("HAS_VIGNETTE", has_vignette)];
+        let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &known)?;
         let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &[("RADIUS_PX", radius_px)])?;
         let [halve, differentiate] = Kernel::compile(gpu, "preprocess/pyramid", ["halve", "differentiate"], &[])?;
         let level_camera = |level: &Level| {
@@ -98,6 +104,7 @@ impl Preprocess {
             raw_depth: Buffer::storage(gpu, "raw depth", calibration.depth.pixel_count()),
             // The shader reads whole words, up to two past the last pixel.
             raw_colour: Buffer::storage(gpu, "raw colour", 3 * calibration.colour.pixel_count() + 8),
+            photometry: tables.map(|table| Buffer::storage(gpu, "photometry", table.len() as u32).holding(gpu, table)),
             params: Buffer::uniform(gpu, "register"),
             level_cameras: levels.iter().map(level_camera).collect(),
             register,
@@ -123,7 +130,10 @@ impl Preprocess {
         self.upload(commands.gpu(), frame, velocity)?;
         let FrameImages { levels, readings, texels, .. } = &self.images;
         let over = |index: usize| Over::Grid([levels[index].camera.width, levels[index].camera.height]);
-        self.register.run(commands, &[&self.params, &self.raw_depth, &self.raw_colour, readings, texels], over(0));
+        let [response, vignette] = &self.photometry;
+        let buffers: [&wgpu::Buffer; _] =
+            [&self.params, &self.raw_depth, &self.raw_colour, readings, texels, response, vignette];
+        self.register.run(commands, &buffers, over(0));
         self.bilateral.run(commands, &[&self.level_cameras[0], readings, texels], over(0));
         for (index, camera) in self.level_cameras.iter().enumerate() {
             let buffers: [&wgpu::Buffer; 3] = [camera, &self.level_cameras[index.saturating_sub(1)], texels];
@@ -136,7 +146,7 @@ impl Preprocess {
     }
 
     fn upload(&self, gpu: &Gpu, frame: &Frame, velocity: &Velocity) -> Result<()> {
-        let Calibration { depth, colour, colour_from_depth, depth_units_per_m, readout_s } = &self.calibration;
+        let Calibration { depth, colour, colour_from_depth, depth_units_per_m, readout_s, .. } = &self.calibration;
         check_size("depth", frame.depth.dimensions(), depth)?;
         self.raw_depth.write(gpu, &frame.depth.as_raw()[..depth.pixel_count() as usize]);
         if let Some(image) = &frame.colour {

@@ -73,8 +73,7 @@ impl Sensor {
             depth,
             colour: Camera { fx: depth.fx * self.colour_zoom, fy: depth.fy * self.colour_zoom, ..depth },
             colour_from_depth: Pose::translation(-self.colour_offset_m, 0.0, 0.0),
-            depth_units_per_m: DEPTH_UNITS_PER_M.into(),
-            readout_s: 0.0,
+            ..Calibration::registered(depth, DEPTH_UNITS_PER_M.into())
         }
     }
 

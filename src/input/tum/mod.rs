@@ -7,8 +7,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::photometry::{self, Exposures};
 use super::{InputOptions, Recording, images, read_poses, text};
-use crate::geometry::Frame;
+use crate::geometry::{Calibration, Frame, Photometry};
 use accelerometer::Accelerometer;
 
 /// The two streams run freely, so the nearest colour image is half a frame away, or more after a dropped one.
@@ -36,7 +37,8 @@ pub(super) fn open(folder: &Path, options: &InputOptions) -> Result<Recording> {
     }
     warnings.extend(colour_warning(&depths, &colours));
 
-    let calibration = camera::calibration(folder, options, depth_size, colour_size, &mut warnings)?;
+    let mut calibration = camera::calibration(folder, options, depth_size, colour_size, &mut warnings)?;
+    let exposures = read_photometry(folder, &mut calibration, &mut warnings);
     let poses = read_optional(&folder.join("groundtruth.txt"), read_poses, &mut warnings);
     let accelerometer = read_optional(&folder.join("accelerometer.txt"), Accelerometer::read, &mut warnings);
 
@@ -49,6 +51,7 @@ pub(super) fn open(folder: &Path, options: &InputOptions) -> Result<Recording> {
             depth: images::read_depth(path, &depth_camera)?,
             colour: colour.map(|colour| images::read_colour(&colour.path, &colour_camera)).transpose()?,
             colour_stamp_s: colour.map_or(stamp_s, |colour| colour.stamp_s),
+            exposure_s: colour.and_then(|colour| exposures.as_ref()?.exposure_s(colour.stamp_s)),
             up_in_camera: accelerometer.as_ref().and_then(|readings| readings.up_in_camera(stamp_s)),
         })
     });
@@ -107,8 +110,22 @@ fn colour_warning(depths: &[Listed], colours: &[Listed]) -> Option<String> {
     })
 }
 
+fn read_photometry(folder: &Path, calibration: &mut Calibration, warnings: &mut Vec<String>) -> Option<Exposures> {
+    let read_vignette = |path: &Path| photometry::read_vignette(path, &calibration.colour);
+    calibration.photometry = Photometry {
+        inverse_response: read_optional(&folder.join("pcalib.txt"), photometry::read_inverse_response, warnings),
+        vignette: read_optional(&folder.join("vignette.png"), read_vignette, warnings),
+    };
+    let exposures = read_optional(&folder.join("times.txt"), Exposures::read, warnings)?;
+    if calibration.photometry.inverse_response.is_none() {
+        warnings.push("the exposure times in times.txt are not used; add the response curve as pcalib.txt".into());
+        return None;
+    }
+    Some(exposures)
+}
+
 /// Reads a file that a scan can do without, so a fault in it is only a warning.
-fn read_optional<T>(path: &Path, read: fn(&Path) -> Result<T>, warnings: &mut Vec<String>) -> Option<T> {
+fn read_optional<T>(path: &Path, read: impl Fn(&Path) -> Result<T>, warnings: &mut Vec<String>) -> Option<T> {
     let contents = path.exists().then(|| read(path))?;
     contents.inspect_err(|error| warnings.push(format!("{error:#} (going on without this file)"))).ok()
 }

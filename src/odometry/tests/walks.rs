@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use ::image::RgbImage;
+
 use super::*;
-use crate::geometry::Frame;
+use crate::geometry::{Calibration, DepthImage, Frame, Vignette};
 use crate::gpu::{Commands, Gpu};
 use crate::input::simulator::{DEMO_ROOM, Simulator};
 use crate::odometry::extract::BLOCK_PX;
@@ -20,17 +22,17 @@ impl Walk {
     fn new(simulator: &Simulator, indices: impl IntoIterator<Item = usize>) -> Self {
         let trajectory = simulator.trajectory();
         let shot = |index: usize| (simulator.frame(index), trajectory.poses()[index].world_from_camera);
-        Self::from_shots(simulator, indices.into_iter().map(shot))
+        Self::from_shots(&simulator.calibration(), indices.into_iter().map(shot))
     }
 
-    fn from_shots(simulator: &Simulator, shots: impl Iterator<Item = (Frame, Pose)>) -> Self {
+    fn from_shots(calibration: &Calibration, shots: impl Iterator<Item = (Frame, Pose)>) -> Self {
         let gpu = Gpu::for_tests();
         let settings = SensorSettings { min_depth_m: 0.3, max_depth_m: 6.0, max_width_px: 640 };
-        let mut preprocess = Preprocess::new(&gpu, &simulator.calibration(), &settings).unwrap();
+        let mut preprocess = Preprocess::new(&gpu, calibration, &settings).unwrap();
         let mut selector = Selector::new(&gpu, preprocess.images()).unwrap();
         let capture = |(frame, truth)| {
             let mut commands = Commands::new(&gpu);
-            preprocess.run(&mut commands, &frame, &Pose::identity()).unwrap();
+            preprocess.run(&mut commands, &frame, &Default::default()).unwrap();
             let images = preprocess.images();
             selector.run(&mut commands, images);
             commands.submit_and_wait().unwrap();
@@ -163,7 +165,7 @@ fn retries_find_a_sudden_turn() {
         let poses = [start, start, start * Pose::rotation(turn_deg.map(f64::to_radians).into())];
         let shots =
             poses.into_iter().zip([0.0, 0.1, 0.2]).map(|(pose, stamp_s)| (simulator.frame_at(stamp_s, pose), pose));
-        let walk = Walk::from_shots(&simulator, shots);
+        let walk = Walk::from_shots(&simulator.calibration(), shots);
         let drift_m = walk.drift_m(&walk.track(OdometryMode::Lines), 0);
         assert!(drift_m < 0.01, "it drifts {drift_m} m in a turn of {turn_deg:?}");
     }
@@ -218,6 +220,25 @@ fn a_jump_in_exposure_is_measured_or_taken_from_the_exposure_time() {
         assert!(walk.drift_m(&estimates, 0) < 0.005);
         let Outcome::Tracked(motion) = &estimates[3].outcome else { unreachable!() };
         assert!((motion.gain - 0.5).abs() < tolerance && motion.offset.abs() < tolerance, "{motion:?}");
+    }
+}
+
+#[test]
+fn the_response_curve_and_the_vignette_are_undone() {
+    let mut calibration = Calibration::registered(CAMERA, 1000.0);
+    let vignette = Vignette::from_fn(160, 120, |x, _| [if x < 150 { 1.0 - x as f32 / 250.0 } else { 0.0 }].into());
+    let light = |y: u32| 0.2 + y as f32 / 200.0;
+    let colour =
+        RgbImage::from_fn(160, 120, |x, y| [((light(y) * vignette[(x, y)][0]).sqrt() * 255.0).round() as u8; 3].into());
+    calibration.photometry.inverse_response =
+        Some((0..=255_u8).map(|value| (f32::from(value) / 255.0).powi(2)).collect());
+    calibration.photometry.vignette = Some(vignette);
+
+    let frame = Frame::new(0.0, DepthImage::new(160, 120), Some(colour));
+    let walk = Walk::from_shots(&calibration, [(frame, Pose::identity())].into_iter());
+    for (texel, index) in walk.frames[0].pyramid.level(0).1.iter().zip(0..) {
+        let expected = if index % 160 < 150 { light(index / 160) } else { -1.0 };
+        assert!((texel.intensity - expected).abs() < 0.01, "pixel {index} is {}, not {expected}", texel.intensity);
     }
 }
 

@@ -62,9 +62,22 @@ ensure_rust() {
     export RUSTUP_TOOLCHAIN=$wanted
 }
 
+have_library() { PATH="$PATH:/sbin:/usr/sbin" ldconfig -p 2>/dev/null | grep -F "$1" >/dev/null; }
+
+# The window loads these when it opens on X11. A Wayland desktop has its own already.
+ensure_window_libraries() {
+    local library
+    [ "$(uname -s)" = Linux ] || return 0
+    for library in libxkbcommon-x11.so.0 libXcursor.so.1 libXi.so.6 libX11-xcb.so.1; do
+        have_library $library || install_packages "the window's libraries" \
+            "libxkbcommon-x11-0 libxcursor1 libxi6 libx11-xcb1" "libxkbcommon-x11 libXcursor libXi libX11-xcb" \
+            "libxkbcommon-x11 libxcursor libxi libx11"
+    done
+}
+
 have_vulkan() {
     local folder
-    PATH="$PATH:/sbin:/usr/sbin" ldconfig -p 2>/dev/null | grep 'libvulkan\.so\.1' >/dev/null || return 1
+    have_library libvulkan.so.1 || return 1
     [ -n "${VK_DRIVER_FILES:-${VK_ICD_FILENAMES:-}}" ] && return
     for folder in /usr/share /usr/local/share /etc; do
         compgen -G "$folder/vulkan/icd.d/*.json" >/dev/null && return

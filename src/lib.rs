@@ -1,5 +1,6 @@
 //! A room scanner: RGB-D frames in, a coloured mesh out.
 
+mod app;
 mod cli;
 mod geometry;
 mod gpu;

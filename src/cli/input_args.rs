@@ -13,6 +13,13 @@ pub(super) struct InputArgs {
     /// A recording's folder, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT")]
     pub(super) spec: PathBuf,
+    #[command(flatten)]
+    flags: InputFlags,
+}
+
+#[derive(Args)]
+#[group(requires = "spec")]
+pub(super) struct InputFlags {
     /// Frames A up to, not including, B, counted from 0; either end may be left out
     #[arg(long, value_name = "A..B", value_parser = frame_range)]
     frames: Option<Range<usize>>,
@@ -26,12 +33,17 @@ pub(super) struct InputArgs {
 
 impl InputArgs {
     pub(super) fn open(&self) -> Result<Input> {
-        let options = InputOptions {
+        Input::open(&self.spec, &self.flags.options())
+    }
+}
+
+impl InputFlags {
+    pub(super) fn options(&self) -> InputOptions {
+        InputOptions {
             frames: self.frames.clone().unwrap_or(InputOptions::default().frames),
             calibration: self.calibration.clone(),
             depth_units_per_m: self.depth_scale,
-        };
-        Input::open(&self.spec, &options)
+        }
     }
 }
 

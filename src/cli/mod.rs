@@ -5,19 +5,38 @@ mod interrupt;
 mod progress;
 mod reconstruct;
 mod record;
+mod scan_args;
+mod window;
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::path::Path;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 
-/// A room scanner: RGB-D frames in, a coloured mesh out.
+/// A room scanner: RGB-D frames in, a coloured mesh out. With no command, it opens the window.
 #[derive(Parser)]
-#[command(name = "plumbline", version)]
+#[command(name = "plumbline", version, args_conflicts_with_subcommands = true)]
 struct Arguments {
     #[command(subcommand)]
-    command: Command,
+    command: Option<Command>,
+    #[command(flatten)]
+    window: window::Window,
+}
+
+impl Arguments {
+    /// A first word that names no input is taken for a mistyped command, so that the error suggests the right one.
+    fn parse_or_exit() -> Self {
+        Self::try_parse().unwrap_or_else(|error| {
+            let first = std::env::args_os().nth(1).unwrap_or_default();
+            let is_word = first.to_str().is_some_and(|word| word != "demo" && word.chars().all(char::is_alphabetic));
+            if error.kind() != clap::error::ErrorKind::DisplayHelp && is_word && !Path::new(&first).exists() {
+                Command::augment_subcommands(clap::Command::new("plumbline")).get_matches();
+            }
+            error.exit()
+        })
+    }
 }
 
 #[derive(Subcommand)]
@@ -30,9 +49,11 @@ enum Command {
 
 /// Runs the `plumbline` program. It exits with 0 for a result, 1 for a failure and 2 for wrong usage.
 pub fn run_command_line() -> ExitCode {
-    let outcome = match Arguments::parse().command {
-        Command::Reconstruct(reconstruct) => reconstruct.run(),
-        Command::Record(record) => record.run(),
+    let Arguments { command, window } = Arguments::parse_or_exit();
+    let outcome = match command {
+        Some(Command::Reconstruct(reconstruct)) => reconstruct.run(),
+        Some(Command::Record(record)) => record.run(),
+        None => window.run(),
     };
     match outcome {
         Ok(()) => ExitCode::SUCCESS,

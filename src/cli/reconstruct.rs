@@ -8,10 +8,11 @@ use indicatif::HumanCount;
 
 use super::input_args::InputArgs;
 use super::progress::Progress;
+use super::scan_args::ScanArgs;
 use super::{interrupt, say, warn};
 use crate::gpu::Gpu;
 use crate::output;
-use crate::pipeline::{PoseSource, Run, Settings, Step, Summary};
+use crate::pipeline::{Run, Step, Summary};
 use crate::tracking::Tracking;
 
 #[derive(Args)]
@@ -21,26 +22,16 @@ pub(super) struct Reconstruct {
     out: PathBuf,
     #[command(flatten)]
     input: InputArgs,
-    /// Use the poses of a TUM trajectory file and do not track; `recorded` takes the input's own
-    #[arg(long, value_name = "FILE")]
-    poses: Option<PathBuf>,
-    /// The edge of a voxel in metres [default: 0.01]
-    #[arg(long, value_name = "M", allow_negative_numbers = true)]
-    voxel: Option<f64>,
-    /// A TOML file of settings
-    #[arg(long, value_name = "FILE")]
-    config: Option<PathBuf>,
-    /// Change one setting, over --config; may be repeated
-    #[arg(long, value_name = "KEY=VALUE")]
-    set: Vec<String>,
+    #[command(flatten)]
+    scan: ScanArgs,
 }
 
 impl Reconstruct {
     pub(super) fn run(self) -> Result<()> {
-        let settings = self.settings()?;
+        let settings = self.scan.settings()?;
         output::check_result_folder(&self.out)?;
         let input = self.input.open()?;
-        let mut run = Run::new(Gpu::open()?, input, &settings, &self.pose_source())?;
+        let mut run = Run::new(Gpu::open()?, input, &settings, &self.scan.pose_source())?;
         interrupt::catch()?;
 
         // What was assumed is said first, while stopping still saves time.
@@ -51,19 +42,6 @@ impl Reconstruct {
         warnings.iter().filter(|warning| !early_warnings.contains(warning)).for_each(warn);
         print_summary(&summary?);
         Ok(())
-    }
-
-    fn settings(&self) -> Result<Settings> {
-        let voxel = self.voxel.map(|voxel_m| format!("volume.voxel_m={voxel_m:?}"));
-        Settings::load(self.config.as_deref(), &self.set.iter().cloned().chain(voxel).collect::<Vec<_>>())
-    }
-
-    fn pose_source(&self) -> PoseSource {
-        match &self.poses {
-            None => PoseSource::Tracked,
-            Some(word) if word.as_os_str() == "recorded" => PoseSource::Recorded,
-            Some(path) => PoseSource::File(path.clone()),
-        }
     }
 }
 

@@ -26,6 +26,11 @@ pub(crate) fn check_result_folder(folder: &Path) -> Result<()> {
     [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().try_for_each(|name| staged::check_writable(&folder.join(name)))
 }
 
+/// Whether [`save_result`] would replace anything in `folder`.
+pub(crate) fn holds_result(folder: &Path) -> bool {
+    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().any(|name| folder.join(name).exists())
+}
+
 /// Writes the three files of a result, and returns the mesh's path. Earlier ones are replaced only when all three are
 /// complete.
 pub(crate) fn save_result(

@@ -6,6 +6,7 @@ pub(crate) mod preview;
 mod report;
 mod run;
 mod scanner;
+pub(crate) mod session;
 mod settings;
 #[cfg(test)]
 mod tests;

@@ -88,7 +88,11 @@ impl Run {
         self.input.frame_count()
     }
 
-    pub(super) fn scanner(&mut self) -> &mut Scanner {
+    pub(super) fn scanner(&self) -> &Scanner {
+        &self.scanner
+    }
+
+    pub(super) fn scanner_mut(&mut self) -> &mut Scanner {
         &mut self.scanner
     }
 

@@ -8,15 +8,15 @@ use serde_json::Value;
 use crate::sandbox::Sandbox;
 
 /// A result, read as another program would read it.
-struct Scan {
+pub struct Scan {
     report: Value,
-    trajectory: Vec<Vec<f64>>,
+    pub trajectory: Vec<Vec<f64>>,
     vertices: Vec<([f32; 3], [u8; 3])>,
-    triangle_count: usize,
+    pub triangle_count: usize,
 }
 
 impl Scan {
-    fn read(sandbox: &Sandbox, folder: &str) -> Self {
+    pub fn read(sandbox: &Sandbox, folder: &str) -> Self {
         let files = sandbox.snapshot(folder);
         assert_eq!(files.len(), 3, "{:?}", files.keys());
         let ply = &files[&format!("{folder}/mesh.ply")];
@@ -51,7 +51,7 @@ impl Scan {
         self.report["warnings"].to_string().contains(words)
     }
 
-    fn assert_follows(&self, other: &[Vec<f64>], tolerance_m: f64) {
+    pub fn assert_follows(&self, other: &[Vec<f64>], tolerance_m: f64) {
         assert_eq!(self.trajectory.len(), other.len());
         for (ours, theirs) in self.trajectory.iter().zip(other) {
             let apart_m = (Vector3::from_row_slice(&ours[1..4]) - Vector3::from_row_slice(&theirs[1..4])).norm();

@@ -1,0 +1,47 @@
+// Draws the mesh's pages as they are. Vertices have no normals, so each triangle's comes from derivatives.
+
+struct Look {
+    clip_from_world: mat4x4f,
+    eye_m: vec3f,
+    // `Shading` of src/app/view/painter.rs.
+    shading: u32,
+    towards_light: vec3f,
+    padding: u32,
+}
+
+@group(0) @binding(0) var<uniform> look: Look;
+
+const COLOUR = 0u;
+const SHADED = 1u;
+const NORMALS = 2u;
+
+const CLAY = vec3(0.86, 0.84, 0.80);
+// The coverage mode's legend has the same two.
+const SEEN_TOO_LITTLE = vec3(0.96, 0.42, 0.16);
+const SEEN_WELL = vec3(0.62, 0.80, 0.76);
+
+struct Fragment {
+    @builtin(position) clip: vec4f,
+    // Relative to the eye, which keeps the derivatives precise far from the origin.
+    @location(0) from_eye_m: vec3f,
+    @location(1) colour: vec3f,
+}
+
+@vertex
+fn place(@location(0) position_m: vec3f, @location(1) packed: u32) -> Fragment {
+    let seen = f32((packed >> 24u) & 127u) / 127.0;
+    var colour = mix(SEEN_TOO_LITTLE, SEEN_WELL, smoothstep(0.3, 0.9, seen));
+    colour = select(colour, CLAY, look.shading == SHADED);
+    colour = select(colour, unpack4x8unorm(packed).rgb, look.shading == COLOUR);
+    return Fragment(look.clip_from_world * vec4(position_m, 1.0), position_m - look.eye_m, colour);
+}
+
+@fragment
+fn shade(fragment: Fragment) -> @location(0) vec4f {
+    let across = cross(dpdy(fragment.from_eye_m), dpdx(fragment.from_eye_m));
+    let normal = across * inverseSqrt(max(dot(across, across), 1e-30));
+    let light = 0.30 + 0.12 * normal.z + 0.60 * max(dot(normal, look.towards_light), 0.0);
+    // Scanned colours hold the room's own light already.
+    let lit = fragment.colour * select(light, 1.0, look.shading == COLOUR);
+    return vec4(select(lit, 0.5 + 0.5 * normal, look.shading == NORMALS), 1.0);
+}

@@ -1,0 +1,93 @@
+//! Everything that a button or a key can ask for.
+
+use std::path::PathBuf;
+
+use egui::{Context, Key, KeyboardShortcut, Modifiers, Response};
+
+use super::view::{Framing, Shading};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Action {
+    PlayOrPause,
+    Step,
+    Reset,
+    Open(PathBuf),
+    /// Asks for a recording in the system's dialog.
+    Browse,
+    TypePath,
+    /// Back to the start screen.
+    CloseScan,
+    Quit,
+    AskExport,
+    Export(PathBuf),
+    Shade(Shading),
+    Frame(Framing),
+    ToggleTimings,
+    ShowSettings,
+    ShowKeys,
+}
+
+const fn plain(key: Key) -> KeyboardShortcut {
+    KeyboardShortcut::new(Modifiers::NONE, key)
+}
+
+const fn command(key: Key) -> KeyboardShortcut {
+    KeyboardShortcut::new(Modifiers::COMMAND, key)
+}
+
+/// Each key, with what the list of keys and its button's tooltip say.
+pub static KEYS: [(Action, KeyboardShortcut, &str); 18] = [
+    (Action::PlayOrPause, plain(Key::Space), "Start or pause"),
+    (Action::Step, plain(Key::N), "Take one frame"),
+    (Action::Reset, plain(Key::R), "Empty the scan"),
+    (Action::AskExport, plain(Key::E), "Export the mesh"),
+    (Action::Browse, command(Key::O), "Open a recording"),
+    (Action::TypePath, command(Key::L), "Open a typed path"),
+    (Action::CloseScan, command(Key::W), "Back to the start screen"),
+    (Action::Quit, command(Key::Q), "Quit"),
+    (Action::ShowSettings, plain(Key::S), "Settings"),
+    (Action::Shade(Shading::Colour), plain(Key::Num1), "Scanned colours"),
+    (Action::Shade(Shading::Shaded), plain(Key::Num2), "Shape alone"),
+    (Action::Shade(Shading::Normals), plain(Key::Num3), "Which way surfaces face"),
+    (Action::Shade(Shading::Coverage), plain(Key::Num4), "What needs another look"),
+    (Action::Frame(Framing::Follow), plain(Key::F), "Follow the camera"),
+    (Action::Frame(Framing::Top), plain(Key::T), "Look from above"),
+    (Action::Frame(Framing::FitAll), plain(Key::A), "Show the whole scan"),
+    (Action::ToggleTimings, plain(Key::P), "Plot of stage times"),
+    (Action::ShowKeys, plain(Key::F1), "List of keys"),
+];
+
+impl Action {
+    /// Those whose keys have been pressed. Space is left to a button that was reached with Tab.
+    pub fn from_keys(context: &Context) -> Vec<Self> {
+        let is_focused = context.memory(|memory| memory.focused().is_some());
+        let usable = KEYS.iter().filter(|(_, key, _)| !(is_focused && key.logical_key == Key::Space));
+        let pressed = usable.filter(|(_, key, _)| context.input_mut(|input| input.consume_shortcut(key)));
+        pressed.map(|(action, ..)| action.clone()).collect()
+    }
+
+    /// Makes a widget this action's button.
+    pub fn bind(self, response: Response, actions: &mut Vec<Self>) {
+        let response = match KEYS.iter().find(|(action, ..)| *action == self) {
+            Some((_, key, meaning)) => {
+                let hint = format!("{meaning}  ({})", response.ctx.format_shortcut(key));
+                response.on_hover_text(hint)
+            }
+            None => response,
+        };
+        if response.clicked() {
+            actions.push(self);
+        }
+    }
+
+    /// If it drops the open scan: the words on the button that confirms that.
+    pub fn discarding(&self) -> Option<&'static str> {
+        match self {
+            Self::Reset => Some("Discard and reset"),
+            Self::Open(_) => Some("Discard and open"),
+            Self::CloseScan => Some("Discard and close"),
+            Self::Quit => Some("Discard and quit"),
+            _ => None,
+        }
+    }
+}

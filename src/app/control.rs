@@ -1,0 +1,217 @@
+//! Carries out actions, answers and the pipeline's news. Nothing else changes the window's state.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use egui::ViewportCommand;
+
+use super::action::Action;
+use super::dialogs::{self, Answer, Dialog};
+use super::picker::{Picked, Picker, Purpose};
+use super::scan::{News, Phase, Scan};
+use super::view::{Framing, View};
+use super::{App, settings, words};
+use crate::input::InputOptions;
+use crate::output;
+use crate::pipeline::session::{Command, Job};
+use crate::pipeline::{PoseSource, SaveStep, Settings};
+
+impl App {
+    /// An action that would lose work waits for the export in hand, or asks first.
+    pub(super) fn act(&mut self, action: Action) {
+        match self.open.as_ref().filter(|_| action.discarding().is_some()) {
+            Some((scan, _)) if scan.export.is_some() => self.after_export = Some(action),
+            Some((scan, _)) if scan.is_unsaved => self.dialog = Some(Dialog::Discard(action)),
+            _ => self.carry_out(action),
+        }
+        self.context.request_repaint();
+    }
+
+    fn carry_out(&mut self, action: Action) {
+        match (action, &mut self.open) {
+            (Action::Open(input), _) => self.begin(input, InputOptions::default(), PoseSource::Tracked, true),
+            (Action::Browse, _) => self.pick_folder(Purpose::Input),
+            (Action::TypePath, _) => self.dialog = Some(Dialog::TypePath { path: String::new(), is_fallback: false }),
+            (Action::ShowSettings, _) => self.dialog = Some(Dialog::Settings),
+            (Action::ShowKeys, _) => self.dialog = Some(Dialog::Keys),
+            (Action::CloseScan, _) => {
+                self.session.send(Command::Close);
+                self.open = None;
+            }
+            (Action::Quit, _) => {
+                self.may_close = true;
+                self.context.send_viewport_cmd(ViewportCommand::Close);
+            }
+            (_, None) => {}
+            (Action::PlayOrPause, Some((scan, _))) if scan.phase == Phase::Opening => self.plays_when_open ^= true,
+            (Action::PlayOrPause, Some((scan, _))) if scan.is_playing() => {
+                self.set_phase(Phase::Paused, Command::Pause)
+            }
+            (Action::PlayOrPause, _) => self.play(),
+            (Action::Step, _) => self.set_phase(Phase::Paused, Command::Step),
+            (Action::Reset, Some((scan, _))) => {
+                let Job { input, options, poses, .. } = scan.job.clone();
+                self.begin(input, options, poses, false);
+            }
+            (Action::AskExport, _) => self.ask_export(None),
+            (Action::Export(folder), Some((scan, _))) => {
+                (scan.export, scan.exported) = (Some(SaveStep::Meshing), None);
+                let parent =
+                    std::path::absolute(&folder).ok().and_then(|folder| Some(folder.parent()?.to_str()?.into()));
+                self.preferences.export_parent = parent;
+                self.session.send(Command::Export(folder));
+            }
+            (Action::Shade(shading), _) => self.preferences.shading = shading,
+            (Action::Frame(framing), Some((_, view))) => view.framing = framing,
+            (Action::ToggleTimings, _) => self.preferences.shows_timings ^= true,
+        }
+    }
+
+    /// Those that the next scan gets.
+    fn settings(&self) -> Result<Settings> {
+        self.given_settings.clone().map_or_else(|| self.preferences.quality.settings(self.gpu.is_software()), Ok)
+    }
+
+    pub(super) fn begin(&mut self, input: PathBuf, options: InputOptions, poses: PoseSource, plays: bool) {
+        match self
+            .settings()
+            .and_then(|settings| Ok((settings, View::new(&self.gpu, &self.render_state, &self.context)?)))
+        {
+            Ok((settings, view)) => {
+                self.open = Some((Scan::open(&self.session, Job { input, options, poses, settings }), view));
+                self.plays_when_open = plays;
+            }
+            Err(error) => self.dialog = Some(Dialog::Error { title: "The scan cannot start", error }),
+        }
+    }
+
+    fn play(&mut self) {
+        self.set_phase(Phase::Scanning, Command::Play { in_real_time: self.preferences.in_real_time });
+    }
+
+    /// The window shows the new phase at once, though the pipeline first finishes its frame.
+    fn set_phase(&mut self, phase: Phase, command: Command) {
+        if let Some((scan, _)) = self.open.as_mut().filter(|(scan, _)| scan.can_go_on()) {
+            scan.phase = phase;
+            self.session.send(command);
+        }
+    }
+
+    fn ask_export(&mut self, then: Option<Action>) {
+        if let Some((scan, _)) = self.open.as_ref().filter(|(scan, _)| scan.can_export()) {
+            let folder = self.preferences.new_export_folder(&scan.name).display().to_string();
+            self.dialog = Some(Dialog::Export { folder, problem: None, then });
+        }
+    }
+
+    pub(super) fn take_news(&mut self) {
+        while let Some((scan, view)) = &mut self.open
+            && let Some(news) = scan.next_news()
+        {
+            match news {
+                News::Opened => {
+                    self.preferences.add_recent(&scan.job.input);
+                    if self.plays_when_open {
+                        self.play();
+                    }
+                }
+                News::Finished if view.framing == Framing::Follow => view.framing = Framing::FitAll,
+                News::Finished => {}
+                News::NotOpened(error) => {
+                    self.preferences.recent.retain(|path| *path != scan.job.input || path.exists());
+                    self.open = None;
+                    self.dialog = Some(Dialog::Error { title: "That could not be opened", error });
+                }
+                News::Stopped(error) => self.dialog = Some(Dialog::Error { title: "The scan has stopped", error }),
+                News::Exported => {
+                    if let Some(action) = self.after_export.take() {
+                        self.carry_out(action);
+                    }
+                }
+                News::NotExported(error) => {
+                    self.after_export = None;
+                    self.dialog = Some(Dialog::Error { title: "The mesh was not exported", error });
+                }
+            }
+        }
+    }
+
+    fn pick_folder(&mut self, purpose: Purpose) {
+        self.picker.get_or_insert_with(|| Picker::open(&self.context, purpose));
+    }
+
+    pub(super) fn take_picked_folder(&mut self) {
+        let Some((purpose, picked)) = self.picker.as_ref().and_then(Picker::answer) else { return };
+        self.picker = None;
+        match (purpose, picked, &mut self.dialog) {
+            (Purpose::Export, Picked::Folder(path), Some(Dialog::Export { folder, problem, .. })) => {
+                (*folder, *problem) = (path.display().to_string(), None)
+            }
+            (Purpose::Export, Picked::NoDialog, Some(Dialog::Export { problem, .. })) => {
+                *problem = Some("This desktop has no file dialog, so type the folder.".to_owned());
+            }
+            (Purpose::Input, Picked::Folder(path), _) => self.act(Action::Open(path)),
+            (Purpose::Input, Picked::NoDialog, _) => {
+                self.dialog = Some(Dialog::TypePath { path: String::new(), is_fallback: true })
+            }
+            _ => {}
+        }
+    }
+
+    pub(super) fn show_dialog(&mut self) {
+        let Some(mut dialog) = self.dialog.take() else { return };
+        let answer = match &mut dialog {
+            Dialog::Error { title, error } => dialogs::error(&self.context, title, error),
+            Dialog::Discard(action) => dialogs::discard(&self.context, action),
+            Dialog::Export { folder, problem, .. } => dialogs::export(&self.context, folder, problem),
+            Dialog::TypePath { path, is_fallback } => dialogs::type_path(&self.context, path, *is_fallback),
+            Dialog::Settings => self.show_settings(),
+            Dialog::Keys => dialogs::keys(&self.context),
+        };
+        let Some(answer) = answer else { return self.dialog = Some(dialog) };
+        self.context.request_repaint();
+        match (answer, dialog) {
+            (Answer::Do(Action::Export(path)), Dialog::Export { folder, then, .. }) => {
+                if let Err(error) = output::check_result_folder(&path) {
+                    self.dialog =
+                        Some(Dialog::Export { folder, problem: Some(words::sentence(&format!("{error:#}"))), then });
+                } else {
+                    self.after_export = then;
+                    self.act(Action::Export(path));
+                }
+            }
+            (Answer::ChooseFolder, dialog) => {
+                self.dialog = Some(dialog);
+                self.pick_folder(Purpose::Export);
+            }
+            (Answer::Do(action), _) => self.act(action),
+            (Answer::Discard(action), _) => self.carry_out(action),
+            (Answer::ExportFirst(action), _) => {
+                // Frames taken after the export would be lost unasked.
+                self.set_phase(Phase::Paused, Command::Pause);
+                self.ask_export(Some(action));
+            }
+            (Answer::Cancel, _) => {}
+        }
+    }
+
+    fn show_settings(&mut self) -> Option<Answer> {
+        let (before, settings) = (self.preferences.clone(), self.settings().unwrap_or_default());
+        let situation = settings::Situation {
+            settings: &settings,
+            is_from_command_line: self.given_settings.is_some(),
+            needs_reset: self.open.as_ref().is_some_and(|(scan, _)| scan.job.settings != settings),
+            is_software: self.gpu.is_software(),
+        };
+        let answer = settings::show(&self.context, &mut self.preferences, &situation);
+        if self.preferences.quality != before.quality {
+            self.given_settings = None;
+        }
+        if self.preferences.in_real_time != before.in_real_time
+            && self.open.as_ref().is_some_and(|(scan, _)| scan.is_playing())
+        {
+            self.play();
+        }
+        answer
+    }
+}

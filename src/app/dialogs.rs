@@ -1,0 +1,213 @@
+//! The questions and messages that stand in front of the window.
+
+use std::path::{Path, PathBuf};
+
+use egui::{Align, Color32, Context, Id, Key, Label, Layout, Modifiers, RichText, Ui, vec2};
+
+use super::action::{Action, KEYS};
+use super::icons::Icon;
+use super::theme::Palette;
+use super::widgets::{self, Button, Emphasis};
+use super::words;
+use crate::output;
+
+pub enum Dialog {
+    Error {
+        title: &'static str,
+        error: anyhow::Error,
+    },
+    /// Stands between an action and the unsaved scan that it would drop.
+    Discard(Action),
+    /// `then` follows a successful export.
+    Export {
+        folder: String,
+        problem: Option<String>,
+        then: Option<Action>,
+    },
+    TypePath {
+        path: String,
+        is_fallback: bool,
+    },
+    Settings,
+    Keys,
+}
+
+impl Dialog {
+    /// What a window says when it has replaced one whose device failed.
+    pub fn after_fault(fault: anyhow::Error) -> Self {
+        let fault = fault.to_string();
+        let cause = fault.split(';').next().unwrap_or_default();
+        let error = anyhow::anyhow!(
+            "{cause}. Any scan that was open has gone with it; the device has been opened afresh, so you can scan again. \
+             If this recurs, use larger voxels or update the graphics driver"
+        );
+        Self::Error { title: "The graphics device failed", error }
+    }
+}
+
+/// How a dialog was left.
+pub enum Answer {
+    Cancel,
+    Do(Action),
+    Discard(Action),
+    ExportFirst(Action),
+    /// The export dialog stays, while the system's asks for its folder.
+    ChooseFolder,
+}
+
+/// The frame of every dialog. Escape, or a click beside it, cancels.
+pub fn modal(
+    context: &Context,
+    title: &str,
+    width: f32,
+    add: impl FnOnce(&mut Ui) -> Option<Answer>,
+) -> Option<Answer> {
+    let style = context.global_style();
+    let frame = egui::Frame::popup(&style).inner_margin(24).corner_radius(12);
+    let backdrop = Color32::from_black_alpha(if style.visuals.dark_mode { 150 } else { 90 });
+    let modal = egui::Modal::new(Id::unique(title)).frame(frame).backdrop_color(backdrop).show(context, |ui| {
+        ui.set_width(width);
+        ui.spacing_mut().item_spacing.y = 10.0;
+        ui.heading(title);
+        add(ui)
+    });
+    let is_dismissed = modal.should_close();
+    modal.inner.or(is_dismissed.then_some(Answer::Cancel))
+}
+
+/// A dialog's closing row, from right to left. Enter presses the first, unless Tab has reached another button.
+pub fn buttons(ui: &mut Ui, buttons: Vec<(&str, Answer)>) -> Option<Answer> {
+    ui.add_space(8.0);
+    let mut answer = None;
+    ui.allocate_ui_with_layout(vec2(ui.available_width(), 32.0), Layout::right_to_left(Align::Center), |ui| {
+        for (index, (name, meaning)) in buttons.into_iter().enumerate() {
+            let emphasis = if index == 0 { Emphasis::Primary } else { Emphasis::Plain };
+            let is_entered = index == 0
+                && ui.memory(|memory| memory.focused().is_none())
+                && ui.input_mut(|input| input.consume_key(Modifiers::NONE, Key::Enter));
+            if ui.add(Button::new(name, emphasis).min_size(84.0, 32.0)).clicked() || is_entered {
+                answer = Some(meaning);
+            }
+        }
+    });
+    answer
+}
+
+pub fn error(context: &Context, title: &str, error: &anyhow::Error) -> Option<Answer> {
+    modal(context, title, 460.0, |ui| {
+        let (cause, remedy) = words::cause_and_remedy(error);
+        ui.horizontal_top(|ui| {
+            widgets::icon(ui, Icon::Warning, 26.0, Palette::of(ui).error);
+            ui.add_space(4.0);
+            egui::ScrollArea::vertical().max_height(260.0).show(ui, |ui| {
+                ui.vertical(|ui| {
+                    ui.add(Label::new(cause).selectable(true).wrap());
+                    remedy.map(|remedy| ui.add(Label::new(super::theme::bold(remedy, 13.5)).selectable(true).wrap()));
+                });
+            });
+        });
+        buttons(ui, vec![("OK", Answer::Cancel)])
+    })
+}
+
+pub fn discard(context: &Context, action: &Action) -> Option<Answer> {
+    modal(context, "This scan has not been exported", 440.0, |ui| {
+        ui.label("What has been scanned will be lost unless you export it first.");
+        let discard = (action.discarding().unwrap_or_default(), Answer::Discard(action.clone()));
+        buttons(ui, vec![("Export first", Answer::ExportFirst(action.clone())), discard, ("Cancel", Answer::Cancel)])
+    })
+}
+
+pub fn export(context: &Context, folder: &mut String, problem: &mut Option<String>) -> Option<Answer> {
+    modal(context, "Export the mesh", 500.0, |ui| {
+        ui.weak("The folder gets mesh.ply, which Blender and MeshLab open, with the camera's trajectory and a report.");
+        let row = ui.horizontal(|ui| {
+            if path_field(ui, "Folder", folder, ui.available_width() - 104.0).changed() {
+                *problem = None;
+            }
+            ui.add(Button::new("Choose…", Emphasis::Plain).min_size(96.0, 32.0))
+                .clicked()
+                .then_some(Answer::ChooseFolder)
+        });
+        let path = typed_path(folder);
+        let replaces = output::holds_result(&path);
+        if let Some(problem) = problem {
+            ui.colored_label(Palette::of(ui).error, problem.as_str());
+        } else if replaces {
+            ui.colored_label(Palette::of(ui).warning, "This folder holds an earlier export, which will be replaced.");
+        }
+        let accept = (if replaces { "Replace" } else { "Save" }, Answer::Do(Action::Export(path)));
+        unless_blank(folder, buttons(ui, vec![accept, ("Cancel", Answer::Cancel)])).or(row.inner)
+    })
+}
+
+pub fn type_path(context: &Context, path: &mut String, is_fallback: bool) -> Option<Answer> {
+    modal(context, "Open by path", 500.0, |ui| {
+        if is_fallback {
+            ui.weak("This desktop has no file dialog. Installing xdg-desktop-portal or zenity gives it one.");
+        }
+        ui.weak("Type or paste where the recording is.");
+        path_field(ui, "Path", path, ui.available_width());
+        unless_blank(
+            path,
+            buttons(ui, vec![("Open it", Answer::Do(Action::Open(typed_path(path)))), ("Cancel", Answer::Cancel)]),
+        )
+    })
+}
+
+/// It has the keyboard whenever nothing else does.
+fn path_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::Response {
+    // Typed text is shown as selected in white, which would also be the colour of the field's rim.
+    ui.visuals_mut().selection = egui::style::Selection {
+        bg_fill: Palette::of(ui).accent.gamma_multiply(0.35),
+        stroke: egui::Stroke::new(1.0, Palette::of(ui).trajectory),
+    };
+    let field =
+        ui.add_sized([width, 32.0], egui::TextEdit::singleline(text).margin(vec2(10.0, 7.0))).accessible_name(name);
+    if ui.memory(|memory| memory.focused().is_none()) && !ui.input(|input| input.key_pressed(Key::Enter)) {
+        field.request_focus();
+    }
+    field
+}
+
+fn unless_blank(text: &str, answer: Option<Answer>) -> Option<Answer> {
+    answer.filter(|answer| !(matches!(answer, Answer::Do(_)) && text.trim().is_empty()))
+}
+
+/// Takes a path as a shell or a file manager's "copy as path" would give it.
+fn typed_path(text: &str) -> PathBuf {
+    let path = Path::new(text.trim().trim_matches('"'));
+    path.strip_prefix("~")
+        .ok()
+        .zip(std::env::home_dir())
+        .map_or_else(|| path.to_owned(), |(rest, home)| home.join(rest))
+}
+
+pub fn keys(context: &Context) -> Option<Answer> {
+    modal(context, "Keys and pointer", 600.0, |ui| {
+        let keys: Vec<_> = KEYS.iter().map(|(_, key, meaning)| (context.format_shortcut(key), *meaning)).collect();
+        let (scan, view) = keys.split_at(KEYS.len() / 2);
+        let pointer = [
+            [("Drag", "Orbit"), ("Right-drag", "Pan; or drag with Shift")],
+            [("Scroll", "Zoom"), ("Double-click", "Show the whole scan")],
+        ];
+        ui.columns(2, |columns| {
+            for (index, (ui, keys)) in columns.iter_mut().zip([scan, view]).enumerate() {
+                egui::Grid::new(index).min_col_width(92.0).spacing([10.0, 6.0]).show(ui, |ui| {
+                    for (key, meaning) in
+                        keys.iter().map(|(key, meaning)| (key.as_str(), *meaning)).chain(pointer[index])
+                    {
+                        let cap = egui::Frame::new()
+                            .fill(Palette::of(ui).raised)
+                            .corner_radius(4)
+                            .inner_margin(vec2(7.0, 3.0));
+                        cap.show(ui, |ui| ui.add(Label::new(RichText::new(key).small()).extend()));
+                        ui.label(meaning);
+                        ui.end_row();
+                    }
+                });
+            }
+        });
+        buttons(ui, vec![("Close", Answer::Cancel)])
+    })
+}

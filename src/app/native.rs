@@ -1,0 +1,127 @@
+//! The system's window and its event loop.
+
+use std::panic::{self, AssertUnwindSafe};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Error, Result, anyhow};
+use eframe::egui_wgpu::{WgpuSetup, WgpuSetupExisting};
+use eframe::{EframeWinitApplication, NativeOptions, UserEvent};
+use winit::application::ApplicationHandler;
+use winit::event::{DeviceEvent, DeviceId, StartCause, WindowEvent};
+use winit::event_loop::{ActiveEventLoop, EventLoop};
+use winit::platform::run_on_demand::EventLoopExtRunOnDemand;
+use winit::window::WindowId;
+
+use super::dialogs::Dialog;
+use super::{App, Launch};
+use crate::gpu::Gpu;
+
+const NO_DISPLAY: &str =
+    "there is no display to open a window on; to scan without one, run `plumbline reconstruct INPUT --out DIR`";
+/// A second device that fails sooner than this would fail every time.
+const MIN_DEVICE_LIFE: Duration = Duration::from_secs(5);
+
+/// Shows the window until it is closed. A failed device cannot draw its own message, so the window then opens again on
+/// a new one and says what happened.
+pub(crate) fn run(mut launch: Launch) -> Result<()> {
+    // winit's own message names lines of its source, and nothing that helps.
+    let mut event_loop = EventLoop::<UserEvent>::with_user_event().build().ok().context(NO_DISPLAY)?;
+    let mut fault = None;
+    loop {
+        let (start, is_second_try, settings) = (Instant::now(), fault.is_some(), launch.settings.clone());
+        match show(&mut event_loop, launch, fault)?.check() {
+            Err(error) if !is_second_try || start.elapsed() > MIN_DEVICE_LIFE => fault = Some(error),
+            outcome => return outcome,
+        }
+        launch = Launch { input: None, settings };
+    }
+}
+
+/// Returns the device that the window had.
+fn show(event_loop: &mut EventLoop<UserEvent>, launch: Launch, fault: Option<Error>) -> Result<Gpu> {
+    let (gpu, adapter, instance) = Gpu::open_with_adapter()?;
+    let viewport = egui::ViewportBuilder::default()
+        .with_title("plumbline")
+        .with_app_id("plumbline")
+        .with_icon(eframe::icon_data::from_png_bytes(include_bytes!("../../assets/icon.png"))?)
+        .with_inner_size([1280.0, 720.0])
+        .with_min_inner_size([880.0, 560.0]);
+    let mut options = NativeOptions { viewport, dithering: false, ..Default::default() };
+    let (device, queue) = (gpu.device.clone(), gpu.queue.clone());
+    options.wgpu_options.wgpu_setup = WgpuSetup::Existing(WgpuSetupExisting { instance, adapter, device, queue });
+
+    let mut opened = Err(anyhow!(
+        "{} cannot draw on this display; name another adapter in WGPU_ADAPTER_NAME, or use `plumbline reconstruct`",
+        gpu.name()
+    ));
+    let create: eframe::AppCreator = Box::new(|creation| {
+        let mut app = App::new(creation, gpu.clone(), launch)?;
+        app.dialog = fault.map(Dialog::after_fault).or(app.dialog.take());
+        opened = Ok(());
+        Ok(Box::new(app))
+    });
+    let mut window = Window { eframe: eframe::create_native("plumbline", options, create, event_loop), gpu: &gpu };
+    event_loop.run_app_on_demand(&mut window).context("the connection to the display broke")?;
+    drop(window);
+    opened.map(|()| gpu)
+}
+
+/// Stands between the system and eframe, which expects a device that is its own and never fails.
+struct Window<'a> {
+    eframe: EframeWinitApplication<'a>,
+    gpu: &'a Gpu,
+}
+
+impl<'a> Window<'a> {
+    fn forward(&mut self, event_loop: &ActiveEventLoop, pass_on: impl FnOnce(&mut EframeWinitApplication<'a>)) {
+        // egui's renderer panics if the device is lost in the middle of a frame.
+        if self.gpu.check().is_ok()
+            && let Err(panic) = panic::catch_unwind(AssertUnwindSafe(|| pass_on(&mut self.eframe)))
+        {
+            // A loss may be reported only once the queue has run out.
+            self.gpu.device.poll(wgpu::PollType::wait_indefinitely()).ok();
+            if self.gpu.check().is_ok() {
+                panic::resume_unwind(panic);
+            }
+        }
+        if self.gpu.check().is_err() {
+            event_loop.exit();
+        }
+    }
+}
+
+impl ApplicationHandler<UserEvent> for Window<'_> {
+    fn window_event(&mut self, event_loop: &ActiveEventLoop, window: WindowId, event: WindowEvent) {
+        let gpu = self.gpu;
+        let _held = matches!(event, WindowEvent::Resized(_)).then(|| gpu.hold_submissions());
+        self.forward(event_loop, |eframe| eframe.window_event(event_loop, window, event));
+    }
+
+    fn resumed(&mut self, event_loop: &ActiveEventLoop) {
+        self.forward(event_loop, |eframe| eframe.resumed(event_loop));
+    }
+
+    fn new_events(&mut self, event_loop: &ActiveEventLoop, cause: StartCause) {
+        self.forward(event_loop, |eframe| eframe.new_events(event_loop, cause));
+    }
+
+    fn user_event(&mut self, event_loop: &ActiveEventLoop, event: UserEvent) {
+        self.forward(event_loop, |eframe| eframe.user_event(event_loop, event));
+    }
+
+    fn device_event(&mut self, event_loop: &ActiveEventLoop, device: DeviceId, event: DeviceEvent) {
+        self.forward(event_loop, |eframe| eframe.device_event(event_loop, device, event));
+    }
+
+    fn about_to_wait(&mut self, event_loop: &ActiveEventLoop) {
+        self.forward(event_loop, |eframe| eframe.about_to_wait(event_loop));
+    }
+
+    fn suspended(&mut self, event_loop: &ActiveEventLoop) {
+        self.eframe.suspended(event_loop);
+    }
+
+    fn exiting(&mut self, event_loop: &ActiveEventLoop) {
+        self.eframe.exiting(event_loop);
+    }
+}

@@ -1,0 +1,134 @@
+//! What floats over the 3D view: its modes, advice for the camera's holder, and news of an export.
+
+use egui::{Align2, Color32, Id, Label, Rect, RichText, Stroke, StrokeKind, Ui, Vec2, vec2};
+
+use super::action::Action;
+use super::icons::Icon;
+use super::scan::{Phase, Scan};
+use super::theme::{Palette, bold};
+use super::view::{Framing, Shading, grid_step_m};
+use super::widgets::{self, Button, Emphasis};
+use super::words;
+use crate::pipeline::SaveStep;
+
+const MARGIN: f32 = 12.0;
+/// `SEEN_TOO_LITTLE` and `SEEN_WELL` of shaders/app/mesh.wgsl.
+const COVERAGE: [(Color32, &str); 2] =
+    [(Color32::from_rgb(245, 107, 41), "Seen too little"), (Color32::from_rgb(158, 204, 194), "Seen well")];
+
+pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Framing, actions: &mut Vec<Action>) {
+    float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
+        widgets::choices(ui, |ui| {
+            for mode in [Shading::Colour, Shading::Shaded, Shading::Normals, Shading::Coverage] {
+                Action::Shade(mode).bind(ui.add(Button::choice(&format!("{mode:?}"), mode == shading)), actions);
+            }
+        });
+        if shading == Shading::Coverage {
+            widgets::card(ui).inner_margin(vec2(12.0, 4.0)).show(ui, |ui| {
+                ui.horizontal(|ui| COVERAGE.iter().for_each(|(colour, name)| widgets::swatch(ui, *colour, name)));
+            });
+        }
+    });
+    float(ui, "framing", rect, Align2::RIGHT_TOP, 0.0, |ui| {
+        widgets::choices(ui, |ui| {
+            for (mode, name) in [(Framing::Follow, "Follow"), (Framing::Top, "Top"), (Framing::FitAll, "Fit all")] {
+                Action::Frame(mode).bind(ui.add(Button::choice(name, mode == framing)), actions);
+            }
+        });
+    });
+    match scan.bounds_m() {
+        Some(bounds_m) => hint(ui, rect, grid_step_m(bounds_m)),
+        None => placeholder(ui, rect, scan),
+    }
+    if scan.export.is_some() || scan.exported.is_some() {
+        float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| export_notice(ui, scan));
+    }
+    if scan.can_go_on() {
+        advice(ui, rect, scan, if shading == Shading::Coverage { 84.0 } else { 48.0 });
+    }
+}
+
+/// Pins something to a side or corner of `rect`, `inset` further from its top or bottom than the margin.
+fn float(ui: &Ui, name: &str, rect: Rect, anchor: Align2, inset: f32, add: impl FnOnce(&mut Ui)) {
+    let place = anchor.pos_in_rect(&rect.shrink2(vec2(MARGIN, MARGIN + inset)));
+    egui::Area::new(Id::unique(name)).pivot(anchor).fixed_pos(place).fade_in(false).show(ui.ctx(), add);
+}
+
+fn hint(ui: &Ui, rect: Rect, grid_step_m: f64) {
+    let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
+    let text = format!("Drag to orbit  ·  Right-drag to pan  ·  Scroll to zoom  ·  Grid {grid_step_m} m");
+    let text = painter.layout_no_wrap(text, egui::FontId::proportional(11.5), palette.weak_text);
+    let place = Align2::LEFT_BOTTOM.align_size_within_rect(text.size(), rect.shrink2(vec2(MARGIN + 6.0, MARGIN)));
+    painter.rect_filled(place.expand2(vec2(6.0, 3.0)), 5, palette.ground.gamma_multiply(0.85));
+    painter.galley(place.min, text, palette.weak_text);
+}
+
+fn placeholder(ui: &Ui, rect: Rect, scan: &Scan) {
+    let text = match scan.phase {
+        Phase::Opening => "Opening the input and preparing the graphics adapter…",
+        Phase::Paused if scan.frames_done == 0 => "Press Start or the space bar, and the room appears here.",
+        _ => "No surface has been seen yet.",
+    };
+    let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
+    Icon::Room.paint(
+        &painter,
+        Rect::from_center_size(rect.center() - vec2(0.0, 36.0), Vec2::splat(64.0)),
+        palette.grid,
+    );
+    painter.text(
+        rect.center() + vec2(0.0, 24.0),
+        Align2::CENTER_CENTER,
+        text,
+        egui::FontId::proportional(15.0),
+        palette.weak_text,
+    );
+}
+
+/// Large, and with a coloured rim round the whole view, to be noticed from across the room.
+fn advice(ui: &Ui, rect: Rect, scan: &Scan, inset: f32) {
+    let Some((advice, detail)) = scan.gauge.advice().map(|advice| advice.words()) else { return };
+    let colour = Palette::of(ui).of_grip(scan.gauge.grip());
+    ui.painter().rect_stroke(rect, 0, Stroke::new(4.0, colour), StrokeKind::Inside);
+    float(ui, advice, rect, Align2::CENTER_TOP, inset, |ui| {
+        widgets::card(ui).stroke(Stroke::new(2.0, colour)).inner_margin(vec2(20.0, 12.0)).show(ui, |ui| {
+            ui.spacing_mut().item_spacing = vec2(12.0, 2.0);
+            ui.horizontal(|ui| {
+                widgets::icon(ui, Icon::Warning, 34.0, colour);
+                ui.add(Label::new(bold(advice, 32.0).color(colour)).extend());
+            });
+            ui.add(Label::new(RichText::new(detail).size(15.0)).extend());
+        });
+    });
+}
+
+fn export_notice(ui: &mut Ui, scan: &mut Scan) {
+    widgets::card(ui).inner_margin(16).show(ui, |ui| {
+        ui.set_width(340.0);
+        if let Some(step) = scan.export {
+            let (doing, share) = match step {
+                SaveStep::Meshing => ("Step 1 of 3: finding the surface", 0.1),
+                SaveStep::Joining => ("Step 2 of 3: joining it into one mesh", 0.5),
+                SaveStep::Writing => ("Step 3 of 3: writing the files", 0.8),
+            };
+            ui.label(bold("Exporting the mesh", 15.0));
+            widgets::progress(ui, "Export progress", share, ui.available_width());
+            ui.weak(doing);
+        } else if let Some(summary) = &scan.exported {
+            ui.horizontal(|ui| {
+                widgets::icon(ui, Icon::Tick, 20.0, Palette::of(ui).good);
+                ui.label(bold(format!("Saved {} triangles", words::count(summary.triangle_count)), 15.0));
+            });
+            let path = summary.mesh_path.display().to_string();
+            ui.add(Label::new(RichText::new(&path).weak()).wrap());
+            let buttons = ui.horizontal(|ui| {
+                if ui.add(Button::new("Copy path", Emphasis::Plain)).clicked() {
+                    ui.ctx().copy_text(path);
+                }
+                ui.add(Button::new("Dismiss", Emphasis::Quiet)).clicked()
+            });
+            if buttons.inner {
+                scan.exported = None;
+            }
+        }
+    });
+}

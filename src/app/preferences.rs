@@ -1,0 +1,148 @@
+//! The choices that are remembered from one run to the next.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::view::Shading;
+use crate::pipeline::Settings;
+
+/// A change that older versions cannot read takes a new key.
+const STORAGE_KEY: &str = "preferences-1";
+const MAX_RECENT: usize = 5;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Preset {
+    Fast,
+    Default,
+    Fine,
+}
+
+impl Preset {
+    pub const ALL: [Self; 3] = [Self::Fast, Self::Default, Self::Fine];
+
+    pub fn name(self) -> &'static str {
+        ["Fast", "Default", "Fine"][self as usize]
+    }
+
+    pub fn purpose(self) -> &'static str {
+        match self {
+            Self::Fast => "Small images and coarse voxels, for a slow machine.",
+            Self::Default => "Half-size images, with frames fused as the view moves.",
+            Self::Fine => "Every pixel of every frame. Needs a graphics card.",
+        }
+    }
+
+    fn toml(self) -> &'static str {
+        match self {
+            Self::Fast => include_str!("../../configs/fast.toml"),
+            Self::Default => "",
+            Self::Fine => include_str!("../../configs/fine.toml"),
+        }
+    }
+}
+
+/// A preset, and the settings that have been changed from it.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Quality {
+    /// `None` leaves it to the adapter.
+    pub preset: Option<Preset>,
+    pub changes: BTreeMap<String, f64>,
+}
+
+impl Quality {
+    pub fn preset(&self, is_software: bool) -> Preset {
+        self.preset.unwrap_or(if is_software { Preset::Default } else { Preset::Fine })
+    }
+
+    pub fn settings(&self, is_software: bool) -> Result<Settings> {
+        let changes: Vec<_> = self.changes.iter().map(|(key, value)| format!("{key} = {value:?}")).collect();
+        Settings::default().with_toml(self.preset(is_software).toml())?.with_toml(&changes.join("\n"))
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Preferences {
+    pub quality: Quality,
+    pub in_real_time: bool,
+    pub shading: Shading,
+    pub shows_timings: bool,
+    /// The newest comes first.
+    pub recent: Vec<PathBuf>,
+    /// Where the last export's folder was made.
+    pub export_parent: Option<PathBuf>,
+}
+
+impl Default for Preferences {
+    fn default() -> Self {
+        Self {
+            quality: Quality::default(),
+            in_real_time: true,
+            shading: Shading::default(),
+            shows_timings: false,
+            recent: Vec::new(),
+            export_parent: None,
+        }
+    }
+}
+
+impl Preferences {
+    /// What cannot be read, or is no longer valid, goes back to its default.
+    pub fn load(storage: Option<&dyn eframe::Storage>) -> Self {
+        let mut loaded: Self = storage.and_then(|storage| eframe::get_value(storage, STORAGE_KEY)).unwrap_or_default();
+        if loaded.quality.settings(false).is_err() {
+            loaded.quality.changes.clear();
+        }
+        loaded
+    }
+
+    pub fn save(&self, storage: &mut dyn eframe::Storage) {
+        eframe::set_value(storage, STORAGE_KEY, self);
+    }
+
+    /// Inputs that are not paths are left out, and so are paths that the stored text could not hold.
+    pub fn add_recent(&mut self, input: &Path) {
+        let path = std::path::absolute(input).ok().filter(|path| input != super::words::DEMO && path.exists());
+        if let Some(path) = path.filter(|path| path.to_str().is_some()) {
+            self.recent.retain(|known| *known != path);
+            self.recent.insert(0, path);
+            self.recent.truncate(MAX_RECENT);
+        }
+    }
+
+    /// A folder for an export that does not exist yet, so that accepting it replaces nothing.
+    pub fn new_export_folder(&self, scan_name: &str) -> PathBuf {
+        let parent =
+            self.export_parent.clone().unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join("Scans"));
+        let numbered = (2..).map(|number| format!("{scan_name} {number}"));
+        let mut folders = [scan_name.to_owned()].into_iter().chain(numbered).map(|name| parent.join(name));
+        folders.find(|folder| !folder.exists()).unwrap_or(parent)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_graphics_card_gets_the_fine_preset_until_another_is_chosen() {
+        let file = |name: &str| Settings::load(Some(format!("configs/{name}.toml").as_ref()), &[]).unwrap();
+        assert_eq!(Quality::default().settings(false).unwrap(), file("fine"));
+        assert_eq!(Quality::default().settings(true).unwrap(), file("default"));
+        assert_eq!(Quality { preset: Some(Preset::Fast), ..Quality::default() }.settings(false).unwrap(), file("fast"));
+    }
+
+    #[test]
+    fn a_suggested_export_folder_is_always_new() {
+        let parent = tempfile::tempdir().unwrap();
+        let preferences = Preferences { export_parent: Some(parent.path().into()), ..Preferences::default() };
+        for name in ["hall", "hall 2", "hall 3"] {
+            assert_eq!(preferences.new_export_folder("hall"), parent.path().join(name));
+            std::fs::create_dir(parent.path().join(name)).unwrap();
+        }
+    }
+}

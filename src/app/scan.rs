@@ -1,0 +1,208 @@
+//! What the window knows of the open scan, kept up by the pipeline's events.
+
+use std::sync::mpsc::{self, Receiver, TryRecvError};
+
+use anyhow::{Error, anyhow};
+use nalgebra::Point3;
+
+use super::gauge::Gauge;
+use super::sensors::Sensors;
+use super::timings::Timings;
+use super::words;
+use crate::geometry::Pose;
+use crate::pipeline::preview::LiveMesh;
+use crate::pipeline::session::{Command, Event, FrameStatus, Job, Session};
+use crate::pipeline::{SaveStep, Step, Summary};
+use crate::tracking::Tracking;
+
+const USUAL_DEPTH_M: f64 = 1.5;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    Opening,
+    Scanning,
+    Paused,
+    Finished,
+    /// By an error.
+    Stopped,
+}
+
+/// An event that concerns more of the window than the scan.
+pub enum News {
+    Opened,
+    Finished,
+    NotOpened(Error),
+    Stopped(Error),
+    Exported,
+    NotExported(Error),
+}
+
+pub struct Scan {
+    pub job: Job,
+    pub name: String,
+    events: Receiver<Event>,
+    pub phase: Phase,
+    pub frame_count: Option<usize>,
+    pub frames_done: usize,
+    pub frames_lost: usize,
+    pub last_frame: Option<FrameStatus>,
+    /// Of the last frame that had a pose.
+    pub world_from_camera: Option<Pose>,
+    /// The camera's path, broken where it was lost.
+    pub stretches: Vec<Vec<Point3<f64>>>,
+    pub mesh: Option<LiveMesh>,
+    pub full_mesh: Option<LiveMesh>,
+    /// Counts changes to either mesh.
+    pub mesh_revision: u64,
+    pub gauge: Gauge,
+    pub sensors: Sensors,
+    pub timings: Timings,
+    pub warnings: Vec<String>,
+    pub export: Option<SaveStep>,
+    /// The last export, until its notice is dismissed.
+    pub exported: Option<Box<Summary>>,
+    pub is_unsaved: bool,
+}
+
+impl Scan {
+    pub fn open(session: &Session, job: Job) -> Self {
+        let (sender, events) = mpsc::channel();
+        session.send(Command::Open(Box::new(job.clone()), sender));
+        Self {
+            name: words::input_name(&job.input),
+            sensors: Sensors::new(job.settings.0.sensor.max_depth_m as f32),
+            job,
+            events,
+            phase: Phase::Opening,
+            frame_count: None,
+            frames_done: 0,
+            frames_lost: 0,
+            last_frame: None,
+            world_from_camera: None,
+            stretches: Vec::new(),
+            mesh: None,
+            full_mesh: None,
+            mesh_revision: 0,
+            gauge: Gauge::default(),
+            timings: Timings::default(),
+            warnings: Vec::new(),
+            export: None,
+            exported: None,
+            is_unsaved: false,
+        }
+    }
+
+    /// Takes in events until one is news, or there are no more.
+    pub fn next_news(&mut self) -> Option<News> {
+        loop {
+            let event = match self.events.try_recv() {
+                Ok(event) => event,
+                Err(TryRecvError::Disconnected) if self.phase != Phase::Stopped => {
+                    self.export = None;
+                    Event::Failed(anyhow!(
+                        "the pipeline ended unexpectedly; start plumbline again, and please report this"
+                    ))
+                }
+                Err(_) => return None,
+            };
+            if let Some(news) = self.take_in(event) {
+                return Some(news);
+            }
+        }
+    }
+
+    fn take_in(&mut self, event: Event) -> Option<News> {
+        match event {
+            Event::Opened { frame_count } => {
+                (self.phase, self.frame_count) = (Phase::Paused, frame_count);
+                return Some(News::Opened);
+            }
+            Event::Frame(frame) => self.take_frame(frame),
+            Event::Pictures(pictures) => self.sensors.set(pictures),
+            Event::Mesh(mesh) => {
+                (self.mesh, self.full_mesh, self.mesh_revision) = (Some(mesh), None, self.mesh_revision + 1)
+            }
+            Event::FullMesh(mesh) => (self.full_mesh, self.mesh_revision) = (Some(mesh), self.mesh_revision + 1),
+            Event::Warnings(warnings) => self.warnings = warnings,
+            Event::Finished => {
+                self.phase = Phase::Finished;
+                return Some(News::Finished);
+            }
+            Event::Failed(error) => {
+                let had_opened = std::mem::replace(&mut self.phase, Phase::Stopped) != Phase::Opening;
+                return Some(if had_opened { News::Stopped(error) } else { News::NotOpened(error) });
+            }
+            Event::Exporting(step) => self.export = Some(step),
+            Event::Exported(summary) => {
+                self.export = None;
+                return Some(summary.map_or_else(News::NotExported, |summary| {
+                    (self.exported, self.is_unsaved) = (Some(summary), false);
+                    News::Exported
+                }));
+            }
+        }
+        None
+    }
+
+    fn take_frame(&mut self, frame: FrameStatus) {
+        self.frames_done += 1;
+        self.full_mesh = None;
+        self.is_unsaved |= matches!(frame.step, Step::Scanned(Tracking::Good(_)));
+        let pose_in = |frame: &FrameStatus| match frame.step {
+            Step::Scanned(tracking) => tracking.pose(),
+            _ => None,
+        };
+        match (pose_in(&frame), self.stretches.last_mut()) {
+            (Some(pose), Some(stretch)) if self.last_frame.as_ref().and_then(pose_in).is_some() => {
+                stretch.push(pose * Point3::origin());
+            }
+            (Some(pose), _) => self.stretches.push(vec![pose * Point3::origin()]),
+            (None, _) => self.frames_lost += usize::from(frame.step != Step::Skipped),
+        }
+        self.world_from_camera = pose_in(&frame).or(self.world_from_camera);
+        self.gauge.update(&frame);
+        self.timings.update(&frame);
+        self.last_frame = Some(frame);
+    }
+
+    pub fn is_playing(&self) -> bool {
+        self.phase == Phase::Scanning
+    }
+
+    /// Whether there are frames left to take.
+    pub fn can_go_on(&self) -> bool {
+        matches!(self.phase, Phase::Scanning | Phase::Paused)
+    }
+
+    pub fn can_export(&self) -> bool {
+        self.export.is_none() && self.world_from_camera.is_some()
+    }
+
+    /// The most detailed mesh that is up to date.
+    pub fn best_mesh(&self) -> Option<&LiveMesh> {
+        self.full_mesh.as_ref().or(self.mesh.as_ref())
+    }
+
+    pub fn bounds_m(&self) -> Option<[Point3<f64>; 2]> {
+        self.mesh.as_ref()?.bounds_m
+    }
+
+    /// How far away the sensor's view is, on the whole.
+    pub fn depth_m(&self) -> f64 {
+        let fit = self.last_frame.as_ref().and_then(|frame| frame.fit);
+        fit.map(|fit| fit.mean_depth_m).filter(|depth_m| *depth_m > 0.1).unwrap_or(USUAL_DEPTH_M)
+    }
+
+    /// A word for the title and the status bar.
+    pub fn state(&self) -> &'static str {
+        match self.phase {
+            _ if self.export.is_some() => "Exporting",
+            Phase::Opening => "Opening",
+            Phase::Scanning => "Scanning",
+            Phase::Paused if self.frames_done == 0 => "Ready",
+            Phase::Paused => "Paused",
+            Phase::Finished => "Finished",
+            Phase::Stopped => "Stopped",
+        }
+    }
+}

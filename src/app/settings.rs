@@ -1,0 +1,123 @@
+//! The settings dialog: a preset, and the few settings that people change.
+
+use std::ops::RangeInclusive;
+
+use egui::{Context, ThemePreference, Ui};
+
+use super::action::Action;
+use super::dialogs::{Answer, buttons, modal};
+use super::preferences::{Preferences, Preset, Quality};
+use super::theme::Palette;
+use super::widgets::{self, Button};
+use crate::pipeline::Settings;
+
+/// A setting with a slider.
+struct Knob {
+    key: &'static str,
+    name: &'static str,
+    hint: &'static str,
+    unit: &'static str,
+    units_per_m: f64,
+    /// In the unit shown.
+    range: RangeInclusive<f64>,
+    read: fn(&Settings) -> f64,
+}
+
+const KNOBS: [Knob; 3] = [
+    Knob {
+        key: "volume.voxel_m",
+        name: "Voxel size",
+        hint: "The finest detail that the model can hold. Halving it takes four times the memory.",
+        unit: " cm",
+        units_per_m: 100.0,
+        range: 0.4..=4.0,
+        read: |settings| settings.0.volume.voxel_m,
+    },
+    Knob {
+        key: "sensor.min_depth_m",
+        name: "Nearest depth",
+        hint: "Anything nearer is ignored, such as your own hand.",
+        unit: " m",
+        units_per_m: 1.0,
+        range: 0.1..=0.9,
+        read: |settings| settings.0.sensor.min_depth_m,
+    },
+    Knob {
+        key: "sensor.max_depth_m",
+        name: "Farthest depth",
+        hint: "Anything farther is ignored. Noise grows with the square of depth, so less is cleaner and faster.",
+        unit: " m",
+        units_per_m: 1.0,
+        range: 1.0..=8.0,
+        read: |settings| settings.0.sensor.max_depth_m,
+    },
+];
+
+/// What the dialog shows besides the preferences.
+pub struct Situation<'a> {
+    /// Those that the next scan would get.
+    pub settings: &'a Settings,
+    pub is_from_command_line: bool,
+    /// The open scan has other settings.
+    pub needs_reset: bool,
+    pub is_software: bool,
+}
+
+pub fn show(context: &Context, preferences: &mut Preferences, situation: &Situation) -> Option<Answer> {
+    modal(context, "Settings", 430.0, |ui| {
+        ui.spacing_mut().interact_size = egui::vec2(68.0, 28.0);
+        egui::Grid::new("settings").min_col_width(120.0).spacing([12.0, 10.0]).show(ui, |ui| {
+            quality(ui, &mut preferences.quality, situation);
+            ui.label("Recordings");
+            ui.checkbox(&mut preferences.in_real_time, "Play no faster than recorded")
+                .on_hover_text("Off, a recording is scanned as fast as this machine can. The result is the same.");
+            ui.end_row();
+            ui.label("Appearance");
+            widgets::choices(ui, |ui| {
+                let chosen = context.options(|options| options.theme_preference);
+                for theme in [ThemePreference::System, ThemePreference::Light, ThemePreference::Dark] {
+                    if ui.add(Button::choice(&format!("{theme:?}"), theme == chosen)).clicked() {
+                        context.set_theme(theme);
+                    }
+                }
+            });
+            ui.end_row();
+        });
+        let mut row = vec![("Done", Answer::Cancel)];
+        if situation.needs_reset {
+            ui.colored_label(Palette::of(ui).warning, "The open scan keeps its settings until it is reset.");
+            row.push(("Reset the scan", Answer::Do(Action::Reset)));
+        } else if situation.is_from_command_line {
+            ui.weak("The command line's settings are in force. A change here replaces them all.");
+        }
+        buttons(ui, row)
+    })
+}
+
+fn quality(ui: &mut Ui, quality: &mut Quality, situation: &Situation) {
+    let chosen = quality.preset(situation.is_software);
+    ui.label("Preset");
+    widgets::choices(ui, |ui| {
+        for preset in Preset::ALL {
+            let button = Button::choice(preset.name(), preset == chosen && !situation.is_from_command_line);
+            if ui.add(button).on_hover_text(preset.purpose()).clicked() {
+                *quality = Quality { preset: Some(preset), ..Quality::default() };
+            }
+        }
+    });
+    ui.end_row();
+    for knob in &KNOBS {
+        let mut value = (knob.read)(situation.settings) * knob.units_per_m;
+        let label = ui.label(knob.name).on_hover_text(knob.hint);
+        let slider = egui::Slider::new(&mut value, knob.range.clone()).clamping(egui::SliderClamping::Edits);
+        if ui
+            .add(slider.step_by(0.1).fixed_decimals(1).suffix(knob.unit))
+            .labelled_by(label.id)
+            .on_hover_text(knob.hint)
+            .changed()
+        {
+            quality.changes.insert(knob.key.to_owned(), (value * 10.0).round() / (10.0 * knob.units_per_m));
+        }
+        ui.end_row();
+    }
+}

@@ -1,0 +1,158 @@
+//! The 3D view.
+
+mod guides;
+mod orbit;
+mod painter;
+mod raster;
+
+use std::f64::consts::FRAC_PI_2;
+
+use anyhow::Result;
+use eframe::egui_wgpu::RenderState;
+use egui::{Color32, PointerButton, Pos2, Rect, Response, Role, Sense, TextureId, Ui, WidgetInfo, vec2};
+use nalgebra::Point3;
+
+use super::scan::Scan;
+use super::theme::Palette;
+use crate::gpu::Gpu;
+use orbit::{Orbit, Projector};
+use painter::{Painter, Picture, Request, Shot};
+
+pub use guides::grid_step_m;
+pub use painter::Shading;
+
+const OVERVIEW_DIP: f64 = 0.75;
+/// The share of the way to the sensor that a following view moves with each frame. It hides a hand's shake.
+const FOLLOW_SHARE: f64 = 0.2;
+const ZOOM_PER_POINT: f64 = 0.003;
+
+/// What places the view. Each keeps up with the scan until the view is moved by hand.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Framing {
+    Follow,
+    Top,
+    FitAll,
+    ByHand,
+}
+
+/// One scan's 3D view.
+pub struct View {
+    pub framing: Framing,
+    orbit: Orbit,
+    painter: Painter,
+    render_state: RenderState,
+    shown: Option<(Picture, TextureId)>,
+    /// The shot, framing and mesh revision of the last request.
+    requested: Option<(Shot, Framing, u64)>,
+    followed_frames: usize,
+}
+
+impl View {
+    pub fn new(gpu: &Gpu, render_state: &RenderState, context: &egui::Context) -> Result<Self> {
+        Ok(Self {
+            framing: Framing::Follow,
+            orbit: Orbit { target_m: Point3::origin(), heading: 0.0, dip: OVERVIEW_DIP, distance_m: 4.0 },
+            painter: Painter::start(gpu.clone(), context.clone())?,
+            render_state: render_state.clone(),
+            shown: None,
+            requested: None,
+            followed_frames: 0,
+        })
+    }
+
+    /// Fills `rect`.
+    pub fn show(&mut self, ui: &mut Ui, rect: Rect, scan: &Scan, shading: Shading) -> Result<()> {
+        let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG);
+        response.widget_info(|| WidgetInfo::labeled(Role::Image, true, "3D view"));
+        if !rect.is_positive() {
+            return Ok(());
+        }
+        let is_steered = self.steer(ui, &response);
+        let last = self.requested;
+        let is_reframed = last.is_none_or(|(_, framing, _)| framing != self.framing);
+        self.frame(scan, rect.aspect_ratio().into(), is_reframed);
+
+        let shot = Shot { orbit: self.orbit, shading, size_px: (rect.size() * ui.pixels_per_point()).round() };
+        let wanted = Some((shot, self.framing, scan.mesh_revision));
+        if let Some(mesh) = scan.mesh.clone().filter(|_| wanted != last) {
+            let is_restyled = last.is_some_and(|(last, ..)| (last.shading, last.size_px) != (shading, shot.size_px));
+            let is_urgent = is_steered || is_reframed || is_restyled || !scan.is_playing();
+            self.painter.request(Request { shot, mesh, full_mesh: scan.full_mesh.clone(), is_urgent });
+            self.requested = wanted;
+        }
+        if let Some(picture) = self.painter.take()? {
+            self.free_texture();
+            let RenderState { renderer, device, .. } = &self.render_state;
+            let texture =
+                renderer.write().register_native_texture(device, &picture.canvas.colour, wgpu::FilterMode::Linear);
+            self.shown = Some((picture, texture));
+        }
+        self.paint(ui, rect, scan);
+        Ok(())
+    }
+
+    /// Returns whether the pointer moved the view.
+    fn steer(&mut self, ui: &Ui, response: &Response) -> bool {
+        let before = self.orbit;
+        let (shift, scroll, pinch) =
+            ui.input(|input| (input.modifiers.shift, input.smooth_scroll_delta(), input.zoom_delta()));
+        if response.dragged_by(PointerButton::Primary) && !shift {
+            self.orbit.turn(response.drag_delta());
+        } else if response.dragged() {
+            self.orbit.pan(response.drag_delta(), response.rect.height());
+        }
+        if response.hovered() && (scroll.y != 0.0 || pinch != 1.0) {
+            self.orbit.zoom(f64::from(pinch) * (f64::from(scroll.y) * ZOOM_PER_POINT).exp());
+        }
+        if response.double_clicked() {
+            self.framing = Framing::FitAll;
+        } else if self.orbit != before {
+            self.framing = Framing::ByHand;
+        }
+        self.orbit != before
+    }
+
+    fn frame(&mut self, scan: &Scan, aspect: f64, is_reframed: bool) {
+        let new_frames = scan.frames_done - std::mem::replace(&mut self.followed_frames, scan.frames_done);
+        self.orbit = match (self.framing, scan.world_from_camera, scan.bounds_m()) {
+            (Framing::Follow, Some(pose), _) => {
+                let goal = Orbit::behind(&pose, scan.depth_m());
+                let share = 1.0 - (1.0 - FOLLOW_SHARE).powf(new_frames as f64);
+                if is_reframed { goal } else { self.orbit.towards(goal, share) }
+            }
+            (Framing::Top, _, Some(bounds_m)) => {
+                Orbit { heading: 0.0, dip: FRAC_PI_2, ..self.orbit }.fitted(bounds_m, aspect)
+            }
+            (Framing::FitAll, _, Some(bounds_m)) => Orbit { dip: OVERVIEW_DIP, ..self.orbit }.fitted(bounds_m, aspect),
+            _ => self.orbit,
+        };
+    }
+
+    fn paint(&self, ui: &Ui, rect: Rect, scan: &Scan) {
+        let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
+        let Some((Picture { shot, .. }, texture)) = &self.shown else { return };
+        // The lines keep to the picture, which may be a moment older than the orbit and of another shape.
+        let rect = Rect::from_center_size(rect.center(), vec2(shot.size_px.x / shot.size_px.y, 1.0) * rect.height());
+        let projector = Projector::new(&shot.orbit, rect);
+        if let Some(bounds_m) = scan.bounds_m() {
+            guides::grid(&painter, &projector, bounds_m, palette.grid);
+        }
+        painter.image(*texture, rect, Rect::from_min_max(Pos2::ZERO, Pos2::new(1.0, 1.0)), Color32::WHITE);
+        guides::trajectory(&painter, &projector, &scan.stretches, palette.trajectory);
+        if let (Some(camera), Some(pose)) = (scan.sensors.camera(), &scan.world_from_camera) {
+            guides::frustum(&painter, &projector, camera, pose, palette.of_grip(scan.gauge.grip()));
+        }
+    }
+
+    fn free_texture(&mut self) {
+        if let Some((_, texture)) = self.shown.take() {
+            self.render_state.renderer.write().free_texture(&texture);
+        }
+    }
+}
+
+impl Drop for View {
+    fn drop(&mut self) {
+        self.free_texture();
+    }
+}

@@ -1,0 +1,153 @@
+//! The 3D view's camera, which circles a point and keeps the horizon level.
+
+use std::f64::consts::{FRAC_PI_2, PI, TAU};
+
+use egui::{Pos2, Rect, Vec2, vec2};
+use nalgebra::{Matrix4, Point3, Vector3};
+
+use crate::geometry::Pose;
+
+/// Over half the view's height, which makes a field of view of 45°.
+const FOCAL: f64 = 2.414;
+const NEAR_M: f64 = 0.05;
+const DISTANCE_M: (f64, f64) = (0.1, 500.0);
+const RADIANS_PER_POINT: f64 = 0.007;
+/// The share of the view's width or height that a fitted scan fills.
+const FILL: f64 = 0.92;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Orbit {
+    pub target_m: Point3<f64>,
+    /// The way that it faces, anticlockwise from +y.
+    pub heading: f64,
+    /// How far it looks down.
+    pub dip: f64,
+    pub distance_m: f64,
+}
+
+impl Orbit {
+    /// From behind and above a sensor, towards what that sees.
+    pub fn behind(world_from_camera: &Pose, depth_m: f64) -> Self {
+        let (forward, right) = (world_from_camera * Vector3::z(), world_from_camera * Vector3::x());
+        // Where the sensor points at the floor, its right side still tells which way it faces.
+        let facing = forward.xy() + Vector3::z().cross(&right).xy();
+        Self {
+            target_m: world_from_camera * Point3::new(0.0, 0.0, 0.7 * depth_m),
+            heading: (-facing.x).atan2(facing.y),
+            dip: 0.35 - 0.6 * forward.z.clamp(-1.0, 1.0).asin(),
+            distance_m: 1.5 * depth_m + 1.0,
+        }
+    }
+
+    /// With the same direction, just far enough to show a whole box.
+    pub fn fitted(self, [low, high]: [Point3<f64>; 2], aspect: f64) -> Self {
+        let [right, up, forward] = self.axes();
+        let distance_for = |corner: usize| {
+            let offset = Vector3::from_fn(|axis, _| (high - low)[axis] * ((corner >> axis & 1) as f64 - 0.5));
+            (offset.dot(&right).abs() / aspect).max(offset.dot(&up).abs()) * FOCAL / FILL - offset.dot(&forward)
+        };
+        let distance_m = (0..8).map(distance_for).fold(DISTANCE_M.0, f64::max);
+        Self { target_m: nalgebra::center(&low, &high), distance_m, ..self }
+    }
+
+    /// A share of the way to another, turning the short way round.
+    pub fn towards(self, goal: Self, share: f64) -> Self {
+        Self {
+            target_m: self.target_m.lerp(&goal.target_m, share),
+            heading: self.heading + share * ((goal.heading - self.heading + PI).rem_euclid(TAU) - PI),
+            dip: self.dip + share * (goal.dip - self.dip),
+            distance_m: self.distance_m + share * (goal.distance_m - self.distance_m),
+        }
+    }
+
+    pub fn turn(&mut self, drag: Vec2) {
+        self.heading -= f64::from(drag.x) * RADIANS_PER_POINT;
+        self.dip = (self.dip + f64::from(drag.y) * RADIANS_PER_POINT).clamp(-FRAC_PI_2, FRAC_PI_2);
+    }
+
+    /// The point that it circles stays under the pointer.
+    pub fn pan(&mut self, drag: Vec2, view_height: f32) {
+        let [right, up, _] = self.axes();
+        let metres_per_point = 2.0 * self.distance_m / (FOCAL * f64::from(view_height));
+        self.target_m += (up * f64::from(drag.y) - right * f64::from(drag.x)) * metres_per_point;
+    }
+
+    pub fn zoom(&mut self, factor: f64) {
+        self.distance_m = (self.distance_m / factor).clamp(DISTANCE_M.0, DISTANCE_M.1);
+    }
+
+    /// Right, up and forward.
+    pub fn axes(&self) -> [Vector3<f64>; 3] {
+        let ((sin, cos), (down, level)) = (self.heading.sin_cos(), self.dip.sin_cos());
+        let (right, forward) = (Vector3::new(cos, sin, 0.0), Vector3::new(-sin * level, cos * level, -down));
+        [right, right.cross(&forward), forward]
+    }
+
+    pub fn eye_m(&self) -> Point3<f64> {
+        self.target_m - self.axes()[2] * self.distance_m
+    }
+
+    /// Depth runs from 1 at the near plane to 0 at infinity, which spreads a float's precision evenly.
+    pub fn clip_from_world(&self, aspect: f64) -> Matrix4<f64> {
+        let ([right, up, forward], eye) = (self.axes(), self.eye_m().coords);
+        let row = |axis: Vector3<f64>| axis.push(-axis.dot(&eye)).transpose();
+        let near = Vector3::zeros().push(NEAR_M).transpose();
+        Matrix4::from_rows(&[row(right) * FOCAL / aspect, row(up) * FOCAL, near, row(forward)])
+    }
+}
+
+/// Places lines of the world on the screen, where the mesh drawn from the same orbit has them.
+pub struct Projector {
+    clip_from_world: Matrix4<f64>,
+    rect: Rect,
+}
+
+impl Projector {
+    pub fn new(orbit: &Orbit, rect: Rect) -> Self {
+        Self { clip_from_world: orbit.clip_from_world(rect.aspect_ratio().into()), rect }
+    }
+
+    /// The part of a segment that lies in front of the eye.
+    pub fn segment(&self, ends_m: [Point3<f64>; 2]) -> Option<[Pos2; 2]> {
+        let [a, b] = ends_m.map(|end| self.clip_from_world * end.to_homogeneous());
+        (a.w.max(b.w) > NEAR_M).then(|| {
+            [(a, b), (b, a)].map(|(end, other)| {
+                let end = if end.w < NEAR_M { end.lerp(&other, (NEAR_M - end.w) / (other.w - end.w)) } else { end };
+                self.rect.center() + 0.5 * self.rect.size() * vec2((end.x / end.w) as f32, (-end.y / end.w) as f32)
+            })
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const VIEW: Rect = Rect::from_min_max(Pos2::new(10.0, 20.0), Pos2::new(810.0, 520.0));
+
+    fn on_screen(orbit: &Orbit, point_m: Point3<f64>) -> Pos2 {
+        Projector::new(orbit, VIEW).segment([point_m; 2]).unwrap()[0]
+    }
+
+    #[test]
+    fn a_fitted_box_fills_the_view_from_any_side() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200 {
+            let low = Point3::from(Vector3::from_fn(|_, _| 20.0 * random.f64() - 10.0));
+            let size = Vector3::from_fn(|_, _| 0.5 + 8.0 * random.f64());
+            let (heading, dip) = (TAU * random.f64(), PI * (random.f64() - 0.5));
+            let orbit = Orbit { target_m: low, heading, dip, distance_m: 1.0 }.fitted([low, low + size], 1.6);
+            let corner = |n: usize| low + Vector3::from_fn(|axis, _| size[axis] * (n >> axis & 1) as f64);
+            let reach = |n| ((on_screen(&orbit, corner(n)) - VIEW.center()).abs() / VIEW.size()).max_elem() * 2.0;
+            assert!((f64::from((0..8).map(reach).fold(0.0, f32::max)) - FILL).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn the_scene_follows_the_pointer_when_panned() {
+        let mut orbit = Orbit { target_m: Point3::new(1.0, 2.0, 3.0), heading: 0.7, dip: 0.4, distance_m: 5.0 };
+        let held_m = orbit.target_m;
+        orbit.pan(vec2(30.0, -12.0), VIEW.height());
+        assert!((on_screen(&orbit, held_m) - VIEW.center() - vec2(30.0, -12.0)).length() < 0.01);
+    }
+}

@@ -1,0 +1,130 @@
+//! Draws the mesh into textures on a thread of its own, so that the window only ever shows a finished picture.
+//!
+//! The adapter has one queue. On a software one, a whole mesh at once would keep the window and the pipeline waiting
+//! for seconds, so it is drawn a slice at a time: first a light mesh, then the full one if nothing has changed meanwhile.
+
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use serde::{Deserialize, Serialize};
+
+use super::orbit::Orbit;
+use super::raster::{Canvas, Raster};
+use crate::gpu::Gpu;
+use crate::pipeline::preview::{LiveMesh, Pace};
+
+const REST_BEFORE_DETAIL: Duration = Duration::from_millis(200);
+/// A software adapter's quick pictures have at most this many pixels.
+const MAX_DRAFT_PIXELS: f32 = 700_000.0;
+/// Smaller pictures are drawn at twice the size, against jagged edges.
+const MAX_SUPERSAMPLED_PIXELS: f32 = 1_500_000.0;
+
+/// How surfaces are coloured. The order is that of shaders/app/mesh.wgsl.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Shading {
+    #[default]
+    Colour,
+    Shaded,
+    Normals,
+    Coverage,
+}
+
+/// Everything but the mesh that decides a picture.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Shot {
+    pub orbit: Orbit,
+    pub shading: Shading,
+    pub size_px: egui::Vec2,
+}
+
+pub struct Request {
+    pub shot: Shot,
+    pub mesh: LiveMesh,
+    pub full_mesh: Option<LiveMesh>,
+    /// Someone is waiting for it. Other requests give way to the pipeline.
+    pub is_urgent: bool,
+}
+
+/// The mesh on a clear ground.
+pub struct Picture {
+    /// It is not drawn on again until this is dropped.
+    pub canvas: Arc<Canvas>,
+    pub shot: Shot,
+}
+
+/// A handle to the painting thread.
+pub struct Painter {
+    requests: Option<Sender<Request>>,
+    pictures: Receiver<Result<Picture>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Painter {
+    pub fn start(gpu: Gpu, context: egui::Context) -> Result<Self> {
+        let ((requests, inbox), (outbox, pictures)) = (mpsc::channel(), mpsc::channel());
+        let paint = move || {
+            let deliver = |picture| {
+                outbox.send(picture).ok();
+                crate::app::request_one_frame(&context);
+            };
+            if let Err(error) = serve(&gpu, &inbox, &|picture| deliver(Ok(picture))) {
+                deliver(Err(error));
+            }
+        };
+        let thread = thread::Builder::new().name("painter".into()).spawn(paint).context("cannot start a thread")?;
+        Ok(Self { requests: Some(requests), pictures, thread: Some(thread) })
+    }
+
+    /// Replaces any request that is still waiting.
+    pub fn request(&self, request: Request) {
+        if let Some(requests) = &self.requests {
+            requests.send(request).ok();
+        }
+    }
+
+    /// The newest picture, if there has been one since the last call.
+    pub fn take(&self) -> Result<Option<Picture>> {
+        self.pictures.try_iter().last().transpose()
+    }
+}
+
+impl Drop for Painter {
+    fn drop(&mut self) {
+        self.requests = None;
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture)) -> Result<()> {
+    let mut raster = Raster::new(gpu)?;
+    let mut pace = Pace::new(if gpu.is_software() { 0.3 } else { 0.5 }, Duration::from_millis(10));
+    let mut next = None;
+    while let Some(mut request) = next.take().or_else(|| inbox.recv().ok()) {
+        loop {
+            match inbox.recv_timeout(if request.is_urgent { Duration::ZERO } else { pace.wait() }) {
+                Ok(newer) => request = Request { is_urgent: request.is_urgent || newer.is_urgent, ..newer },
+                Err(RecvTimeoutError::Timeout) => break,
+                Err(RecvTimeoutError::Disconnected) => return Ok(()),
+            }
+        }
+        let Request { shot, mesh, full_mesh, .. } = request;
+        let pixels = shot.size_px.x * shot.size_px.y;
+        let fine_scale = if pixels < MAX_SUPERSAMPLED_PIXELS { 2.0 } else { 1.0 };
+        let scale = if gpu.is_software() { (MAX_DRAFT_PIXELS / pixels).sqrt().min(1.0) } else { fine_scale };
+        if let Some(canvas) = pace.run(|| raster.draw(&shot, scale, &mesh, || true))? {
+            deliver(Picture { canvas, shot });
+        }
+
+        let Some(full_mesh) = full_mesh else { continue };
+        next = inbox.recv_timeout(REST_BEFORE_DETAIL).ok();
+        let is_wanted =
+            || next.is_none() && inbox.try_recv().map(|newer| next = Some(newer)) == Err(TryRecvError::Empty);
+        if let Some(canvas) = raster.draw(&shot, fine_scale, &full_mesh, is_wanted)? {
+            deliver(Picture { canvas, shot });
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,194 @@
+//! The render pipeline of shaders/app/mesh.wgsl, and the textures that it draws on.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use anyhow::Result;
+use bytemuck::{Pod, Zeroable};
+use wgpu::{TextureFormat, TextureUsages};
+
+use super::painter::Shot;
+use crate::gpu::{Buffer, Commands, Gpu, Matrix, shaders};
+use crate::pipeline::preview::LiveMesh;
+use crate::volume::MeshPage;
+
+/// egui wants sRGB values that the sampler leaves alone.
+const COLOUR_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
+const DEPTH_FORMAT: TextureFormat = TextureFormat::Depth32Float;
+/// A software adapter draws this many in a few hundredths of a second.
+const SOFTWARE_SLICE_TRIANGLES: u32 = 100_000;
+
+/// `Look` of shaders/app/mesh.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct Look {
+    clip_from_world: Matrix,
+    eye_m: [f32; 3],
+    shading: u32,
+    towards_light: [f32; 3],
+    padding: u32,
+}
+
+pub struct Canvas {
+    pub colour: wgpu::TextureView,
+    depth: wgpu::TextureView,
+    size_px: [u32; 2],
+}
+
+pub struct Raster {
+    gpu: Gpu,
+    pipeline: wgpu::RenderPipeline,
+    look: Buffer<Look>,
+    bindings: wgpu::BindGroup,
+    canvases: Vec<Arc<Canvas>>,
+}
+
+impl Raster {
+    pub fn new(gpu: &Gpu) -> Result<Self> {
+        let (label, source) = (Some("mesh"), wgpu::ShaderSource::Wgsl(shaders::source("app/mesh")?.into()));
+        let module = &gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
+        let attributes = &wgpu::vertex_attr_array![0 => Float32x3, 1 => Uint32];
+        let vertices = wgpu::VertexBufferLayout { array_stride: 16, step_mode: Default::default(), attributes };
+        let pipeline = gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+            label,
+            layout: None,
+            vertex: wgpu::VertexState {
+                module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                buffers: &[Some(vertices)],
+            },
+            // Surfaces face where the sensor was, so from outside a room its near walls and ceiling vanish.
+            primitive: wgpu::PrimitiveState { cull_mode: Some(wgpu::Face::Back), ..Default::default() },
+            depth_stencil: Some(wgpu::DepthStencilState {
+                format: DEPTH_FORMAT,
+                depth_write_enabled: Some(true),
+                depth_compare: Some(wgpu::CompareFunction::Greater),
+                stencil: Default::default(),
+                bias: Default::default(),
+            }),
+            multisample: Default::default(),
+            fragment: Some(wgpu::FragmentState {
+                module,
+                entry_point: None,
+                compilation_options: Default::default(),
+                targets: &[Some(COLOUR_FORMAT.into())],
+            }),
+            multiview_mask: None,
+            cache: None,
+        });
+        let look = Buffer::uniform(gpu, "look");
+        let bindings = gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label,
+            layout: &pipeline.get_bind_group_layout(0),
+            entries: &[wgpu::BindGroupEntry { binding: 0, resource: look.as_entire_binding() }],
+        });
+        gpu.check()?;
+        Ok(Self { gpu: gpu.clone(), pipeline, look, bindings, canvases: Vec::new() })
+    }
+
+    /// Draws a mesh at `scale` times the shot's size. `is_wanted` is asked before each slice, and can call it off.
+    pub fn draw(
+        &mut self,
+        shot: &Shot,
+        scale: f32,
+        mesh: &LiveMesh,
+        mut is_wanted: impl FnMut() -> bool,
+    ) -> Result<Option<Arc<Canvas>>> {
+        if !is_wanted() {
+            return Ok(None);
+        }
+        let max_side_px = self.gpu.device.limits().max_texture_dimension_2d;
+        let size_px =
+            [shot.size_px.x, shot.size_px.y].map(|side| ((side * scale).round() as u32).clamp(1, max_side_px));
+        let canvas = self.free_canvas(size_px);
+        self.look.write(&self.gpu, &[Look::of(shot)]);
+
+        let (slice, pages_at_once) =
+            if self.gpu.is_software() { (SOFTWARE_SLICE_TRIANGLES, 1) } else { (u32::MAX, usize::MAX) };
+        let mut slices = Vec::new();
+        for page in &mesh.pages {
+            let starts = (0..page.triangle_end).step_by(slice as usize);
+            slices.extend(starts.map(|start| (page, start..page.triangle_end.min(start.saturating_add(slice)))));
+        }
+        let mut submissions = slices.chunks(pages_at_once);
+        self.submit(&canvas, submissions.next().unwrap_or_default(), true)?;
+        for slices in submissions {
+            if !is_wanted() {
+                return Ok(None);
+            }
+            self.submit(&canvas, slices, false)?;
+        }
+        Ok(Some(canvas))
+    }
+
+    fn submit(&self, canvas: &Canvas, slices: &[(&MeshPage, Range<u32>)], is_first: bool) -> Result<()> {
+        fn operations<T: Default>(is_first: bool) -> wgpu::Operations<T> {
+            let load = if is_first { wgpu::LoadOp::Clear(T::default()) } else { wgpu::LoadOp::Load };
+            wgpu::Operations { load, store: wgpu::StoreOp::Store }
+        }
+        let mut commands = Commands::new(&self.gpu);
+        let mut pass = commands.encoder().begin_render_pass(&wgpu::RenderPassDescriptor {
+            color_attachments: &[Some(wgpu::RenderPassColorAttachment {
+                view: &canvas.colour,
+                depth_slice: None,
+                resolve_target: None,
+                ops: operations(is_first),
+            })],
+            depth_stencil_attachment: Some(wgpu::RenderPassDepthStencilAttachment {
+                view: &canvas.depth,
+                depth_ops: Some(operations(is_first)),
+                stencil_ops: None,
+            }),
+            ..Default::default()
+        });
+        pass.set_pipeline(&self.pipeline);
+        pass.set_bind_group(0, &self.bindings, &[]);
+        for (page, triangles) in slices {
+            pass.set_vertex_buffer(0, page.vertices.slice(..));
+            pass.set_index_buffer(page.triangles.slice(..), wgpu::IndexFormat::Uint32);
+            pass.draw_indexed(3 * triangles.start..3 * triangles.end, 0, 0..1);
+        }
+        drop(pass);
+        commands.submit_and_wait()
+    }
+
+    /// One that the window is not showing.
+    fn free_canvas(&mut self, size_px: [u32; 2]) -> Arc<Canvas> {
+        self.canvases.retain(|canvas| canvas.size_px == size_px);
+        if let Some(canvas) = self.canvases.iter().find(|canvas| Arc::strong_count(canvas) == 1) {
+            return Arc::clone(canvas);
+        }
+        let view = |format, usage| {
+            let descriptor = wgpu::TextureDescriptor {
+                label: Some("canvas"),
+                size: wgpu::Extent3d { width: size_px[0], height: size_px[1], depth_or_array_layers: 1 },
+                mip_level_count: 1,
+                sample_count: 1,
+                dimension: wgpu::TextureDimension::D2,
+                format,
+                usage: usage | TextureUsages::RENDER_ATTACHMENT,
+                view_formats: &[],
+            };
+            self.gpu.device.create_texture(&descriptor).create_view(&Default::default())
+        };
+        let (colour, depth) =
+            (view(COLOUR_FORMAT, TextureUsages::TEXTURE_BINDING), view(DEPTH_FORMAT, TextureUsages::empty()));
+        let canvas = Arc::new(Canvas { colour, depth, size_px });
+        self.canvases.push(Arc::clone(&canvas));
+        canvas
+    }
+}
+
+impl Look {
+    fn of(Shot { orbit, shading, size_px }: &Shot) -> Self {
+        let [right, up, forward] = orbit.axes();
+        Self {
+            clip_from_world: orbit.clip_from_world((size_px.x / size_px.y).into()).cast().into(),
+            eye_m: orbit.eye_m().coords.cast().into(),
+            shading: *shading as u32,
+            towards_light: (0.5 * up - 0.4 * right - forward).normalize().cast().into(),
+            padding: 0,
+        }
+    }
+}

@@ -1,0 +1,50 @@
+//! Numbers, paths and errors as people read them.
+
+use std::path::Path;
+
+use crate::input::CAMERA;
+
+pub const DEMO: &str = "demo";
+
+pub fn input_name(input: &Path) -> String {
+    match input.to_str() {
+        Some(DEMO) => "Demo room".to_owned(),
+        Some(CAMERA) => "Camera".to_owned(),
+        _ => {
+            let whole = input.canonicalize().unwrap_or_else(|_| input.to_owned());
+            let name = whole.file_name().unwrap_or(input.as_os_str()).to_string_lossy();
+            name.trim_start_matches("demo:").to_owned()
+        }
+    }
+}
+
+pub fn count(count: usize) -> String {
+    match count {
+        ..1000 => count.to_string(),
+        1000..999_500 => format!("{:.0} k", count as f64 / 1e3),
+        _ => format!("{:.2} M", count as f64 / 1e6),
+    }
+}
+
+pub fn bytes(bytes: u64) -> String {
+    if bytes < 999_500_000 { format!("{:.0} MB", bytes as f64 / 1e6) } else { format!("{:.1} GB", bytes as f64 / 1e9) }
+}
+
+pub fn duration(seconds: f64) -> String {
+    if seconds < 90.0 { format!("{:.0} s", seconds.ceil()) } else { format!("{:.0} min", seconds / 60.0) }
+}
+
+/// With a capital and a full stop.
+pub fn sentence(text: &str) -> String {
+    let mut letters = text.trim().trim_end_matches('.').chars();
+    letters.next().into_iter().flat_map(char::to_uppercase).chain(letters).chain(['.']).collect()
+}
+
+/// Errors are written as "cause; remedy".
+pub fn cause_and_remedy(error: &anyhow::Error) -> (String, Option<String>) {
+    let text = format!("{error:#}");
+    match text.split_once("; ") {
+        Some((cause, remedy)) => (sentence(cause), Some(sentence(remedy))),
+        None => (sentence(&text), None),
+    }
+}

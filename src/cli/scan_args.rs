@@ -1,0 +1,43 @@
+//! The arguments of every command that scans.
+
+use std::path::PathBuf;
+
+use anyhow::Result;
+use clap::Args;
+
+use crate::pipeline::{PoseSource, Settings};
+
+#[derive(Args)]
+pub(super) struct ScanArgs {
+    /// Use the poses of a TUM trajectory file and do not track; `recorded` takes the input's own
+    #[arg(long, value_name = "FILE", requires = "spec")]
+    poses: Option<PathBuf>,
+    /// The edge of a voxel in metres [default: 0.01]
+    #[arg(long, value_name = "M", allow_negative_numbers = true)]
+    voxel: Option<f64>,
+    /// A TOML file of settings
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// Change one setting, over --config; may be repeated
+    #[arg(long, value_name = "KEY=VALUE")]
+    set: Vec<String>,
+}
+
+impl ScanArgs {
+    pub(super) fn has_settings(&self) -> bool {
+        self.voxel.is_some() || self.config.is_some() || !self.set.is_empty()
+    }
+
+    pub(super) fn settings(&self) -> Result<Settings> {
+        let voxel = self.voxel.map(|voxel_m| format!("volume.voxel_m={voxel_m:?}"));
+        Settings::load(self.config.as_deref(), &self.set.iter().cloned().chain(voxel).collect::<Vec<_>>())
+    }
+
+    pub(super) fn pose_source(&self) -> PoseSource {
+        match &self.poses {
+            None => PoseSource::Tracked,
+            Some(word) if word.as_os_str() == "recorded" => PoseSource::Recorded,
+            Some(path) => PoseSource::File(path.clone()),
+        }
+    }
+}

@@ -1,0 +1,282 @@
+//! The pipeline on a thread of its own: it takes commands and emits events.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Error, Result, ensure};
+
+use super::preview::{LiveMesh, Pictures, Preview};
+use super::{PoseSource, Run, SaveStep, Settings, Step, Summary};
+use crate::gpu::Gpu;
+use crate::input::{Input, InputOptions};
+use crate::tracking::Fit;
+
+/// A pause this long is taken as a wish to look at the model, and the full mesh is made.
+const REST_BEFORE_FULL_MESH: Duration = Duration::from_millis(400);
+/// Stands in for the time between frames whose stamps are far apart, or do not advance.
+const USUAL_INTERVAL: Duration = Duration::from_millis(33);
+const MAX_INTERVAL_S: f64 = 0.2;
+
+/// Everything that decides a scan.
+#[derive(Clone)]
+pub(crate) struct Job {
+    pub input: PathBuf,
+    pub options: InputOptions,
+    pub poses: PoseSource,
+    pub settings: Settings,
+}
+
+pub(crate) enum Command {
+    /// Drops any scan, and begins another, paused. Its events go to this channel.
+    Open(Box<Job>, Sender<Event>),
+    Close,
+    /// With `in_real_time`, a recording runs no faster than it was made.
+    Play {
+        in_real_time: bool,
+    },
+    Pause,
+    /// Pauses after one more frame.
+    Step,
+    /// Saves a result in this folder.
+    Export(PathBuf),
+}
+
+pub(crate) enum Event {
+    Opened {
+        frame_count: Option<usize>,
+    },
+    Frame(FrameStatus),
+    Pictures(Pictures),
+    /// The model has changed.
+    Mesh(LiveMesh),
+    /// The last [`Event::Mesh`] was a light one, and this is the same model in full. The next frame outdates it.
+    FullMesh(LiveMesh),
+    /// All the warnings so far.
+    Warnings(Vec<String>),
+    /// The input has ended.
+    Finished,
+    /// The scan cannot go on. If it had opened, it can still be exported.
+    Failed(Error),
+    Exporting(SaveStep),
+    Exported(Result<Box<Summary>>),
+}
+
+/// How one frame went.
+#[derive(Clone, Debug)]
+pub(crate) struct FrameStatus {
+    pub step: Step,
+    /// `None` until a frame has been tracked.
+    pub fit: Option<Fit>,
+    /// In radians a second.
+    pub turn_rate: f64,
+    /// Since the frame before, unless there was a pause between them.
+    pub interval: Option<Duration>,
+    pub stage_totals_ms: BTreeMap<&'static str, f64>,
+    pub volume_bytes: u64,
+}
+
+/// A handle to the pipeline's thread. Dropping it waits for the frame or export in hand.
+pub(crate) struct Session {
+    commands: Option<Sender<Command>>,
+    thread: Option<JoinHandle<()>>,
+}
+
+impl Session {
+    /// `wake` is called when events are worth showing, which on a slow adapter is not after every frame.
+    pub fn start(gpu: Gpu, wake: impl Fn() + Send + 'static) -> Result<Self> {
+        let (commands, inbox) = mpsc::channel();
+        let thread = thread::Builder::new().name("pipeline".into()).spawn(move || serve(&gpu, &inbox, &wake));
+        Ok(Self { commands: Some(commands), thread: Some(thread.context("cannot start the pipeline's thread")?) })
+    }
+
+    /// If the thread has died, the scan's event channel is closed, which tells of it.
+    pub fn send(&self, command: Command) {
+        if let Some(commands) = &self.commands {
+            commands.send(command).ok();
+        }
+    }
+}
+
+impl Drop for Session {
+    fn drop(&mut self) {
+        self.commands = None;
+        self.thread.take().map(JoinHandle::join);
+    }
+}
+
+fn serve(gpu: &Gpu, inbox: &Receiver<Command>, wake: &dyn Fn()) {
+    let mut scan: Option<Scan> = None;
+    loop {
+        let command = match scan.as_ref().and_then(Scan::next_work_in) {
+            Some(wait) => inbox.recv_timeout(wait),
+            None => inbox.recv().map_err(Into::into),
+        };
+        match (command, &mut scan) {
+            (Err(RecvTimeoutError::Disconnected), _) => return,
+            (Ok(Command::Close), _) => scan = None,
+            (Ok(Command::Open(job, events)), _) => {
+                // The old scan's memory is freed before the new one asks for its own.
+                drop(scan.take());
+                let outlet = Outlet { events, wake };
+                scan = Scan::open(gpu, &job, outlet.clone()).map_err(|error| outlet.show(Event::Failed(error))).ok();
+            }
+            (command, Some(scan)) => {
+                if let Err(error) = scan.obey(command.ok()) {
+                    scan.mode = Mode::Ended;
+                    scan.outlet.show(Event::Failed(error));
+                }
+            }
+            (_, None) => {}
+        }
+    }
+}
+
+#[derive(Clone)]
+struct Outlet<'a> {
+    events: Sender<Event>,
+    wake: &'a dyn Fn(),
+}
+
+impl Outlet<'_> {
+    /// Nobody listens to a scan that is about to be replaced.
+    fn note(&self, event: Event) {
+        self.events.send(event).ok();
+    }
+
+    fn show(&self, event: Event) {
+        self.note(event);
+        (self.wake)();
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Mode {
+    Playing { in_real_time: bool },
+    Paused,
+    Ended,
+}
+
+struct Scan<'a> {
+    run: Run,
+    preview: Preview,
+    outlet: Outlet<'a>,
+    mode: Mode,
+    warnings: Vec<String>,
+    /// When the last frame was begun, unless there has been a pause since.
+    last_frame_at: Option<Instant>,
+    has_frames: bool,
+    owes_full_mesh: bool,
+}
+
+impl<'a> Scan<'a> {
+    fn open(gpu: &Gpu, job: &Job, outlet: Outlet<'a>) -> Result<Self> {
+        let run = Run::new(gpu.clone(), Input::open(&job.input, &job.options)?, &job.settings, &job.poses)?;
+        let preview = Preview::new(gpu)?;
+        outlet.show(Event::Opened { frame_count: run.frame_count() });
+        let (mode, warnings) = (Mode::Paused, Vec::new());
+        Ok(Self { run, preview, outlet, mode, warnings, last_frame_at: None, has_frames: false, owes_full_mesh: false })
+    }
+
+    /// How long to wait for a command before going on without one.
+    fn next_work_in(&self) -> Option<Duration> {
+        match (self.mode, self.last_frame_at) {
+            (Mode::Playing { in_real_time: true }, Some(at)) => {
+                Some(self.recorded_interval().saturating_sub(at.elapsed()))
+            }
+            (Mode::Playing { .. }, _) => Some(Duration::ZERO),
+            _ => self.owes_full_mesh.then_some(REST_BEFORE_FULL_MESH),
+        }
+    }
+
+    fn recorded_interval(&self) -> Duration {
+        let interval_s = self.run.scanner().trajectory().poses.last_chunk().map(|[a, b]| b.stamp_s - a.stamp_s);
+        interval_s.filter(|s| (1e-3..MAX_INTERVAL_S).contains(s)).map_or(USUAL_INTERVAL, Duration::from_secs_f64)
+    }
+
+    /// `None` means that the wait is over.
+    fn obey(&mut self, command: Option<Command>) -> Result<()> {
+        match (command, self.mode) {
+            (Some(Command::Export(folder)), _) => {
+                let summary = self.run.save(&folder, |step| self.outlet.show(Event::Exporting(step)));
+                self.outlet.show(Event::Exported(summary.map(Box::new)));
+                self.last_frame_at = None;
+            }
+            (Some(_), Mode::Ended) => {}
+            (Some(Command::Play { in_real_time }), _) => self.mode = Mode::Playing { in_real_time },
+            (Some(Command::Step), _) => {
+                self.advance()?;
+                if self.mode != Mode::Ended {
+                    self.rest(Mode::Paused)?;
+                }
+            }
+            (Some(_), _) => self.rest(Mode::Paused)?,
+            (None, Mode::Playing { .. }) => self.advance()?,
+            (None, _) => {
+                self.owes_full_mesh = false;
+                if let Some(mesh) = self.preview.full_mesh(self.run.scanner_mut())? {
+                    self.outlet.show(Event::FullMesh(mesh));
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn advance(&mut self) -> Result<()> {
+        let now = Instant::now();
+        let interval = self.last_frame_at.replace(now).map(|before| now - before);
+        let Some(step) = self.run.step()? else {
+            self.rest(Mode::Ended)?;
+            ensure!(self.has_surface()?, "nothing was fused: {}", self.run.why_empty());
+            self.outlet.show(Event::Finished);
+            return Ok(());
+        };
+        self.has_frames |= matches!(step, Step::Scanned(_));
+        let glance = self.run.scanner().glance();
+        self.outlet.note(Event::Frame(FrameStatus {
+            step,
+            fit: glance.fit,
+            turn_rate: glance.turn_rate,
+            interval,
+            stage_totals_ms: glance.stage_totals_ms.clone(),
+            volume_bytes: glance.volume_bytes,
+        }));
+        if self.preview.picture_pace.wait().is_zero() {
+            self.show_progress(self.preview.mesh_pace.wait().is_zero())?;
+        }
+        Ok(())
+    }
+
+    /// Stops taking frames, with everything up to the last one on show.
+    fn rest(&mut self, mode: Mode) -> Result<()> {
+        (self.mode, self.last_frame_at, self.owes_full_mesh) = (mode, None, self.has_frames);
+        self.show_progress(true)
+    }
+
+    fn has_surface(&mut self) -> Result<bool> {
+        let scanner = self.run.scanner_mut();
+        // A light mesh may miss a small surface.
+        Ok(self.preview.quick_mesh(scanner)?.triangle_count > 0 || scanner.remesh(None)?.surface_blocks().count() > 0)
+    }
+
+    fn show_progress(&mut self, with_mesh: bool) -> Result<()> {
+        let mut warnings = self.run.warnings();
+        if self.run.scanner().glance().is_full {
+            warnings.push("the graphics memory is full, so new surfaces are left out; use larger voxels".to_owned());
+        }
+        if warnings != self.warnings {
+            self.warnings.clone_from(&warnings);
+            self.outlet.note(Event::Warnings(warnings));
+        }
+        if self.has_frames {
+            self.outlet.note(Event::Pictures(self.preview.pictures(self.run.scanner())?));
+            if with_mesh {
+                self.outlet.note(Event::Mesh(self.preview.quick_mesh(self.run.scanner_mut())?));
+            }
+        }
+        (self.outlet.wake)();
+        Ok(())
+    }
+}

@@ -69,7 +69,7 @@ mod linux {
         window.wait_until("the mesh", |_| desktop.vivid_pixels() > 400);
         println!("Paused: {:.1}% of one core", 100.0 * load_while_paused(&mut window));
 
-        let is_lit = || matches!(desktop.row(NORMALS_BUTTON.1)[NORMALS_BUTTON.0], [..100, _, 180..]);
+        let is_lit = || matches!(desktop.row(NORMALS_BUTTON.1)[NORMALS_BUTTON.0], [0..100, _, 180..=255]);
         let (mut button_ms, mut view_ms, mut after_the_end) = (Vec::new(), Vec::new(), 0);
         while after_the_end < 5 {
             for (key, shows_normals) in [("2", false), ("3", true)] {

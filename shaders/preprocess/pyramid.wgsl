@@ -8,6 +8,8 @@
 @group(0) @binding(1) var<uniform> finer: Camera;
 @group(0) @binding(2) var<storage, read_write> texels: array<Texel>;
 
+const EDGE_STEPS = 1.5;
+
 fn depths_at(indices: vec4u) -> vec4f {
     return vec4(texels[indices.x].depth_m, texels[indices.y].depth_m, texels[indices.z].depth_m, texels[indices.w].depth_m);
 }
@@ -39,7 +41,10 @@ fn normal_at(pixel: vec2f, depth_m: f32, around_m: vec4f) -> u32 {
         - ray_through(level, pixel - vec2(0.0, reach.z)) * ends_m.z;
     let normal = cross(down, across);
     let known = any(same.xy) & any(same.zw) & (depth_m > 0.0);
-    return select(0u, pack_normal(normal * inverseSqrt(max(dot(normal, normal), 1e-30))), known);
+    // A slope goes on at the same rate on the other side; an edge does not.
+    let rises_m = around_m - depth_m;
+    let edge = pack_edge(rises_m + select(vec4(0.0), rises_m.yxwz, same.yxwz) > vec4(EDGE_STEPS * surface_step_m(depth_m, level.focal_px.x)));
+    return select(0u, pack_normal(normal * inverseSqrt(max(dot(normal, normal), 1e-30))) | edge, known);
 }
 
 // Reads only depths and intensities and writes only normals and gradients, so invocations do not race.

@@ -3,7 +3,7 @@
 // A pixel of the frame's pyramid. Its vertex is `ray_through(pixel) * depth_m`, which is cheaper to redo than to load.
 struct Texel {
     depth_m: f32,   // filtered; 0 where there is none
-    normal: u32,    // 0 where there is none
+    normal: u32,    // 0 where there is none; its last byte marks depth edges
     intensity: f32, // 0 to 1; NO_INTENSITY where there is no colour
     gradient: u32,  // of the intensity, for each pixel; two f16
 }
@@ -29,6 +29,18 @@ fn pack_normal(normal: vec3f) -> u32 {
 
 fn unpack_normal(packed: u32) -> vec3f {
     return unpack4x8snorm(packed).xyz;
+}
+
+// A pixel on the near side of a depth edge has a bit set for each neighbour that is far behind it:
+// left, right, above and below.
+fn pack_edge(is_behind: vec4<bool>) -> u32 {
+    return dot(vec4u(is_behind), vec4(1u, 2u, 4u, 8u)) << 24u;
+}
+
+// The way off the edge in the image, or zero.
+fn unpack_edge(packed: u32) -> vec2f {
+    let is_behind = vec4f((vec4(packed) >> vec4(24u, 25u, 26u, 27u)) & vec4(1u));
+    return is_behind.yw - is_behind.xz;
 }
 
 // One standard deviation of a structured-light sensor's depth (Nguyen, Izadi and Lovell, 2012).

@@ -4,9 +4,11 @@
 
 #import shared/images
 #import tracking/alignment
+#import tracking/matching
 
 override LANES: u32 = 64u;
 override INVOCATIONS: u32 = 4096u;
+override SEARCHES: bool = false;
 
 @group(0) @binding(0) var<uniform> stage: Stage;
 @group(0) @binding(1) var<storage> alignment: Alignment;
@@ -22,6 +24,10 @@ const INTENSITY_NOISE = 0.02;
 const ROBUST_SCALE = 1.5;
 // A pixel agrees with the model within this distance, plus the sensor's noise.
 const AGREEMENT_M = 0.015;
+// Surfaces count as parallel when the depth term's weakest eigenvalue is below this. Edges and colour then count more.
+const PARALLEL_BELOW = 0.004;
+const PARALLEL_BOOST = 4.0;
+const EDGE_WEIGHT = 1.0;
 
 // One residual, whose gradient with respect to the moved point is `direction`.
 fn linearise(point: vec3f, direction: vec3f, residual: f32, weight: f32) -> Normal {
@@ -51,45 +57,78 @@ fn reference_intensity(level: Camera, at: vec2f) -> f32 {
     return select(NO_INTENSITY, dot(around, bilinear_weights(fract(at))), inside & all(around >= vec4(0.0)));
 }
 
-fn pixel_sums(stage: Stage, prior: Prior, estimate: Alignment, pixel: vec2i) -> Sums {
-    let level = stage.level;
+fn closeness(residual: f32, noise: f32) -> f32 {
+    return noise * noise * robust_weight(residual, noise);
+}
+
+// A pixel of the frame, moved into the model view's frame by the estimate.
+struct Moved {
+    texel: Texel,
+    point: vec3f,
+    normal: vec3f,
+    // How much of a change in the estimate reaches this pixel.
+    progress: f32,
+}
+
+fn move_pixel(level: Camera, prior: Prior, estimate: Alignment, pixel: vec2i) -> Moved {
     let texel = texels[pixel_index(level, pixel)];
-    let has_depth = texel.normal != 0u;
-    // The rolling shutter was undone for the expected motion. Any other motion had gone further by the later rows.
     let vertex = ray_through(level, vec2f(pixel)) * texel.depth_m;
+    // The rolling shutter was undone for the expected motion. Any other motion had gone further by the later rows.
     let progress = 1.0 + prior.readout_share * ((f32(pixel.y) + 0.5) / f32(level.size.y) - 0.5);
-    let point = mix(transform(prior.model_from_camera, vertex), transform(estimate.model_from_camera, vertex), progress);
+    let point = mix(transform(prior.model_from_expected, vertex), transform(estimate.model_from_camera, vertex), progress);
+    return Moved(texel, point, rotate(estimate.model_from_camera, unpack_normal(texel.normal)), progress);
+}
 
-    let hit_pixel = nearest_pixel(project(stage.model, point));
-    let hit = hits[clamped_pixel_index(stage.model, hit_pixel)];
-    let overlaps = has_depth & in_image(stage.model, hit_pixel) & (hit.depth_m > 0.0) & (point.z > 0.0);
-    let normal = unpack_normal(hit.normal);
-    let gap = point - ray_through(stage.model, vec2f(hit_pixel)) * hit.depth_m;
-    let distance_m = dot(normal, gap);
-    let noise_m = depth_noise_m(texel.depth_m);
-    let is_near = overlaps & (length(gap) < stage.max_distance_m + 3.0 * noise_m);
-    let faces_alike = dot(normal, rotate(estimate.model_from_camera, unpack_normal(texel.normal))) > MIN_NORMAL_COSINE;
-    let depth_weight = select(0.0, robust_weight(distance_m, noise_m + stage.slack_m), is_near & faces_alike);
-
-    // Near alignment the frame's gradient is the reference's too, and it does not share the reference's noise.
-    let seen = reference_intensity(level, project(level, point));
-    let difference = seen - (estimate.gain * texel.intensity + estimate.offset);
-    let per_depth = 1.0 / max(point.z, 0.1);
-    let image_gradient = vec3(estimate.gain * unpack2x16float(texel.gradient) * level.focal_px, 0.0);
-    let across = rotate(estimate.model_from_camera, image_gradient).xy * per_depth;
-    let colour_direction = vec3(across, -dot(across, point.xy) * per_depth);
-    let has_colour = is_near & (seen >= 0.0) & (texel.intensity >= 0.0);
-    let colour_weight = select(0.0, robust_weight(difference, INTENSITY_NOISE), has_colour);
-
+// Returns whether the pixel lies near the model, and so is not hidden in the reference frame.
+fn add_depth_term(sums: ptr<function, Sums>, stage: Stage, moved: Moved) -> bool {
+    let noise_m = depth_noise_m(moved.texel.depth_m);
+    let max_distance_m = stage.max_distance_m + 3.0 * noise_m;
+    var partner: Match;
+    if SEARCHES {
+        let step_px = stage.model.focal_px.x / stage.level.focal_px.x;
+        partner = match_by_search(stage.model, moved.point, moved.normal, max_distance_m, step_px);
+    } else {
+        partner = match_by_projection(stage.model, moved.point);
+    }
+    let has_depth = moved.texel.normal != 0u;
+    let overlaps = has_depth & partner.exists & (moved.point.z > 0.0);
+    let is_near = overlaps & (distance(moved.point, partner.vertex) < max_distance_m);
+    let is_pair = is_near & (dot(partner.normal, moved.normal) > MIN_NORMAL_COSINE);
+    let distance_m = dot(partner.normal, moved.point - partner.vertex);
     let agrees = is_near & (abs(distance_m) < AGREEMENT_M + 2.0 * noise_m);
-    let brightness = vec3(1.0, texel.intensity, seen);
-    return Sums(
-        linearise(point, progress * normal, distance_m, depth_weight),
-        linearise(point, progress * colour_direction, difference, colour_weight * stage.colour_weight),
-        select(vec4(0.0), vec4(1.0, 1.0, 1.0, texel.depth_m), vec4(has_depth, overlaps, agrees, has_depth)),
-        colour_weight * brightness,
-        colour_weight * brightness * brightness,
-    );
+
+    let weight = select(0.0, robust_weight(distance_m, noise_m + stage.slack_m), is_pair);
+    (*sums).depth = add_normals((*sums).depth, linearise(moved.point, moved.progress * partner.normal, distance_m, weight));
+    (*sums).counts += select(vec4(0.0), vec4(1.0, 1.0, 1.0, moved.texel.depth_m), vec4(has_depth, overlaps, agrees, has_depth));
+    (*sums).merit.x += select(0.0, closeness(distance_m, noise_m + AGREEMENT_M / 3.0), is_pair);
+    return is_near;
+}
+
+fn add_edge_term(sums: ptr<function, Sums>, stage: Stage, moved: Moved, weight: f32) {
+    let edge = match_edge(stage.level, moved.point, unpack_edge(moved.texel.normal), stage.max_distance_m);
+    let distance_m = dot(edge.normal, moved.point - edge.vertex);
+    let noise_m = 0.5 * moved.texel.depth_m / stage.level.focal_px.x + stage.slack_m;
+    let robust = select(0.0, weight * robust_weight(distance_m, noise_m), edge.exists);
+    (*sums).depth = add_normals((*sums).depth, linearise(moved.point, moved.progress * edge.normal, distance_m, robust));
+}
+
+fn add_colour_term(sums: ptr<function, Sums>, level: Camera, estimate: Alignment, moved: Moved, weight: f32) {
+    let point = moved.point;
+    let seen = reference_intensity(level, project(level, point));
+    let difference = seen - (estimate.gain * moved.texel.intensity + estimate.offset);
+    // Near alignment the frame's gradient is the reference's too, and it does not share the reference's noise.
+    let gradient = vec3(estimate.gain * unpack2x16float(moved.texel.gradient) * level.focal_px, 0.0);
+    let per_depth = 1.0 / max(point.z, 0.1);
+    let across = rotate(estimate.model_from_camera, gradient).xy * per_depth;
+    let direction = moved.progress * vec3(across, -dot(across, point.xy) * per_depth);
+
+    let is_usable = (weight > 0.0) & (seen >= 0.0) & (moved.texel.intensity >= 0.0);
+    let robust = select(0.0, robust_weight(difference, INTENSITY_NOISE), is_usable);
+    let brightness = vec3(1.0, moved.texel.intensity, seen);
+    (*sums).colour = add_normals((*sums).colour, linearise(point, direction, difference, weight * robust));
+    (*sums).brightness += robust * brightness;
+    (*sums).brightness_sq += robust * brightness * brightness;
+    (*sums).merit.y += select(0.0, closeness(difference, INTENSITY_NOISE), is_usable);
 }
 
 @compute @workgroup_size(LANES)
@@ -101,13 +140,18 @@ fn accumulate(@builtin(global_invocation_id) id: vec3u) {
     let columns = this_stage.level.size.x / stride;
     let count = select(columns * this_stage.level.size.y, 0u, estimate.converged_stage == this_stage.number);
     let per_column = 1.0 / f32(columns);
+    let parallel = select(0.0, saturate(1.0 - estimate.depth_constraint / PARALLEL_BELOW), SEARCHES);
+    let boost = this_prior.has_reference * mix(1.0, PARALLEL_BOOST, parallel);
 
     var sums = Sums();
     for (var item = id.x; item < count; item += INVOCATIONS) {
         // A float stands in for the integer division, which SIMD units lack.
         let row = u32((f32(item) + 0.5) * per_column);
         let column = (item - row * columns) * stride + ((row * 5u) & (stride - 1u));
-        sums = add_sums(sums, pixel_sums(this_stage, this_prior, estimate, vec2i(vec2(column, row))));
+        let moved = move_pixel(this_stage.level, this_prior, estimate, vec2i(vec2(column, row)));
+        let is_near = add_depth_term(&sums, this_stage, moved);
+        add_colour_term(&sums, this_stage.level, estimate, moved, select(0.0, boost * this_stage.colour_weight, is_near));
+        if SEARCHES { add_edge_term(&sums, this_stage, moved, boost * EDGE_WEIGHT); }
     }
     partial_sums[id.x] = sums;
 }

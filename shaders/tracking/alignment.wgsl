@@ -17,13 +17,21 @@ struct Alignment {
     overlapping: f32,
     agreeing: f32,
     mean_depth_m: f32,
+    merit: vec4f,
 }
 
-// Where the camera was expected.
+// What is known before the alignment.
 struct Prior {
+    // Where the alignment starts, and where it stays along the directions that the images leave free.
     model_from_camera: mat4x4f,
+    // The pose whose motion the preprocessing has undone.
+    model_from_expected: mat4x4f,
     // The shutter's readout time, as a share of the time since the last frame.
     readout_share: f32,
+    // 1 if the start is the odometry's measurement, and 0 if it is a guess.
+    is_measured: f32,
+    // 0 if there is no reference frame.
+    has_reference: f32,
 }
 
 // A few iterations on one pyramid level.
@@ -40,7 +48,8 @@ struct Stage {
     // A step smaller than this ends the stage.
     converged_m: f32,
     colour_weight: f32,
-    padding: f32,
+    // Whether it runs the kernel that searches for matches.
+    searches: u32,
 }
 
 // The sums of weighted least squares over Jacobians (t, r): the normal matrix in 3×3 blocks, and the gradient.
@@ -60,7 +69,8 @@ struct Sums {
     colour: Normal,
     counts: vec4f,         // with depth, overlapping, agreeing, and the sum of their depths
     brightness: vec3f,     // weight, frame, reference
-    brightness_sq: vec3f,  // frame², reference²
+    brightness_sq: vec3f,  // weight, frame², reference²
+    merit: vec2f,          // how closely depth and colour fit, from 0 to 1 for each pixel
 }
 
 fn add_normals(a: Normal, b: Normal) -> Normal {
@@ -82,5 +92,6 @@ fn add_sums(a: Sums, b: Sums) -> Sums {
         a.counts + b.counts,
         a.brightness + b.brightness,
         a.brightness_sq + b.brightness_sq,
+        a.merit + b.merit,
     );
 }

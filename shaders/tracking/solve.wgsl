@@ -16,6 +16,8 @@ const MIN_PIXELS = 30.0;
 const FREE_DIRECTION = 0.0005;
 // The prior's pull, as a share of the depth term's strongest direction.
 const PRIOR_WEIGHT = 0.00001;
+// The pull of the odometry's pose along the free directions.
+const MEASURED_WEIGHT = 0.01;
 const MAX_STEP_M = 0.3;
 // Images with less contrast than this say nothing about the gain.
 const MIN_CONTRAST = 0.03;
@@ -49,8 +51,10 @@ fn system_of(sums: Normal, lever_m: f32, scale: f32) -> System {
     );
 }
 
-// Adds the depth term to `total` along the directions that it really holds, and says how weak the weakest is.
-fn add_held_directions(total: ptr<function, System>, depth: System) -> f32 {
+// Adds the depth term to `total` along the directions that it really holds, and the odometry along the others.
+// Returns the weakest eigenvalue.
+fn add_held_directions(total: ptr<function, System>, depth: System, strayed: Vector6) -> f32 {
+    var strayed_m = strayed;
     var values = depth.matrix;
     var gradient = depth.gradient;
     var vectors: Matrix6;
@@ -60,11 +64,13 @@ fn add_held_directions(total: ptr<function, System>, depth: System) -> f32 {
         let value = max(values[i][i], 0.0);
         weakest = min(weakest, value);
         let held = smoothstep(0.5 * FREE_DIRECTION, 2.0 * FREE_DIRECTION, value);
+        let pull = (1.0 - held) * prior.is_measured * MEASURED_WEIGHT;
+        let stiffness = held * value + pull;
         var along = 0.0;
-        for (var k = 0; k < 6; k++) { along += vectors[i][k] * gradient[k]; }
+        for (var k = 0; k < 6; k++) { along += vectors[i][k] * (held * gradient[k] + pull * strayed_m[k]); }
         for (var row = 0; row < 6; row++) {
-            (*total).gradient[row] += held * along * vectors[i][row];
-            for (var k = 0; k < 6; k++) { (*total).matrix[row][k] += held * value * vectors[i][row] * vectors[i][k]; }
+            (*total).gradient[row] += along * vectors[i][row];
+            for (var k = 0; k < 6; k++) { (*total).matrix[row][k] += stiffness * vectors[i][row] * vectors[i][k]; }
         }
     }
     return weakest;
@@ -74,10 +80,15 @@ fn rotation_of(pose: mat4x4f) -> mat3x3f {
     return mat3x3(pose[0].xyz, pose[1].xyz, pose[2].xyz);
 }
 
-fn add_prior(total: ptr<function, System>, model_from_camera: mat4x4f, lever_m: f32) {
+// The step from the prior to the estimate.
+fn strayed_from_prior(model_from_camera: mat4x4f, lever_m: f32) -> Vector6 {
     let turn = rotation_of(model_from_camera) * transpose(rotation_of(prior.model_from_camera));
     let angles = 0.5 * vec3(turn[1].z - turn[2].y, turn[2].x - turn[0].z, turn[0].y - turn[1].x);
-    var strayed_m = join(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
+    return join(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
+}
+
+fn add_prior(total: ptr<function, System>, strayed: Vector6) {
+    var strayed_m = strayed;
     for (var i = 0; i < 6; i++) {
         let is_frozen = stage.rotation_only != 0u && i < 3;
         (*total).matrix[i][i] += select(PRIOR_WEIGHT, 1e3, is_frozen);
@@ -112,6 +123,7 @@ fn solve() {
     alignment.overlapping = sums.counts.y;
     alignment.agreeing = sums.counts.z;
     alignment.mean_depth_m = lever_m;
+    alignment.merit = vec4(sums.merit, 0.0, 0.0);
     let total_weight = dot(sums.depth.tt_diagonal, vec3(1.0));
     if sums.counts.y < MIN_PIXELS || total_weight < 1.0 {
         alignment.converged_stage = stage.number;
@@ -119,8 +131,9 @@ fn solve() {
     }
 
     var total = system_of(sums.colour, lever_m, 1.0 / total_weight);
-    alignment.depth_constraint = add_held_directions(&total, system_of(sums.depth, lever_m, 1.0 / total_weight));
-    add_prior(&total, alignment.model_from_camera, lever_m);
+    let strayed = strayed_from_prior(alignment.model_from_camera, lever_m);
+    alignment.depth_constraint = add_held_directions(&total, system_of(sums.depth, lever_m, 1.0 / total_weight), strayed);
+    add_prior(&total, strayed);
     var matrix = total.matrix;
     var step = total.gradient;
     solve_in_place(&matrix, &step);

@@ -6,18 +6,19 @@ use nalgebra::{Rotation3, UnitQuaternion, Vector3};
 use crate::geometry::{Frame, Pose};
 use crate::gpu::{FrameImages, Gpu, unpack_normal};
 use crate::preprocess::up_from_normals;
+use crate::tracking::{LossReason, Tracking};
 
 /// A frame with less of its image on surfaces would be too little for the next ones to hold on to.
 const MIN_SURFACE_SHARE: f64 = 0.05;
 
-/// The pose of a preprocessed frame that starts a scan, or `None` if it shows too little.
-pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Option<Pose>> {
+/// Places a preprocessed frame that starts a scan, unless it shows too little.
+pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Tracking> {
     // A coarse level's normals are the least noisy.
     let level = &images.levels[images.levels.len().saturating_sub(2)];
     let texels = images.texels.download(gpu, level.offset as u32 + level.camera.pixel_count())?;
     let normals: Vec<_> = texels[level.offset..].iter().filter_map(|texel| unpack_normal(texel.normal)).collect();
     if (normals.len() as f64) < MIN_SURFACE_SHARE * f64::from(level.camera.pixel_count()) {
-        return Ok(None);
+        return Ok(Tracking::Lost(LossReason::NoDepth));
     }
     let measured = frame.up_in_camera.filter(|up| up.norm().is_normal());
     let up = measured.map_or_else(|| up_from_normals(&normals), |up| up.normalize());
@@ -25,5 +26,5 @@ pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Opti
     let right = Vector3::z().cross(&up).try_normalize(1e-3).unwrap_or(Vector3::x());
     let forward = up.cross(&right).normalize();
     let camera_from_world = Rotation3::from_basis_unchecked(&[forward.cross(&up), forward, up]);
-    Ok(Some(Pose::from_parts(Default::default(), UnitQuaternion::from(camera_from_world.inverse()))))
+    Ok(Tracking::Good(Pose::from_parts(Default::default(), UnitQuaternion::from(camera_from_world.inverse()))))
 }

@@ -69,6 +69,12 @@ impl Mapper {
         Ok(outcome)
     }
 
+    /// [`Self::finish`] for when the GPU has just been waited for, so that it seldom has to be again.
+    pub fn finish_after_wait(&mut self, gpu: &Gpu, timer: &mut StageTimer) -> Result<()> {
+        self.settle(gpu, timer)?;
+        self.finish(gpu, timer)
+    }
+
     /// Waits until the last fusion is in the volume.
     pub fn finish(&mut self, gpu: &Gpu, timer: &mut StageTimer) -> Result<()> {
         while self.fusion.is_pending() {

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use crate::geometry::Calibration;
+use crate::odometry::OdometryCounts;
 use crate::volume::VolumeStatistics;
 
 const REPORT_VERSION: u32 = 1;
@@ -19,6 +20,7 @@ pub struct Report {
     pub frames: FrameCounts,
     pub ms_per_frame: Timing,
     pub volume: VolumeStatistics,
+    pub odometry: OdometryCounts,
 }
 
 /// The depth image's model.
@@ -62,6 +64,7 @@ impl Report {
             frames: FrameCounts::default(),
             ms_per_frame: Timing::default(),
             volume: VolumeStatistics::default(),
+            odometry: OdometryCounts::default(),
         }
     }
 }

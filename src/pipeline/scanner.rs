@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 
 use super::first_pose::first_pose;
+use super::guide::Guide;
 use super::mapper::Mapper;
 use super::preview::Glance;
 use super::report::{FrameCounts, Report, Timing};
@@ -12,7 +13,7 @@ use super::settings::{Sections, Settings};
 use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory};
 use crate::gpu::{Commands, Gpu, StageTimer};
 use crate::preprocess::Preprocess;
-use crate::tracking::{Fit, LossReason, Motion, Prediction, Tracker, Tracking};
+use crate::tracking::{Fit, Motion, Prediction, Start, Tracker, Tracking};
 use crate::volume::{Mesher, Outcome};
 
 /// A still camera is fused this often, to average its noise away and to notice what moves.
@@ -28,12 +29,15 @@ pub struct Scanner {
     calibration: Calibration,
     settings: Sections,
     preprocess: Preprocess,
+    guide: Option<Guide>,
     tracker: Tracker,
     mapper: Mapper,
     mesher: Mesher,
     /// `None` until the scan has begun.
     motion: Option<Motion>,
-    last_good: Pose,
+    last_good: StampedPose,
+    /// Whether the model view has followed poor frames since the last fusion.
+    has_left_fused_view: bool,
     last_fit: Option<Fit>,
     last_fused_s: f64,
     trajectory: Trajectory,
@@ -55,12 +59,14 @@ impl Scanner {
         Ok(Self {
             calibration: calibration.clone(),
             settings: settings.clone(),
+            guide: Guide::start(&gpu, preprocess.images(), &settings.odometry)?,
             tracker: Tracker::new(&gpu, preprocess.images(), &mapper.model().camera, &settings.tracking)?,
             preprocess,
             mapper,
             mesher: Mesher::new(&gpu, 1)?,
             motion: None,
-            last_good: Pose::identity(),
+            last_good: StampedPose { stamp_s: 0.0, world_from_camera: Pose::identity() },
+            has_left_fused_view: false,
             last_fit: None,
             last_fused_s: f64::NEG_INFINITY,
             trajectory: Trajectory::default(),
@@ -74,11 +80,16 @@ impl Scanner {
     /// Finds where a frame was taken and, if that is certain, adds it to the model.
     pub fn push(&mut self, frame: &Frame) -> Result<Tracking> {
         self.preprocess(frame)?;
-        let tracking = match &self.motion {
-            Some(motion) => self.track(&motion.predict(frame.stamp_s))?,
-            None => first_pose(&self.gpu, frame, self.preprocess.images())?
-                .map_or(Tracking::Lost(LossReason::NoDepth), Tracking::Good),
+        let guided = self.ask_odometry(frame)?;
+        let tracking = match self.motion.as_ref().map(|motion| motion.predict(frame.stamp_s)) {
+            None => first_pose(&self.gpu, frame, self.preprocess.images())?,
+            Some(expected) if self.settings.tracking.dense => {
+                let aligned = self.track(&expected, guided)?;
+                aligned.or_carried(guided, frame.stamp_s - self.last_good.stamp_s)
+            }
+            Some(expected) => Tracking::by_odometry_alone(guided, &expected, frame.stamp_s - self.last_good.stamp_s),
         };
+        self.guide.iter_mut().for_each(|guide| guide.correct(tracking.pose()));
         self.follow(frame, tracking)?;
         Ok(tracking)
     }
@@ -87,6 +98,7 @@ impl Scanner {
     pub fn push_at(&mut self, frame: &Frame, world_from_camera: Pose) -> Result<()> {
         self.preprocess(frame)?;
         self.mapper.finish(&self.gpu, &mut self.timer)?;
+        self.guide.iter_mut().for_each(Guide::lose_anchor);
         self.follow(frame, Tracking::Good(world_from_camera))
     }
 
@@ -98,50 +110,78 @@ impl Scanner {
         Ok(())
     }
 
-    /// Holds the frame's one wait for the GPU, which also brings news of the fusion before it.
-    fn track(&mut self, expected: &Prediction) -> Result<Tracking> {
+    fn ask_odometry(&mut self, frame: &Frame) -> Result<Option<Pose>> {
+        let Some(guide) = &mut self.guide else { return Ok(None) };
+        let mut commands = Commands::timed(&self.gpu, &mut self.timer);
+        guide.request(commands.stage("preprocess"), self.preprocess.images());
+        commands.submit_and_wait()?;
+        self.mapper.finish_after_wait(&self.gpu, &mut self.timer)?;
+        guide.locate(frame, self.preprocess.images())
+    }
+
+    /// Aligns the frame from the likeliest start, and from the others for as long as there is doubt.
+    fn track(&mut self, expected: &Prediction, guided: Option<Pose>) -> Result<Tracking> {
+        let mut best: Option<Fit> = None;
+        for start in expected.starts(guided) {
+            let fit = self.align(expected, &start)?;
+            if crate::x("LOG", 0.0) > 0.0 {
+                eprintln!(
+                    "{} px {} overlap {:.2} agree {:.2} constraint {:.4} g{} m{:.3}",
+                    self.frames.read, fit.pixels_with_depth, fit.overlap, fit.agreement, fit.depth_constraint, start.is_measured, fit.merit
+                );
+            }
+            let best = best.insert(best.filter(|best| best.merit >= fit.merit).unwrap_or(fit));
+            if best.is_final(expected) {
+                break;
+            }
+        }
+        self.last_fit = best;
+        Ok(best.unwrap_or_default().grade())
+    }
+
+    /// The wait here also brings news of the fusion before it.
+    fn align(&mut self, expected: &Prediction, start: &Start) -> Result<Fit> {
         loop {
             let mut commands = Commands::timed(&self.gpu, &mut self.timer);
-            self.tracker.align(commands.stage("track"), self.preprocess.images(), self.mapper.model(), expected);
+            self.tracker.align(commands.stage("track"), self.preprocess.images(), self.mapper.model(), expected, start);
             commands.submit_and_wait()?;
             let fit = self.tracker.fit(self.mapper.model())?;
             if self.mapper.settle(&self.gpu, &mut self.timer)? == Outcome::Fused {
-                if crate::x("LOG", 0.0) > 0.0 {
-                    eprintln!(
-                        "{} px {} overlap {:.2} agree {:.2} constraint {:.4}",
-                        self.frames.read, fit.pixels_with_depth, fit.overlap, fit.agreement, fit.depth_constraint
-                    );
-                }
-                return Ok(self.last_fit.insert(fit).grade());
+                return Ok(fit);
             }
         }
     }
 
     /// Moves the scan on by a graded frame.
     fn follow(&mut self, frame: &Frame, tracking: Tracking) -> Result<()> {
-        let stamp_s = frame.stamp_s;
         self.frames.read += 1;
-        let Some(world_from_camera) = tracking.pose() else {
-            self.frames.lost += 1;
-            self.motion.iter_mut().for_each(|motion| motion.fall_back_to(self.last_good));
-            return Ok(());
-        };
-        let is_good = matches!(tracking, Tracking::Good(_));
-        match &mut self.motion {
-            Some(motion) => motion.advance(stamp_s, world_from_camera),
-            None => self.motion = Some(Motion::at(stamp_s, world_from_camera)),
-        }
+        let Some(world_from_camera) = tracking.pose() else { return self.fall_back() };
+        let (stamp_s, is_good) = (frame.stamp_s, matches!(tracking, Tracking::Good(_)));
+        let mut motion = self.motion.clone().unwrap_or(Motion::at(stamp_s, world_from_camera));
+        motion.advance(stamp_s, world_from_camera);
         if self.has_moved_on(stamp_s, &world_from_camera) {
-            if crate::x("REDO", 1.0) > 0.0 {
-                self.preprocess(frame)?;
-            }
-            self.update_model(stamp_s, &world_from_camera, is_good)?;
+            self.update_model(frame, &motion, is_good)?;
         }
+        self.motion = Some(motion);
         if is_good {
-            self.last_good = world_from_camera;
+            self.last_good = StampedPose { stamp_s, world_from_camera };
         }
         self.frames.tracked += 1;
         self.trajectory.poses.push(StampedPose { stamp_s, world_from_camera });
+        Ok(())
+    }
+
+    /// After a lost frame, the next is tried from the last good pose.
+    fn fall_back(&mut self) -> Result<()> {
+        self.frames.lost += 1;
+        let Some(motion) = &mut self.motion else { return Ok(()) };
+        motion.fall_back_to(self.last_good.world_from_camera);
+        if std::mem::take(&mut self.has_left_fused_view) {
+            let mut commands = Commands::timed(&self.gpu, &mut self.timer);
+            self.mapper.look_from(&mut commands, &self.last_good.world_from_camera)?;
+            self.tracker.forget_reference();
+            commands.submit();
+        }
         Ok(())
     }
 
@@ -154,17 +194,22 @@ impl Scanner {
         !(shift_m < self.settings.volume.fuse_every_m && is_recent)
     }
 
-    fn update_model(&mut self, stamp_s: f64, world_from_camera: &Pose, is_good: bool) -> Result<()> {
-        let images = self.preprocess.images();
+    fn update_model(&mut self, frame: &Frame, motion: &Motion, is_good: bool) -> Result<()> {
         let mut commands = Commands::timed(&self.gpu, &mut self.timer);
+        if crate::x("REDO", 1.0) > 0.0 && frame.has_delays(&self.calibration) {
+            // The motion is now measured, where it was only expected.
+            self.preprocess.run(commands.stage("preprocess"), frame, &motion.velocity())?;
+        }
+        let (images, world_from_camera) = (self.preprocess.images(), motion.world_from_camera());
         if is_good {
-            let blur = self.motion.as_ref().map_or(0.0, Motion::turn_rate) / BLURRING_TURN_RATE;
-            self.mapper.fuse(&mut commands, images, world_from_camera, 1.0 / (1.0 + blur * blur))?;
-            self.last_fused_s = stamp_s;
+            let blur = motion.turn_rate() / BLURRING_TURN_RATE;
+            self.mapper.fuse(&mut commands, images, &world_from_camera, 1.0 / (1.0 + blur * blur))?;
+            self.last_fused_s = frame.stamp_s;
             self.frames.fused += 1;
         } else {
-            self.mapper.look_from(&mut commands, world_from_camera)?;
+            self.mapper.look_from(&mut commands, &world_from_camera)?;
         }
+        self.has_left_fused_view = !is_good;
         self.tracker.set_reference(&mut commands, images);
         commands.submit();
         Ok(())
@@ -220,6 +265,10 @@ impl Scanner {
         report.volume = self.mapper.volume().statistics(&self.gpu)?;
         let mut stages = self.timer.totals_ms().clone();
         stages.insert("mesh", 1e3 * self.meshing_time.as_secs_f64());
+        if let Some(guide) = &self.guide {
+            stages.insert("odometry", 1e3 * guide.tracking_time.as_secs_f64());
+            report.odometry = guide.counts;
+        }
         stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);
         report.ms_per_frame = Timing { total: stages.values().sum(), stages };
         if self.mapper.is_full() {

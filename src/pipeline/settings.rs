@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
+use crate::odometry::{OdometryMode, OdometrySettings};
 use crate::preprocess::SensorSettings;
 use crate::tracking::TrackingSettings;
 use crate::volume::VolumeSettings;
@@ -22,6 +23,7 @@ pub struct Settings(pub(crate) Sections);
 #[serde(deny_unknown_fields)]
 pub(crate) struct Sections {
     pub sensor: SensorSettings,
+    pub odometry: OdometrySettings,
     pub tracking: TrackingSettings,
     pub volume: VolumeSettings,
 }
@@ -74,13 +76,14 @@ impl Settings {
 
 impl Sections {
     fn validate(&self) -> Result<()> {
-        let Self { sensor, tracking, volume } = self;
+        let Self { sensor, odometry, tracking, volume } = self;
         let ranges: [(&str, f64, RangeInclusive<f64>); _] = [
             ("sensor.min_depth_m", sensor.min_depth_m, 0.05..=10.0),
             ("sensor.max_depth_m", sensor.max_depth_m, 0.2..=16.0),
             ("sensor.max_width_px", sensor.max_width_px.into(), 80.0..=4096.0),
             ("tracking.colour_weight", tracking.colour_weight, 0.0..=100.0),
             ("tracking.max_pixels", tracking.max_pixels.into(), 4000.0..=2e7),
+            ("tracking.search_levels", tracking.search_levels.into(), 0.0..=8.0),
             ("volume.voxel_m", volume.voxel_m, 0.002..=0.1),
             ("volume.fuse_every_m", volume.fuse_every_m, 0.0..=0.5),
         ];
@@ -88,6 +91,10 @@ impl Sections {
             ensure!(range.contains(&value), "{key} is {value}; it must be from {} to {}", range.start(), range.end());
         }
         ensure!(sensor.min_depth_m < sensor.max_depth_m, "sensor.min_depth_m must be less than sensor.max_depth_m");
+        ensure!(
+            tracking.dense || odometry.mode != OdometryMode::Off,
+            "with tracking.dense false and odometry.mode off, nothing would track; change one of them"
+        );
         Ok(())
     }
 }

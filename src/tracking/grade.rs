@@ -1,11 +1,17 @@
 //! How far an alignment can be trusted.
 
+use super::Prediction;
 use crate::geometry::Pose;
 
 const MIN_PIXELS: u32 = 200;
 /// The least overlap and agreement of a good frame, and of a poor one.
 const GOOD: (f64, f64) = (0.2, 0.6);
 const POOR: (f64, f64) = (0.1, 0.4);
+/// With this much agreement, no other start is tried.
+const SURE_AGREEMENT: f64 = 0.75;
+/// How long after the last good frame the odometry may overrule a model that disagrees, and start a new part of it.
+const MAX_OVERRULE_S: f64 = 0.5;
+const MAX_BRIDGE_S: f64 = 3.0;
 
 /// What became of a frame.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -24,6 +30,25 @@ impl Tracking {
         match *self {
             Self::Good(pose) | Self::Poor(pose) => Some(pose),
             Self::Lost(_) => None,
+        }
+    }
+
+    /// Lets the odometry's pose carry the camera where the dense tracker has none.
+    pub(crate) fn or_carried(self, guided: Option<Pose>, since_good_s: f64) -> Self {
+        match (self, guided) {
+            (Self::Lost(LossReason::NoDepth), Some(pose)) => Self::Poor(pose),
+            (Self::Lost(LossReason::NoOverlap), Some(pose)) if since_good_s < MAX_BRIDGE_S => Self::Good(pose),
+            (Self::Lost(LossReason::Mismatch), Some(pose)) if since_good_s < MAX_OVERRULE_S => Self::Poor(pose),
+            _ => self,
+        }
+    }
+
+    /// Without the dense tracker, the camera coasts over the frames where the odometry starts afresh.
+    pub(crate) fn by_odometry_alone(guided: Option<Pose>, expected: &Prediction, since_good_s: f64) -> Self {
+        match guided {
+            Some(pose) => Self::Good(pose),
+            None if since_good_s < MAX_OVERRULE_S.max(1.5 * expected.interval_s) => Self::Poor(expected.world_from_camera),
+            None => Self::Lost(LossReason::Mismatch),
         }
     }
 }
@@ -54,9 +79,19 @@ pub struct Fit {
     /// How firmly shape alone holds the camera in its freest direction: 0 for a bare wall, about 0.01 for a corner.
     pub depth_constraint: f64,
     pub mean_depth_m: f64,
+    /// How closely depth and colour fit, for choosing among alignments of one frame.
+    pub merit: f64,
 }
 
 impl Fit {
+    /// Whether aligning from another start would be wasted work.
+    pub fn is_final(&self, expected: &Prediction) -> bool {
+        match self.grade() {
+            Tracking::Good(_) => self.agreement >= SURE_AGREEMENT && !expected.is_far_ahead(),
+            other => other == Tracking::Lost(LossReason::NoDepth),
+        }
+    }
+
     pub fn grade(&self) -> Tracking {
         let reaches = |(overlap, agreement)| self.overlap >= overlap && self.agreement >= agreement;
         match self.world_from_camera {

@@ -6,6 +6,6 @@ mod schedule;
 mod tracker;
 
 pub use grade::{Fit, LossReason, Tracking};
-pub use motion::{Motion, Prediction};
+pub use motion::{Motion, Prediction, Start};
 pub use schedule::TrackingSettings;
 pub use tracker::Tracker;

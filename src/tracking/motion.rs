@@ -6,6 +6,7 @@ use crate::geometry::{Pose, Velocity};
 const USUAL_INTERVAL_S: f64 = 1.0 / 30.0;
 /// Sensors run on a steady clock but are stamped on arrival. An interval within this share of the usual one is jitter.
 const JITTER: f64 = 0.4;
+const FAR_AHEAD_S: f64 = 0.2;
 
 /// A constant-velocity model of the camera.
 #[derive(Clone, Debug)]
@@ -24,6 +25,31 @@ pub struct Prediction {
     pub world_from_camera: Pose,
     /// The time since the last frame that had a pose.
     pub interval_s: f64,
+    last_pose: Pose,
+    /// False after a loss, when every frame would otherwise get the long search.
+    was_moving: bool,
+}
+
+/// A pose to align a frame from.
+#[derive(Clone, Copy, Debug)]
+pub struct Start {
+    pub world_from_camera: Pose,
+    /// Whether it is the odometry's measurement, and not a guess.
+    pub is_measured: bool,
+}
+
+impl Prediction {
+    /// The poses worth aligning from, the likeliest first.
+    pub fn starts(&self, guided: Option<Pose>) -> impl Iterator<Item = Start> {
+        let at_rest = Some(self.last_pose).filter(|pose| *pose != self.world_from_camera);
+        let starts = [(guided, true), (Some(self.world_from_camera), false), (at_rest, false)];
+        starts.into_iter().filter_map(|(pose, is_measured)| Some(Start { world_from_camera: pose?, is_measured }))
+    }
+
+    /// Whether so much time has passed that the camera may be anywhere nearby.
+    pub fn is_far_ahead(&self) -> bool {
+        self.interval_s > FAR_AHEAD_S && self.was_moving
+    }
 }
 
 impl Motion {
@@ -31,6 +57,11 @@ impl Motion {
     pub fn at(stamp_s: f64, world_from_camera: Pose) -> Self {
         let velocity = Velocity::default();
         Self { world_from_camera, stamp_s, velocity, usual_interval_s: USUAL_INTERVAL_S, is_lost: false }
+    }
+
+    /// The last pose.
+    pub fn world_from_camera(&self) -> Pose {
+        self.world_from_camera
     }
 
     pub fn velocity(&self) -> Velocity {
@@ -58,7 +89,7 @@ impl Motion {
     pub fn predict(&self, stamp_s: f64) -> Prediction {
         let interval_s = self.interval_s(stamp_s);
         let step = self.velocity.over(interval_s.min(2.0 * self.usual_interval_s) * crate::x("VEL", 1.0));
-        Prediction { world_from_camera: self.world_from_camera * step, interval_s }
+        Prediction { world_from_camera: self.world_from_camera * step, interval_s, last_pose: self.world_from_camera, was_moving: !self.is_lost }
     }
 
     /// How fast the camera turns, in radians a second.

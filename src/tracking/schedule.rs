@@ -11,8 +11,10 @@ use crate::x;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct TrackingSettings {
+    pub dense: bool,
     pub colour_weight: f64,
     pub max_pixels: u32,
+    pub search_levels: u32,
 }
 
 /// `Stage` of shaders/tracking/alignment.wgsl.
@@ -28,7 +30,7 @@ pub struct Stage {
     slack_m: f32,
     converged_m: f32,
     colour_weight: f32,
-    padding: f32,
+    pub searches: u32,
 }
 
 /// Each stage with its most iterations, in the order that they run.
@@ -43,10 +45,10 @@ pub fn schedule(levels: &[Level], model: &Camera, settings: &TrackingSettings) -
             pixel_stride: level.camera.pixel_count().div_ceil(settings.max_pixels).next_power_of_two(),
             rotation_only: 0,
             max_distance_m: 0.02 + x("DIST", 8.0) as f32 * pixel_m,
-            slack_m: x("SLACK", 1.0) as f32 * pixel_m,
+            slack_m: x("SLACK", 0.3) as f32 * pixel_m * (pixel_m / 0.0038).powf(x("SLACKP", 0.0) as f32),
             converged_m: x("CONV", 0.08) as f32 * pixel_m,
             colour_weight: settings.colour_weight as f32,
-            padding: 0.0,
+            searches: (levels.iter().filter(|other| other.offset > level.offset).count() < settings.search_levels as usize).into(),
         };
         let iterations = match level.camera.pixel_count() {
             ..=6_000 => x("IT2", 8.0) as u32,

@@ -4,12 +4,12 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::schedule::{Stage, schedule};
-use super::{Fit, Prediction, TrackingSettings};
+use super::{Fit, Prediction, Start, TrackingSettings};
 use crate::geometry::{Camera, Texel};
 use crate::gpu::{self, Buffer, Commands, FrameImages, Gpu, Kernel, Matrix, ModelView, Over, Readback};
 
 /// `Sums` of shaders/tracking/alignment.wgsl.
-type Sums = [[f32; 4]; 21];
+type Sums = [[f32; 4]; 22];
 
 /// How many sums the solver adds up by itself.
 const FOLDED: u32 = 32;
@@ -27,6 +27,7 @@ struct Alignment {
     overlapping: f32,
     agreeing: f32,
     mean_depth_m: f32,
+    merit: [f32; 4],
 }
 
 /// `Prior` of shaders/tracking/alignment.wgsl.
@@ -34,15 +35,20 @@ struct Alignment {
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct Prior {
     model_from_camera: Matrix,
+    model_from_expected: Matrix,
     readout_share: f32,
-    padding: [f32; 3],
+    is_measured: f32,
+    has_reference: f32,
+    padding: f32,
 }
 
 /// Aligns frames with a view of the model.
 pub struct Tracker {
-    stages: Vec<(Buffer<Stage>, u32)>,
+    /// Each stage with its most iterations, and whether it searches for matches.
+    stages: Vec<(Buffer<Stage>, u32, bool)>,
     /// The pyramid of the frame that was taken where the model view is.
     reference: Buffer<Texel>,
+    has_reference: bool,
     prior: Buffer<Prior>,
     alignment: Buffer<Alignment>,
     result: Readback<Alignment>,
@@ -50,7 +56,8 @@ pub struct Tracker {
     /// Absent where there are no more partial sums than the solver can take.
     fold: Option<(Kernel, Buffer<Sums>)>,
     groups: u32,
-    accumulate: Kernel,
+    /// By projection, and by search.
+    accumulate: [Kernel; 2],
     solve: Kernel,
 }
 
@@ -71,8 +78,11 @@ impl Tracker {
     ) -> Result<Self> {
         let invocations = ("INVOCATIONS", f64::from(lanes * groups));
         let folded = ("FOLDED", f64::from(FOLDED));
-        let constants = [("LANES", f64::from(lanes)), invocations];
-        let [accumulate] = Kernel::compile(gpu, "tracking/accumulate", ["accumulate"], &constants)?;
+        let accumulate = |searches: bool| {
+            let constants = [("LANES", f64::from(lanes)), ("SEARCHES", f64::from(searches)), invocations];
+            Kernel::compile(gpu, "tracking/accumulate", ["accumulate"], &constants).map(|[kernel]| kernel)
+        };
+        let accumulate = [accumulate(false)?, accumulate(true)?];
         let [solve] = Kernel::compile(gpu, "tracking/solve", ["solve"], &[folded])?;
         let mut fold = None;
         if lanes * groups > FOLDED {
@@ -82,9 +92,10 @@ impl Tracker {
         let stages = schedule(&images.levels, model, settings).into_iter();
         Ok(Self {
             stages: stages
-                .map(|(stage, count)| (Buffer::uniform(gpu, "stage").holding(gpu, &[stage]), count))
+                .map(|(stage, count)| (Buffer::uniform(gpu, "stage").holding(gpu, &[stage]), count, stage.searches != 0))
                 .collect(),
             reference: Buffer::storage(gpu, "reference pyramid", images.texels.capacity()),
+            has_reference: false,
             prior: Buffer::uniform(gpu, "prior"),
             alignment: Buffer::storage(gpu, "alignment", 1),
             result: Readback::new(gpu, 1),
@@ -97,20 +108,43 @@ impl Tracker {
     }
 
     /// Keeps this frame as the one whose intensities go with the model view.
-    pub fn set_reference(&self, commands: &mut Commands, images: &FrameImages) {
+    pub fn set_reference(&mut self, commands: &mut Commands, images: &FrameImages) {
         commands.copy(&images.texels, &self.reference, self.reference.capacity());
+        self.has_reference = true;
     }
 
-    /// Records a whole alignment that starts from the prediction.
-    pub fn align(&mut self, commands: &mut Commands, images: &FrameImages, model: &ModelView, expected: &Prediction) {
-        let model_from_camera = gpu::matrix(&model.world_from_camera.inv_mul(&expected.world_from_camera));
-        let readout_share = (crate::x("SHARE", 1.0) * images.readout_s / expected.interval_s).min(1.0) as f32;
-        self.prior.write(commands.gpu(), &[Prior { model_from_camera, readout_share, padding: [0.0; 3] }]);
-        self.alignment.write(commands.gpu(), &[Alignment { model_from_camera, gain: 1.0, ..Zeroable::zeroed() }]);
-        for (stage, iterations) in &self.stages {
-            for _ in 0..*iterations {
+    /// The model view has moved to where no frame is at hand.
+    pub fn forget_reference(&mut self) {
+        self.has_reference = false;
+    }
+
+    /// Records a whole alignment.
+    pub fn align(
+        &mut self,
+        commands: &mut Commands,
+        images: &FrameImages,
+        model: &ModelView,
+        expected: &Prediction,
+        start: &Start,
+    ) {
+        let in_model = |world_from_camera| gpu::matrix(&model.world_from_camera.inv_mul(world_from_camera));
+        let model_from_camera = in_model(&start.world_from_camera);
+        let prior = Prior {
+            model_from_camera,
+            model_from_expected: in_model(&expected.world_from_camera),
+            readout_share: (crate::x("SHARE", 1.0) * images.readout_s / expected.interval_s).min(1.0) as f32,
+            is_measured: start.is_measured.into(),
+            has_reference: self.has_reference.into(),
+            padding: 0.0,
+        };
+        self.prior.write(commands.gpu(), &[prior]);
+        let alignment = Alignment { model_from_camera, gain: 1.0, depth_constraint: 1.0, ..Zeroable::zeroed() };
+        self.alignment.write(commands.gpu(), &[alignment]);
+        // A measured start needs no help with its rotation.
+        for (stage, iterations, searches) in &self.stages[usize::from(start.is_measured)..] {
+            for _ in 0..iterations * if expected.is_far_ahead() { crate::x("FAR", 3.0) as u32 } else { 1 } {
                 let mut sums = &self.partial_sums;
-                self.accumulate.run(
+                self.accumulate[usize::from(*searches)].run(
                     commands,
                     &[stage, &self.alignment, &images.texels, &self.reference, &model.hits, sums, &self.prior],
                     Over::Groups(self.groups),
@@ -137,6 +171,7 @@ impl Tracker {
             agreement: share(found.agreeing, found.overlapping),
             depth_constraint: f64::from(found.depth_constraint),
             mean_depth_m: f64::from(found.mean_depth_m),
+            merit: share(found.merit[0] + crate::x("CMERIT", 0.5) as f32 * found.merit[1], found.overlapping.max(0.5 * found.with_depth)),
         })
     }
 }

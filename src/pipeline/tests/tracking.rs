@@ -113,7 +113,7 @@ fn thousands_of_invocations_find_the_same_pose_as_a_few() {
         let mut commands = Commands::new(&gpu);
         preprocess.run(&mut commands, &room.frame(3), &Default::default()).unwrap();
         let at_rest = Motion::at(0.0, model.world_from_camera).predict(0.1);
-        tracker.align(&mut commands, preprocess.images(), model, &at_rest);
+        tracker.align(&mut commands, preprocess.images(), model, &at_rest, &at_rest.starts(None).next().unwrap());
         commands.submit_and_wait().unwrap();
         tracker.fit(model).unwrap().grade()
     });

@@ -1,0 +1,74 @@
+// Finds what a point of the frame corresponds to. Projection takes whatever lies along the same ray, which far from
+// alignment is often another surface. The search looks round that pixel for a better partner.
+
+#import shared/camera
+#import shared/images
+
+// A point of the model or the reference frame, in their camera's frame.
+struct Match {
+    vertex: vec3f,
+    normal: vec3f,
+    exists: bool,
+}
+
+const SEARCH_RADIUS = 1.5;
+// A candidate's normal must be this much nearer to win, or noise would choose.
+const NORMAL_MARGIN = 0.1;
+const EDGE_WINDOW_PX = 2;
+
+fn model_at(model: Camera, pixel: vec2i) -> Match {
+    let hit = hits[clamped_pixel_index(model, pixel)];
+    let vertex = ray_through(model, vec2f(pixel)) * hit.depth_m;
+    return Match(vertex, unpack_normal(hit.normal), in_image(model, pixel) & (hit.depth_m > 0.0));
+}
+
+fn match_by_projection(model: Camera, point: vec3f) -> Match {
+    return model_at(model, nearest_pixel(project(model, point)));
+}
+
+// Of the model's points within 1.5 |pq| of the middle of the projected pair, the one whose normal agrees best.
+// Where projection found nothing, any point of the window within `max_distance_m` will do.
+fn match_by_search(model: Camera, point: vec3f, normal: vec3f, max_distance_m: f32, step_px: f32) -> Match {
+    let projected = match_by_projection(model, point);
+    let apart_m = distance(point, projected.vertex);
+    let is_pair = projected.exists & (apart_m < max_distance_m);
+    let centre = select(point, 0.5 * (point + projected.vertex), is_pair);
+    let radius_m = select(max_distance_m, SEARCH_RADIUS * apart_m, is_pair);
+    let reach_px = select(2.0 * step_px, 0.7 * radius_m * model.focal_px.x / max(point.z, 0.1), is_pair);
+    let pixel = project(model, point);
+
+    var best = projected;
+    var best_cosine = select(-1.0, dot(normal, projected.normal) + NORMAL_MARGIN, is_pair);
+    for (var cell = 0; cell < 8 && best_cosine < 1.0; cell++) {
+        let place = cell + i32(cell >= 4);
+        let candidate = model_at(model, nearest_pixel(pixel + reach_px * vec2f(vec2(place % 3, place / 3) - 1)));
+        let cosine = dot(normal, candidate.normal);
+        if candidate.exists & (distance(candidate.vertex, centre) < radius_m) & (cosine > best_cosine) {
+            best = candidate;
+            best_cosine = cosine;
+        }
+    }
+    return best;
+}
+
+// The nearest depth edge of the reference frame that falls away on the same side. Its "normal" points off the edge,
+// square to the ray. Parallel surfaces slide along each other, but their outlines do not.
+fn match_edge(level: Camera, point: vec3f, outward: vec2f, max_distance_m: f32) -> Match {
+    let centre = nearest_pixel(project(level, point));
+    let side = 2 * EDGE_WINDOW_PX + 1;
+    var best = Match();
+    var best_m = max_distance_m;
+    for (var cell = 0; cell < side * side && any(outward != vec2(0.0)); cell++) {
+        let pixel = centre + vec2(cell % side, cell / side) - EDGE_WINDOW_PX;
+        let index = clamped_pixel_index(level, pixel);
+        let its_outward = unpack_edge(reference[index].normal);
+        let ray = ray_through(level, vec2f(pixel));
+        let vertex = ray * reference[index].depth_m;
+        let apart_m = distance(vertex, point);
+        if in_image(level, pixel) & (dot(outward, its_outward) > 0.0) & (apart_m < best_m) {
+            best = Match(vertex, normalize(vec3(its_outward, -dot(its_outward, ray.xy))), true);
+            best_m = apart_m;
+        }
+    }
+    return best;
+}

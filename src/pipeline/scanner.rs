@@ -127,7 +127,13 @@ impl Scanner {
             if crate::x("LOG", 0.0) > 0.0 {
                 eprintln!(
                     "{} px {} overlap {:.2} agree {:.2} constraint {:.4} g{} m{:.3}",
-                    self.frames.read, fit.pixels_with_depth, fit.overlap, fit.agreement, fit.depth_constraint, start.is_measured, fit.merit
+                    self.frames.read,
+                    fit.pixels_with_depth,
+                    fit.overlap,
+                    fit.agreement,
+                    fit.depth_constraint,
+                    start.is_measured,
+                    fit.merit
                 );
             }
             let best = best.insert(best.filter(|best| best.merit >= fit.merit).unwrap_or(fit));

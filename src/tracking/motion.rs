@@ -89,7 +89,12 @@ impl Motion {
     pub fn predict(&self, stamp_s: f64) -> Prediction {
         let interval_s = self.interval_s(stamp_s);
         let step = self.velocity.over(interval_s.min(2.0 * self.usual_interval_s) * crate::x("VEL", 1.0));
-        Prediction { world_from_camera: self.world_from_camera * step, interval_s, last_pose: self.world_from_camera, was_moving: !self.is_lost }
+        Prediction {
+            world_from_camera: self.world_from_camera * step,
+            interval_s,
+            last_pose: self.world_from_camera,
+            was_moving: !self.is_lost,
+        }
     }
 
     /// How fast the camera turns, in radians a second.

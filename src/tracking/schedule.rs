@@ -48,7 +48,9 @@ pub fn schedule(levels: &[Level], model: &Camera, settings: &TrackingSettings) -
             slack_m: x("SLACK", 0.3) as f32 * pixel_m * (pixel_m / 0.0038).powf(x("SLACKP", 0.0) as f32),
             converged_m: x("CONV", 0.08) as f32 * pixel_m,
             colour_weight: settings.colour_weight as f32,
-            searches: (levels.iter().filter(|other| other.offset > level.offset).count() < settings.search_levels as usize).into(),
+            searches: (levels.iter().filter(|other| other.offset > level.offset).count()
+                < settings.search_levels as usize)
+                .into(),
         };
         let iterations = match level.camera.pixel_count() {
             ..=6_000 => x("IT2", 8.0) as u32,

@@ -92,7 +92,9 @@ impl Tracker {
         let stages = schedule(&images.levels, model, settings).into_iter();
         Ok(Self {
             stages: stages
-                .map(|(stage, count)| (Buffer::uniform(gpu, "stage").holding(gpu, &[stage]), count, stage.searches != 0))
+                .map(|(stage, count)| {
+                    (Buffer::uniform(gpu, "stage").holding(gpu, &[stage]), count, stage.searches != 0)
+                })
                 .collect(),
             reference: Buffer::storage(gpu, "reference pyramid", images.texels.capacity()),
             has_reference: false,
@@ -171,7 +173,10 @@ impl Tracker {
             agreement: share(found.agreeing, found.overlapping),
             depth_constraint: f64::from(found.depth_constraint),
             mean_depth_m: f64::from(found.mean_depth_m),
-            merit: share(found.merit[0] + crate::x("CMERIT", 0.5) as f32 * found.merit[1], found.overlapping.max(0.5 * found.with_depth)),
+            merit: share(
+                found.merit[0] + crate::x("CMERIT", 0.5) as f32 * found.merit[1],
+                found.overlapping.max(0.5 * found.with_depth),
+            ),
         })
     }
 }

@@ -11,13 +11,18 @@ const DEPTH_UNITS_PER_M: f64 = 5000.0;
 
 /// The benchmark's three Kinects, by the word that names their recordings.
 const KINECTS: [(&str, Camera); 3] = [
-    ("freiburg1", Camera::pinhole([640, 480], [517.3, 516.5, 318.6, 255.3])),
-    ("freiburg2", Camera::pinhole([640, 480], [520.9, 521.0, 325.1, 249.7])),
-    ("freiburg3", Camera::pinhole([640, 480], [535.4, 539.2, 320.1, 247.6])),
+    ("freiburg1", kinect([517.3, 516.5, 318.6, 255.3], [0.2624, -0.9531, -0.0054, 0.0026, 1.1633])),
+    ("freiburg2", kinect([520.9, 521.0, 325.1, 249.7], [0.2312, -0.7849, -0.0033, -0.0001, 0.9172])),
+    ("freiburg3", kinect([535.4, 539.2, 320.1, 247.6], [0.0; 5])),
 ];
 /// A Kinect reads its rows out over most of a frame's time.
 const KINECT_READOUT_S: f64 = 0.03;
 const DEFAULT_CAMERA: Camera = Camera::pinhole([640, 480], [525.0, 525.0, 319.5, 239.5]);
+
+/// Depth is registered to the colour image, so it has that lens's distortion too.
+const fn kinect(focal_and_centre_px: [f64; 4], distortion: [f64; 5]) -> Camera {
+    Camera { distortion, ..Camera::pinhole([640, 480], focal_and_centre_px) }
+}
 
 /// The sensor of the recording in `folder`, fitted to the size of its images.
 pub(super) fn calibration(
@@ -35,19 +40,10 @@ pub(super) fn calibration(
         (Some(path), _) => calibration_file::read(path, DEPTH_UNITS_PER_M)?,
         (None, Some(own)) => own?,
         (None, None) => match named_kinect(folder) {
-            Some(mut kinect) => {
-                kinect.fx *= crate::x("F", 1.0);
-                kinect.fy *= crate::x("F", 1.0);
-                if crate::x("DISTORT", 0.0) > 0.0 {
-                    kinect.distortion = [0.2624, -0.9531, -0.0054, 0.0026, 1.1633];
-                }
-                kinect.cx += crate::x("CX", 0.0);
-                kinect.cy += crate::x("CY", 0.0);
-                Calibration {
-                    readout_s: crate::x("RS", KINECT_READOUT_S),
-                    ..Calibration::registered(kinect, DEPTH_UNITS_PER_M)
-                }
-            }
+            Some(kinect) => Calibration {
+                readout_s: crate::x("RS", KINECT_READOUT_S),
+                ..Calibration::registered(kinect, DEPTH_UNITS_PER_M)
+            },
             None => Calibration::registered(assume(warnings), DEPTH_UNITS_PER_M),
         },
     };

@@ -24,7 +24,7 @@ impl App {
             Some((scan, _)) if scan.is_unsaved => self.dialog = Some(Dialog::Discard(action)),
             _ => self.carry_out(action),
         }
-        self.context.request_repaint();
+        super::request_one_frame(&self.context);
     }
 
     fn carry_out(&mut self, action: Action) {
@@ -73,10 +73,7 @@ impl App {
     }
 
     pub(super) fn begin(&mut self, input: PathBuf, options: InputOptions, poses: PoseSource, plays: bool) {
-        match self
-            .settings()
-            .and_then(|settings| Ok((settings, View::new(&self.gpu, &self.render_state, &self.context)?)))
-        {
+        match self.settings().and_then(|settings| Ok((settings, View::new(&self.gpu, &self.blitter, &self.context)?))) {
             Ok((settings, view)) => {
                 self.open = Some((Scan::open(&self.session, Job { input, options, poses, settings }), view));
                 self.plays_when_open = plays;

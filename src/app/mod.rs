@@ -27,7 +27,7 @@ mod words;
 use std::path::PathBuf;
 
 use anyhow::{Context as _, Result};
-use eframe::egui_wgpu::RenderState;
+
 use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText, Ui, ViewportCommand, vec2};
 
 use crate::gpu::Gpu;
@@ -40,7 +40,7 @@ use picker::Picker;
 use preferences::Preferences;
 use scan::Scan;
 use theme::Palette;
-use view::View;
+use view::{Blitter, View};
 
 pub(crate) use native::run;
 
@@ -55,7 +55,7 @@ pub(crate) struct Launch {
 
 struct App {
     gpu: Gpu,
-    render_state: RenderState,
+    blitter: Blitter,
     context: Context,
     session: Session,
     preferences: Preferences,
@@ -76,7 +76,7 @@ impl App {
         theme::install(&context, !gpu.is_software());
         let waker = context.clone();
         let mut app = Self {
-            render_state: creation.wgpu_render_state.clone().context("the window has no graphics device")?,
+            blitter: Blitter::new(creation.wgpu_render_state.as_ref().context("the window has no graphics device")?)?,
             session: Session::start(gpu.clone(), move || request_one_frame(&waker))?,
             gpu,
             context,
@@ -97,6 +97,7 @@ impl App {
     }
 
     fn show_start(&self, ui: &mut Ui, actions: &mut Vec<Action>) {
+        ui.painter().add(self.blitter.fill(ui.content_rect(), Palette::of(ui).ground));
         Panel::bottom("footer")
             .exact_size(52.0)
             .show_separator_line(false)
@@ -104,7 +105,7 @@ impl App {
             .show(ui, |ui| {
                 ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                     bars::general_buttons(ui, actions);
-                    let adapter = self.render_state.adapter.get_info().name;
+                    let adapter = self.gpu.device.adapter_info().name;
                     let note = if self.gpu.is_software() { ", without a graphics card, so scans are slow" } else { "" };
                     let text = format!("Version {}  ·  Running on {adapter}{note}", env!("CARGO_PKG_VERSION"));
                     ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
@@ -118,7 +119,7 @@ impl App {
     fn show_scan(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) -> Result<()> {
         let Some((scan, view)) = &mut self.open else { return Ok(()) };
         let Preferences { shading, shows_timings, .. } = self.preferences;
-        let frame = |x: f32, y: f32| Frame::new().fill(Palette::of(ui).panel).inner_margin(vec2(x, y));
+        let frame = |x: f32, y: f32| Frame::new().inner_margin(vec2(x, y));
         let [toolbar, status_bar, side, plot] =
             [frame(12.0, 9.0), frame(14.0, 0.0), frame(14.0, 12.0), frame(14.0, 10.0)];
         Panel::top("toolbar").exact_size(52.0).frame(toolbar).show(ui, |ui| {
@@ -128,7 +129,7 @@ impl App {
             ui.horizontal_centered(|ui| bars::status_bar(ui, scan, shows_timings, actions));
         });
         // The images grow with the window, as far as everything still fits one above the other.
-        let side_width = (0.87 * (ui.available_height() - 222.0)).min(0.3 * ui.available_width()).max(270.0).round();
+        let side_width = (0.87 * (ui.available_height() - 178.0)).min(0.3 * ui.available_width()).max(270.0).round();
         Panel::right("sensors").resizable(false).exact_size(side_width).frame(side).show(ui, |ui| {
             egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| bars::side_panel(ui, scan));
         });
@@ -218,7 +219,8 @@ impl eframe::App for App {
         self.preferences.save(storage);
     }
 
+    /// Panels have no fill of their own, since clearing is far cheaper.
     fn clear_color(&self, visuals: &egui::Visuals) -> [f32; 4] {
-        Palette::of_visuals(visuals).ground.to_normalized_gamma_f32()
+        Palette::of_visuals(visuals).panel.to_normalized_gamma_f32()
     }
 }

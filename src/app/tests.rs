@@ -128,7 +128,7 @@ impl Window {
             self.harness.set_pixels_per_point(scale).run_steps(4);
             let drawn = self.harness.render().unwrap();
             // The harness leaves out the colour that a real window is cleared to.
-            let ground = Palette::of_visuals(&self.harness.ctx.global_style().visuals).ground;
+            let ground = Palette::of_visuals(&self.harness.ctx.global_style().visuals).panel;
             let over_ground = |x, y| {
                 let [red, green, blue, alpha] = drawn[(x, y)].0;
                 image::Rgba(ground.blend(egui::Color32::from_rgba_premultiplied(red, green, blue, alpha)).to_array())

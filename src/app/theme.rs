@@ -35,12 +35,12 @@ const fn rgb(code: u32) -> Color32 {
 }
 
 const DARK: Palette = Palette {
-    ground: rgb(0x111317),
-    panel: rgb(0x1b1e24),
+    ground: rgb(0x272b34),
+    panel: rgb(0x181a20),
     raised: rgb(0x292d36),
     hovered: rgb(0x363c48),
     border: rgb(0x30353f),
-    grid: rgb(0x333945),
+    grid: rgb(0x474e5d),
     text: rgb(0xe7e9ee),
     weak_text: rgb(0x9aa2b1),
     accent: rgb(0x2f6fe4),
@@ -51,12 +51,12 @@ const DARK: Palette = Palette {
 };
 
 const LIGHT: Palette = Palette {
-    ground: rgb(0xe8ebf0),
+    ground: rgb(0xdde1e8),
     panel: rgb(0xffffff),
     raised: rgb(0xedeff3),
     hovered: rgb(0xdde1e8),
     border: rgb(0xd5d9e0),
-    grid: rgb(0xbfc5d0),
+    grid: rgb(0xb0b7c4),
     text: rgb(0x1a1d23),
     weak_text: rgb(0x5d6574),
     accent: rgb(0x2563d9),
@@ -136,7 +136,7 @@ fn set_sizes(style: &mut egui::Style) {
 fn set_colours(visuals: &mut egui::Visuals, palette: &Palette) {
     let border = Stroke::new(1.0, palette.border);
     (visuals.panel_fill, visuals.window_fill, visuals.window_stroke) = (palette.panel, palette.panel, border);
-    (visuals.extreme_bg_color, visuals.weak_text_color) = (palette.ground, Some(palette.weak_text));
+    (visuals.extreme_bg_color, visuals.weak_text_color) = (palette.raised, Some(palette.weak_text));
     (visuals.warn_fg_color, visuals.error_fg_color) = (palette.warning, palette.error);
     (visuals.selection.bg_fill, visuals.selection.stroke) = (palette.accent, Stroke::new(1.0, Color32::WHITE));
     (visuals.hyperlink_color, visuals.slider_trailing_fill) = (palette.trajectory, true);

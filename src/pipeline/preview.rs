@@ -1,6 +1,7 @@
 //! What a window shows of a scan in progress, made no more often than the adapter can spare the time.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -17,6 +18,7 @@ use crate::volume::{MeshPage, Mesher};
 const MAX_LIGHT_TRIANGLES: usize = 400_000;
 /// The share of blocks that a scan's bounds leave out at each end, so that a stray speck does not stretch them.
 const STRAY_SHARE: f64 = 0.005;
+const MAX_SAMPLES: usize = 2000;
 
 /// The scanner's state after a frame.
 pub(super) struct Glance<'a> {
@@ -49,6 +51,8 @@ pub(crate) struct LiveMesh {
     pub triangle_count: usize,
     /// The lowest and highest corner of the box round it. `None` if it is empty.
     pub bounds_m: Option<[Point3<f64>; 2]>,
+    /// Points spread over its surface within that box, to frame it by.
+    pub samples_m: Arc<[Point3<f64>]>,
 }
 
 impl LiveMesh {
@@ -62,7 +66,11 @@ impl LiveMesh {
                 Point3::from(Vector3::from_fn(along).cast::<f64>() * block_m)
             })
         });
-        Self { pages: mesher.pages().to_vec(), cell_vox, triangle_count: counts.iter().sum(), bounds_m }
+        let samples_m = (mesher.surface_blocks().step_by(counts.len() / MAX_SAMPLES + 1))
+            .map(|(block, _)| Point3::from(block.map(|index| (f64::from(index) + 0.5) * block_m)))
+            .filter(|centre| bounds_m.is_some_and(|[low, high]| low <= *centre && *centre <= high))
+            .collect();
+        Self { pages: mesher.pages().to_vec(), cell_vox, triangle_count: counts.iter().sum(), bounds_m, samples_m }
     }
 
     /// The GPU memory that it holds.

@@ -1,5 +1,6 @@
 //! The 3D view.
 
+mod blit;
 mod guides;
 mod orbit;
 mod painter;
@@ -8,8 +9,8 @@ mod raster;
 use std::f64::consts::FRAC_PI_2;
 
 use anyhow::Result;
-use eframe::egui_wgpu::RenderState;
-use egui::{Color32, PointerButton, Pos2, Rect, Response, Role, Sense, TextureId, Ui, WidgetInfo, vec2};
+
+use egui::{PointerButton, Rect, Response, Role, Sense, Ui, WidgetInfo, vec2};
 use nalgebra::Point3;
 
 use super::scan::Scan;
@@ -18,6 +19,7 @@ use crate::gpu::Gpu;
 use orbit::{Orbit, Projector};
 use painter::{Painter, Picture, Request, Shot};
 
+pub use blit::Blitter;
 pub use guides::grid_step_m;
 pub use painter::Shading;
 
@@ -40,20 +42,20 @@ pub struct View {
     pub framing: Framing,
     orbit: Orbit,
     painter: Painter,
-    render_state: RenderState,
-    shown: Option<(Picture, TextureId)>,
+    blitter: Blitter,
+    shown: Option<Picture>,
     /// The shot, framing and mesh revision of the last request.
     requested: Option<(Shot, Framing, u64)>,
     followed_frames: usize,
 }
 
 impl View {
-    pub fn new(gpu: &Gpu, render_state: &RenderState, context: &egui::Context) -> Result<Self> {
+    pub fn new(gpu: &Gpu, blitter: &Blitter, context: &egui::Context) -> Result<Self> {
         Ok(Self {
             framing: Framing::Follow,
             orbit: Orbit { target_m: Point3::origin(), heading: 0.0, dip: OVERVIEW_DIP, distance_m: 4.0 },
             painter: Painter::start(gpu.clone(), context.clone())?,
-            render_state: render_state.clone(),
+            blitter: blitter.clone(),
             shown: None,
             requested: None,
             followed_frames: 0,
@@ -80,13 +82,7 @@ impl View {
             self.painter.request(Request { shot, mesh, full_mesh: scan.full_mesh.clone(), is_urgent });
             self.requested = wanted;
         }
-        if let Some(picture) = self.painter.take()? {
-            self.free_texture();
-            let RenderState { renderer, device, .. } = &self.render_state;
-            let texture =
-                renderer.write().register_native_texture(device, &picture.canvas.colour, wgpu::FilterMode::Linear);
-            self.shown = Some((picture, texture));
-        }
+        self.shown = self.painter.take()?.or(self.shown.take());
         self.paint(ui, rect, scan);
         Ok(())
     }
@@ -114,45 +110,37 @@ impl View {
 
     fn frame(&mut self, scan: &Scan, aspect: f64, is_reframed: bool) {
         let new_frames = scan.frames_done - std::mem::replace(&mut self.followed_frames, scan.frames_done);
-        self.orbit = match (self.framing, scan.world_from_camera, scan.bounds_m()) {
-            (Framing::Follow, Some(pose), _) => {
+        let fitted = |orbit: Orbit| {
+            let surface_m = scan.mesh.iter().flat_map(|mesh| mesh.samples_m.iter().copied());
+            orbit.fitted(surface_m.chain(scan.world_from_camera.map(|pose| pose * Point3::origin())), aspect)
+        };
+        self.orbit = match (self.framing, scan.world_from_camera) {
+            (Framing::Follow, Some(pose)) => {
                 let goal = Orbit::behind(&pose, scan.depth_m());
                 let share = 1.0 - (1.0 - FOLLOW_SHARE).powf(new_frames as f64);
                 if is_reframed { goal } else { self.orbit.towards(goal, share) }
             }
-            (Framing::Top, _, Some(bounds_m)) => {
-                Orbit { heading: 0.0, dip: FRAC_PI_2, ..self.orbit }.fitted(bounds_m, aspect)
-            }
-            (Framing::FitAll, _, Some(bounds_m)) => Orbit { dip: OVERVIEW_DIP, ..self.orbit }.fitted(bounds_m, aspect),
+            (Framing::Top, _) => fitted(Orbit { heading: 0.0, dip: FRAC_PI_2, ..self.orbit }),
+            (Framing::FitAll, _) => fitted(Orbit { dip: OVERVIEW_DIP, ..self.orbit }),
             _ => self.orbit,
         };
     }
 
     fn paint(&self, ui: &Ui, rect: Rect, scan: &Scan) {
         let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
-        let Some((Picture { shot, .. }, texture)) = &self.shown else { return };
+        painter.add(self.blitter.fill(rect, palette.ground));
+        let Some(Picture { shot, canvas }) = &self.shown else { return };
         // The lines keep to the picture, which may be a moment older than the orbit and of another shape.
         let rect = Rect::from_center_size(rect.center(), vec2(shot.size_px.x / shot.size_px.y, 1.0) * rect.height());
         let projector = Projector::new(&shot.orbit, rect);
         if let Some(bounds_m) = scan.bounds_m() {
             guides::grid(&painter, &projector, bounds_m, palette.grid);
         }
-        painter.image(*texture, rect, Rect::from_min_max(Pos2::ZERO, Pos2::new(1.0, 1.0)), Color32::WHITE);
+        painter.add(self.blitter.copy(rect, &canvas.colour));
         guides::trajectory(&painter, &projector, &scan.stretches, palette.trajectory);
         if let (Some(camera), Some(pose)) = (scan.sensors.camera(), &scan.world_from_camera) {
-            guides::frustum(&painter, &projector, camera, pose, palette.of_grip(scan.gauge.grip()));
+            let colour = if scan.can_go_on() { palette.of_grip(scan.gauge.grip()) } else { palette.trajectory };
+            guides::frustum(&painter, &projector, camera, pose, colour);
         }
-    }
-
-    fn free_texture(&mut self) {
-        if let Some((_, texture)) = self.shown.take() {
-            self.render_state.renderer.write().free_texture(&texture);
-        }
-    }
-}
-
-impl Drop for View {
-    fn drop(&mut self) {
-        self.free_texture();
     }
 }

@@ -13,7 +13,7 @@ const NEAR_M: f64 = 0.05;
 const DISTANCE_M: (f64, f64) = (0.1, 500.0);
 const RADIANS_PER_POINT: f64 = 0.007;
 /// The share of the view's width or height that a fitted scan fills.
-const FILL: f64 = 0.92;
+const FILL: f64 = 0.84;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Orbit {
@@ -32,22 +32,28 @@ impl Orbit {
         // Where the sensor points at the floor, its right side still tells which way it faces.
         let facing = forward.xy() + Vector3::z().cross(&right).xy();
         Self {
-            target_m: world_from_camera * Point3::new(0.0, 0.0, 0.7 * depth_m),
+            target_m: world_from_camera * Point3::new(0.0, 0.0, 0.8 * depth_m),
             heading: (-facing.x).atan2(facing.y),
             dip: 0.35 - 0.6 * forward.z.clamp(-1.0, 1.0).asin(),
-            distance_m: 1.5 * depth_m + 1.0,
+            distance_m: 1.4 * depth_m + 0.8,
         }
     }
 
-    /// With the same direction, just far enough to show a whole box.
-    pub fn fitted(self, [low, high]: [Point3<f64>; 2], aspect: f64) -> Self {
+    /// With the same direction, just far enough to show all the points.
+    pub fn fitted(self, points_m: impl Iterator<Item = Point3<f64>> + Clone, aspect: f64) -> Self {
         let [right, up, forward] = self.axes();
-        let distance_for = |corner: usize| {
-            let offset = Vector3::from_fn(|axis, _| (high - low)[axis] * ((corner >> axis & 1) as f64 - 0.5));
-            (offset.dot(&right).abs() / aspect).max(offset.dot(&up).abs()) * FOCAL / FILL - offset.dot(&forward)
-        };
-        let distance_m = (0..8).map(distance_for).fold(DISTANCE_M.0, f64::max);
-        Self { target_m: nalgebra::center(&low, &high), distance_m, ..self }
+        let least_along =
+            |axis: Vector3<f64>| points_m.clone().map(|point| axis.dot(&point.coords)).fold(f64::INFINITY, f64::min);
+        // Two opposite sides of the frustum, each pushed in until it touches a point, cross where the eye must be.
+        let [(eye_right, depth_x), (eye_up, depth_y)] = [(right, aspect), (up, 1.0)].map(|(side, extent)| {
+            let slope = FILL * extent / FOCAL;
+            let [low, high] = [side, -side].map(|side| least_along(slope * forward + side));
+            ((low - high) / 2.0, (low + high) / (2.0 * slope))
+        });
+        let middle = (least_along(forward) - least_along(-forward)) / 2.0;
+        let target_m = Point3::from(right * eye_right + up * eye_up + forward * middle);
+        let distance_m = (middle - depth_x.min(depth_y)).max(DISTANCE_M.0);
+        if middle.is_finite() { Self { target_m, distance_m, ..self } } else { self }
     }
 
     /// A share of the way to another, turning the short way round.
@@ -136,8 +142,8 @@ mod tests {
             let low = Point3::from(Vector3::from_fn(|_, _| 20.0 * random.f64() - 10.0));
             let size = Vector3::from_fn(|_, _| 0.5 + 8.0 * random.f64());
             let (heading, dip) = (TAU * random.f64(), PI * (random.f64() - 0.5));
-            let orbit = Orbit { target_m: low, heading, dip, distance_m: 1.0 }.fitted([low, low + size], 1.6);
             let corner = |n: usize| low + Vector3::from_fn(|axis, _| size[axis] * (n >> axis & 1) as f64);
+            let orbit = Orbit { target_m: low, heading, dip, distance_m: 1.0 }.fitted((0..8).map(corner), 1.6);
             let reach = |n| ((on_screen(&orbit, corner(n)) - VIEW.center()).abs() / VIEW.size()).max_elem() * 2.0;
             assert!((f64::from((0..8).map(reach).fold(0.0, f32::max)) - FILL).abs() < 1e-3);
         }

@@ -66,12 +66,15 @@ impl Painter {
     pub fn start(gpu: Gpu, context: egui::Context) -> Result<Self> {
         let ((requests, inbox), (outbox, pictures)) = (mpsc::channel(), mpsc::channel());
         let paint = move || {
-            let deliver = |picture| {
+            let deliver = |picture, is_urgent| {
                 outbox.send(picture).ok();
-                crate::app::request_one_frame(&context);
+                // Otherwise the scan is playing, and its next frame brings the window's.
+                if is_urgent {
+                    crate::app::request_one_frame(&context);
+                }
             };
-            if let Err(error) = serve(&gpu, &inbox, &|picture| deliver(Ok(picture))) {
-                deliver(Err(error));
+            if let Err(error) = serve(&gpu, &inbox, &|picture, is_urgent| deliver(Ok(picture), is_urgent)) {
+                deliver(Err(error), true);
             }
         };
         let thread = thread::Builder::new().name("painter".into()).spawn(paint).context("cannot start a thread")?;
@@ -98,7 +101,7 @@ impl Drop for Painter {
     }
 }
 
-fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture)) -> Result<()> {
+fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture, bool)) -> Result<()> {
     let mut raster = Raster::new(gpu)?;
     let mut pace = Pace::new(if gpu.is_software() { 0.3 } else { 0.5 }, Duration::from_millis(10));
     let mut next = None;
@@ -110,12 +113,12 @@ fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture)) -> Res
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             }
         }
-        let Request { shot, mesh, full_mesh, .. } = request;
+        let Request { shot, mesh, full_mesh, is_urgent } = request;
         let pixels = shot.size_px.x * shot.size_px.y;
         let fine_scale = if pixels < MAX_SUPERSAMPLED_PIXELS { 2.0 } else { 1.0 };
         let scale = if gpu.is_software() { (MAX_DRAFT_PIXELS / pixels).sqrt().min(1.0) } else { fine_scale };
         if let Some(canvas) = pace.run(|| raster.draw(&shot, scale, &mesh, || true))? {
-            deliver(Picture { canvas, shot });
+            deliver(Picture { canvas, shot }, is_urgent);
         }
 
         let Some(full_mesh) = full_mesh else { continue };
@@ -123,7 +126,7 @@ fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture)) -> Res
         let is_wanted =
             || next.is_none() && inbox.try_recv().map(|newer| next = Some(newer)) == Err(TryRecvError::Empty);
         if let Some(canvas) = raster.draw(&shot, fine_scale, &full_mesh, is_wanted)? {
-            deliver(Picture { canvas, shot });
+            deliver(Picture { canvas, shot }, true);
         }
     }
     Ok(())

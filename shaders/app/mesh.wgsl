@@ -41,7 +41,8 @@ fn shade(fragment: Fragment) -> @location(0) vec4f {
     let across = cross(dpdy(fragment.from_eye_m), dpdx(fragment.from_eye_m));
     let normal = across * inverseSqrt(max(dot(across, across), 1e-30));
     let light = 0.30 + 0.12 * normal.z + 0.60 * max(dot(normal, look.towards_light), 0.0);
-    // Scanned colours hold the room's own light already.
-    let lit = fragment.colour * select(light, 1.0, look.shading == COLOUR);
+    // Scanned colours hold the room's own light already, and the coverage tints must stay easy to tell apart.
+    let relief = select(select(0.6, 0.0, look.shading == COLOUR), 1.0, look.shading == SHADED);
+    let lit = fragment.colour * mix(1.0, light, relief);
     return vec4(select(lit, 0.5 + 0.5 * normal, look.shading == NORMALS), 1.0);
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use egui::{Context, Key, KeyboardShortcut, Modifiers, Response};
+use egui::{Context, Event, Key, KeyboardShortcut, Modifiers, Response};
 
 use super::view::{Framing, Shading};
 
@@ -58,8 +58,12 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 18] = [
 ];
 
 impl Action {
-    /// Those whose keys have been pressed. Space is left to a button that was reached with Tab.
+    /// Those whose keys have been pressed. Space counts once however long it is held, and is left to a button that was
+    /// reached with Tab.
     pub fn from_keys(context: &Context) -> Vec<Self> {
+        context.input_mut(|input| {
+            input.events.retain(|event| !matches!(event, Event::Key { key: Key::Space, repeat: true, .. }))
+        });
         let is_focused = context.memory(|memory| memory.focused().is_some());
         let usable = KEYS.iter().filter(|(_, key, _)| !(is_focused && key.logical_key == Key::Space));
         let pressed = usable.filter(|(_, key, _)| context.input_mut(|input| input.consume_shortcut(key)));

@@ -48,7 +48,12 @@ impl App {
                 self.set_phase(Phase::Paused, Command::Pause)
             }
             (Action::PlayOrPause, _) => self.play(),
-            (Action::Step, _) => self.set_phase(Phase::Paused, Command::Step),
+            // A held key must not queue steps faster than they are taken.
+            (Action::Step, Some((scan, _))) => {
+                if scan.can_go_on() && !std::mem::replace(&mut scan.is_stepping, true) {
+                    self.set_phase(Phase::Paused, Command::Step);
+                }
+            }
             (Action::Reset, Some((scan, _))) => {
                 let Job { input, options, poses, .. } = scan.job.clone();
                 self.begin(input, options, poses, false);

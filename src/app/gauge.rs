@@ -105,10 +105,12 @@ fn least_margin(frame: &FrameStatus) -> (f32, Advice) {
     let margin = |value: f64, failing: f64, safe: f64| ((value - failing) / (safe - failing)).clamp(0.0, 1.0) as f32;
     let speed = margin(frame.turn_rate, 2.2, 0.6);
     let margins = [
+        // The odometry can carry the camera through frames with no depth, but not for long.
+        (margin(fit.pixels_with_depth.into(), 200.0, 1000.0), Advice::NoDepth),
         (speed, Advice::SlowDown),
         (margin(fit.mean_depth_m, 0.4, 0.8), Advice::TooClose),
         (margin(fit.overlap, 0.2, 0.7), Advice::TurnBack),
-        (margin(fit.agreement, 0.65, 0.9), if speed < 1.0 { Advice::SlowDown } else { Advice::HoldStill }),
+        (margin(fit.agreement, 0.55, 0.85), if speed < 1.0 { Advice::SlowDown } else { Advice::HoldStill }),
         // Colour often holds the camera where shape does not, so this one never empties the gauge.
         (margin(fit.depth_constraint, -0.0005, 0.0012), Advice::AimAtCorner),
     ];
@@ -137,7 +139,7 @@ mod tests {
             (frame(|fit, _| fit.mean_depth_m = 0.55), Advice::TooClose),
             (frame(|fit, _| fit.depth_constraint = 0.0001), Advice::AimAtCorner),
             (frame(|fit, _| fit.overlap = 0.4), Advice::TurnBack),
-            (frame(|fit, _| fit.agreement = 0.75), Advice::HoldStill),
+            (frame(|fit, _| fit.agreement = 0.65), Advice::HoldStill),
         ] {
             assert!(matches!(risky.step, Step::Scanned(Tracking::Good(_))));
             let mut gauge = Gauge::default();

@@ -134,7 +134,7 @@ impl App {
             egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| bars::side_panel(ui, scan));
         });
         if shows_timings {
-            Panel::bottom("timings").exact_size(156.0).frame(plot).show(ui, |ui| scan.timings.show(ui));
+            Panel::bottom("timings").exact_size(164.0).frame(plot).show(ui, |ui| scan.timings.show(ui));
         }
         let centre = CentralPanel::no_frame().show(ui, |ui| {
             let rect = ui.max_rect();

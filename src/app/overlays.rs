@@ -25,6 +25,7 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
         });
         if shading == Shading::Coverage {
             widgets::card(ui).inner_margin(vec2(12.0, 4.0)).show(ui, |ui| {
+                ui.spacing_mut().item_spacing.x = 16.0;
                 ui.horizontal(|ui| COVERAGE.iter().for_each(|(colour, name)| widgets::swatch(ui, *colour, name)));
             });
         }

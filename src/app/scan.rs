@@ -62,6 +62,8 @@ pub struct Scan {
     /// The last export, until its notice is dismissed.
     pub exported: Option<Box<Summary>>,
     pub is_unsaved: bool,
+    /// A single step has been asked for, and its frame has not come yet.
+    pub is_stepping: bool,
 }
 
 impl Scan {
@@ -89,6 +91,7 @@ impl Scan {
             export: None,
             exported: None,
             is_unsaved: false,
+            is_stepping: false,
         }
     }
 
@@ -146,7 +149,7 @@ impl Scan {
 
     fn take_frame(&mut self, frame: FrameStatus) {
         self.frames_done += 1;
-        self.full_mesh = None;
+        (self.full_mesh, self.is_stepping) = (None, false);
         self.is_unsaved |= matches!(frame.step, Step::Scanned(Tracking::Good(_)));
         let pose_in = |frame: &FrameStatus| match frame.step {
             Step::Scanned(tracking) => tracking.pose(),

@@ -41,21 +41,26 @@ impl Timings {
     /// A stacked bar for each recent frame, beside each stage's mean.
     pub fn show(&self, ui: &mut Ui) {
         if self.totals_ms.is_empty() {
-            ui.centered_and_justified(|ui| ui.weak("Stage times appear once the adapter has timed a frame."));
+            ui.centered_and_justified(|ui| ui.weak("Stage times appear with the first frame."));
             return;
         }
         let colours =
             COLOURS.iter().cycle().map(|rgb| rgb.to_be_bytes()).map(|[_, r, g, b]| Color32::from_rgb(r, g, b));
         let stages: Vec<_> = self.totals_ms.keys().zip(colours).collect();
         let times_ms = |stage: &'static str| self.frames_ms.iter().map(move |frame| *frame.get(stage).unwrap_or(&0.0));
+        ui.spacing_mut().interact_size.y = 16.0;
         ui.horizontal_top(|ui| {
-            egui::Grid::new("stage means").min_row_height(16.0).spacing([14.0, 3.0]).show(ui, |ui| {
-                for (stage, colour) in stages.iter().rev() {
-                    widgets::swatch(ui, *colour, stage);
-                    ui.small(format!("{:.1} ms", times_ms(stage).sum::<f64>() / self.frames_ms.len() as f64));
-                    ui.end_row();
-                }
-            });
+            egui::Grid::new("stage means").min_row_height(16.0).min_col_width(56.0).spacing([14.0, 2.0]).show(
+                ui,
+                |ui| {
+                    for (stage, colour) in stages.iter().rev() {
+                        widgets::swatch(ui, *colour, stage);
+                        ui.small(format!("{:.1} ms", times_ms(stage).sum::<f64>() / self.frames_ms.len() as f64));
+                        ui.end_row();
+                    }
+                },
+            );
+            ui.separator();
             let mut charts: Vec<BarChart> = Vec::new();
             for (stage, colour) in &stages {
                 let bar = |(age, ms)| Bar::new(-(age as f64), ms).width(0.8).fill(*colour).stroke(egui::Stroke::NONE);

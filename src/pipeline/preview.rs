@@ -1,6 +1,5 @@
 //! What a window shows of a scan in progress, made no more often than the adapter can spare the time.
 
-use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -26,7 +25,8 @@ pub(super) struct Glance<'a> {
     pub model: &'a ModelView,
     pub fit: Option<Fit>,
     pub turn_rate: f64,
-    pub stage_totals_ms: &'a BTreeMap<&'static str, f64>,
+    /// `None` if the odometry is off.
+    pub overlay: Option<&'a Overlay>,
     pub block_m: f64,
     pub volume_bytes: u64,
     pub is_full: bool,
@@ -126,12 +126,12 @@ impl Preview {
     }
 
     pub fn pictures(&mut self, scanner: &Scanner) -> Result<Pictures> {
-        let Glance { images, model, .. } = scanner.glance();
+        let Glance { images, model, overlay, .. } = scanner.glance();
         self.picture_pace.run(|| {
             Ok(Pictures {
                 camera: *images.camera(),
                 readings: images.readings.download(&self.gpu, images.camera().pixel_count())?,
-                overlay: Overlay::default(),
+                overlay: overlay.cloned().unwrap_or_default(),
                 model_camera: model.camera,
                 hits: model.hits.download(&self.gpu, model.camera.pixel_count())?,
             })

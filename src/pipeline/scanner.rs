@@ -1,5 +1,6 @@
 //! The frame loop.
 
+use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -245,6 +246,18 @@ impl Scanner {
         Ok(mesher)
     }
 
+    /// Each stage's time so far.
+    pub(super) fn stage_totals_ms(&self) -> BTreeMap<&'static str, f64> {
+        let odometry = self.guide.as_ref().map(|guide| ("odometry", guide.tracking_time));
+        let on_host = odometry.into_iter().chain([("mesh", self.meshing_time)]);
+        self.timer
+            .totals_ms()
+            .clone()
+            .into_iter()
+            .chain(on_host.map(|(stage, time)| (stage, 1e3 * time.as_secs_f64())))
+            .collect()
+    }
+
     /// What there is to show of the last frame.
     pub(super) fn glance(&self) -> Glance<'_> {
         Glance {
@@ -252,7 +265,7 @@ impl Scanner {
             model: self.mapper.model(),
             fit: self.last_fit,
             turn_rate: self.motion.as_ref().map_or(0.0, Motion::turn_rate),
-            stage_totals_ms: self.timer.totals_ms(),
+            overlay: self.guide.as_ref().map(|guide| &guide.overlay),
             block_m: self.mapper.volume().block_m(),
             volume_bytes: self.mapper.volume().allocated_bytes(),
             is_full: self.mapper.is_full(),
@@ -269,10 +282,8 @@ impl Scanner {
         let mut report = Report::new(self.gpu.name(), &self.calibration);
         report.frames = self.frames;
         report.volume = self.mapper.volume().statistics(&self.gpu)?;
-        let mut stages = self.timer.totals_ms().clone();
-        stages.insert("mesh", 1e3 * self.meshing_time.as_secs_f64());
+        let mut stages = self.stage_totals_ms();
         if let Some(guide) = &self.guide {
-            stages.insert("odometry", 1e3 * guide.tracking_time.as_secs_f64());
             report.odometry = guide.counts;
         }
         stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);

@@ -240,7 +240,7 @@ impl<'a> Scan<'a> {
             fit: glance.fit,
             turn_rate: glance.turn_rate,
             interval,
-            stage_totals_ms: glance.stage_totals_ms.clone(),
+            stage_totals_ms: self.run.scanner().stage_totals_ms(),
             volume_bytes: glance.volume_bytes,
         }));
         if self.preview.picture_pace.wait().is_zero() {

@@ -39,8 +39,13 @@ impl Desktop {
         command
             .args(["-displayfd", "1", "-nolisten", "tcp", "-noreset", "-screen", "0", "1280x720x24", "-fbdir"])
             .arg(home);
-        let mut server =
-            Owned(command.stdout(Stdio::piped()).spawn().expect("this needs Xvfb; scripts/test installs it"));
+        let mut server = Owned(
+            command
+                .stdout(Stdio::piped())
+                .stderr(Stdio::null())
+                .spawn()
+                .expect("this needs Xvfb; scripts/test installs it"),
+        );
         let number = BufReader::new(server.0.stdout.as_mut().unwrap()).lines().next().unwrap().unwrap();
         Self { _server: server, display: format!(":{number}"), home: home.to_owned() }
     }
@@ -57,6 +62,7 @@ impl Desktop {
             !window.id.is_empty()
         });
         window.xdotool("windowfocus", &["--sync"]);
+        window.wait_until("its first frame", |_| self.row(715)[2] != [0; 3]);
         window
     }
 

@@ -1,6 +1,7 @@
 //! `plumbline [INPUT]`
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 
 use crate::desktop::Desktop;
 use crate::reconstruct::Scan;
@@ -24,7 +25,6 @@ fn a_recording_opened_and_exported_by_key_gives_what_reconstruct_gives() {
     sandbox.succeeds("reconstruct room --voxel 0.02 --out plain");
     let desktop = Desktop::start(&sandbox.path(""));
     let mut window = desktop.open(sandbox.command("--voxel 0.02"));
-    window.wait_until("the start screen", |_| desktop.row(715)[2] != [0; 3]);
 
     window.open_dialog("ctrl+l");
     desktop.xdotool(&["type", "room\n"]);
@@ -45,6 +45,20 @@ fn a_recording_opened_and_exported_by_key_gives_what_reconstruct_gives() {
     assert!(window.program.0.wait().unwrap().success());
     let remembered = fs::read_to_string(sandbox.path(".local/share/plumbline/app.ron")).unwrap();
     assert!(["/room", "Normals", "inner_size"].iter().all(|text| remembered.contains(text)), "{remembered}");
+}
+
+#[test]
+fn the_system_dialog_picks_what_to_open() {
+    let sandbox = Sandbox::new();
+    sandbox.succeeds("record demo:small.toml --frames ..3 --out picked");
+    // With no portal on the desktop, the dialog is zenity's. This one answers as a person would.
+    sandbox.write("zenity", "#!/bin/sh\necho \"$HOME/picked\"\n");
+    fs::set_permissions(sandbox.path("zenity"), fs::Permissions::from_mode(0o755)).unwrap();
+    let (desktop, mut command) = (Desktop::start(&sandbox.path("")), sandbox.command(""));
+    command.env("PATH", sandbox.path(""));
+    let mut window = desktop.open(command);
+    window.press("ctrl+o");
+    window.wait_for("picked - Finished");
 }
 
 #[test]

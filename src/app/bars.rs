@@ -40,8 +40,13 @@ pub fn toolbar(ui: &mut Ui, scan: &Scan, actions: &mut Vec<Action>) {
 
 /// From right to left.
 pub fn general_buttons(ui: &mut Ui, actions: &mut Vec<Action>) {
-    Action::ShowSettings.bind(ui.add(Button::new("Settings", Emphasis::Quiet).icon(Icon::Settings)), actions);
-    Action::ShowKeys.bind(ui.add(Button::new("Keys", Emphasis::Quiet).icon(Icon::Keys)), actions);
+    let is_cramped = ui.available_width() < 340.0;
+    for (action, name, icon) in
+        [(Action::ShowSettings, "Settings", Icon::Settings), (Action::ShowKeys, "Keys", Icon::Keys)]
+    {
+        let button = Button::new(name, Emphasis::Quiet);
+        action.bind(ui.add(if is_cramped { button.icon_only(icon) } else { button.icon(icon) }), actions);
+    }
 }
 
 pub fn status_bar(ui: &mut Ui, scan: &Scan, shows_timings: bool, actions: &mut Vec<Action>) {

@@ -41,7 +41,7 @@ impl Advice {
             Self::AimAtCorner => ("Aim at a corner", "A flat surface gives little to hold on to."),
             Self::TurnBack => ("Turn back a little", "Keep part of what you have scanned in view."),
             Self::HoldStill => ("Hold still", "The view fits the model badly. Is something moving?"),
-            Self::NoDepth => ("No depth", "Uncover the lens, and aim at something one to three metres away."),
+            Self::NoDepth => ("No depth", "Uncover the lens, or step back from the surface."),
             Self::Return => ("Go back", "Match the camera's view to the model picture."),
             Self::NoPose => ("No pose", "The given poses have none for this frame."),
         }

@@ -12,11 +12,14 @@ use super::words;
 use crate::pipeline::SaveStep;
 
 const MARGIN: f32 = 12.0;
+/// A narrower view has no room for both rows of buttons side by side.
+const CRAMPED_WIDTH: f32 = 560.0;
 /// `SEEN_TOO_LITTLE` and `SEEN_WELL` of shaders/app/mesh.wgsl.
 const COVERAGE: [(Color32, &str); 2] =
     [(Color32::from_rgb(245, 107, 41), "Seen too little"), (Color32::from_rgb(158, 204, 194), "Seen well")];
 
 pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Framing, actions: &mut Vec<Action>) {
+    let is_cramped = rect.width() < CRAMPED_WIDTH;
     float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
         widgets::choices(ui, |ui| {
             for mode in [Shading::Colour, Shading::Shaded, Shading::Normals, Shading::Coverage] {
@@ -30,7 +33,7 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
             });
         }
     });
-    float(ui, "framing", rect, Align2::RIGHT_TOP, 0.0, |ui| {
+    float(ui, "framing", rect, if is_cramped { Align2::LEFT_BOTTOM } else { Align2::RIGHT_TOP }, 0.0, |ui| {
         widgets::choices(ui, |ui| {
             for (mode, name) in [(Framing::Follow, "Follow"), (Framing::Top, "Top"), (Framing::FitAll, "Fit all")] {
                 Action::Frame(mode).bind(ui.add(Button::choice(name, mode == framing)), actions);
@@ -38,6 +41,7 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
         });
     });
     match scan.bounds_m() {
+        Some(_) if is_cramped => {}
         Some(bounds_m) => hint(ui, rect, grid_step_m(bounds_m)),
         None => placeholder(ui, rect, scan),
     }

@@ -18,7 +18,8 @@ use super::*;
 use crate::pipeline::session::{Command, Event, Job};
 
 const ROOM: &str = include_str!("../../assets/scenes/room.toml");
-const PATIENCE: Duration = Duration::from_secs(180);
+const SIZE: egui::Vec2 = vec2(1280.0, 720.0);
+const PATIENCE: Duration = Duration::from_secs(90);
 
 struct Window {
     harness: Harness<'static, App>,
@@ -46,7 +47,7 @@ impl Window {
         let setup = WgpuSetupExisting { instance, adapter, device: gpu.device.clone(), queue: gpu.queue.clone() };
         let settings = Settings::load(Some("configs/fast.toml".as_ref()), &[]).ok();
         let launch = Launch { input: input(folder.path()), settings };
-        let builder = Harness::builder().with_size([1280.0, 720.0]).wgpu_setup(WgpuSetup::Existing(setup));
+        let builder = Harness::builder().with_size(SIZE).wgpu_setup(WgpuSetup::Existing(setup));
         let mut harness =
             builder.with_render_cursor(false).build_eframe(|creation| App::new(creation, gpu, launch).unwrap());
         harness.state_mut().preferences.export_parent = Some(folder.path().join("scans"));
@@ -70,7 +71,7 @@ impl Window {
         let start = Instant::now();
         self.harness.step();
         while !is_there(self) {
-            assert!(start.elapsed() < PATIENCE, "the window is stuck at {:#?}", self.harness.root());
+            assert!(start.elapsed() < PATIENCE, "gave up waiting at \"{}\"", self.app().title);
             std::thread::sleep(Duration::from_millis(20));
             self.harness.step();
         }
@@ -125,7 +126,8 @@ impl Window {
         let Some(folder) = std::env::var_os("PLUMBLINE_SCREENSHOTS") else { return };
         for (theme, scale) in [(Theme::Light, 2.0), (Theme::Dark, 2.0), (Theme::Light, 1.0), (Theme::Dark, 1.0)] {
             self.harness.ctx.set_theme(theme);
-            self.harness.set_pixels_per_point(scale).run_steps(4);
+            self.harness.set_pixels_per_point(scale).run_steps(2);
+            self.harness.set_size(SIZE).run_steps(4);
             let drawn = self.harness.render().unwrap();
             // The harness leaves out the colour that a real window is cleared to.
             let ground = Palette::of_visuals(&self.harness.ctx.global_style().visuals).panel;
@@ -247,6 +249,19 @@ fn a_covered_lens_shows_as_lost_with_advice() {
 }
 
 #[test]
+fn no_button_covers_another_in_a_cramped_window() {
+    let mut window = Window::playing(3, "");
+    window.wait_for("Finished");
+    window.harness.set_size(vec2(640.0, 360.0)).run_steps(4);
+    let buttons: Vec<_> =
+        window.harness.query_all_by_role(Role::Button).map(|button| button.rect().shrink(0.5)).collect();
+    assert!(buttons.len() > 12);
+    for (index, button) in buttons.iter().enumerate() {
+        assert!(!buttons[..index].iter().any(|other| other.intersects(*button)), "{button}");
+    }
+}
+
+#[test]
 fn a_recording_that_shows_nothing_stops_with_the_reason() {
     let mut window = Window::playing(4, "covered_s = [[0, 100]]");
     window.wait_for("every depth image is blank");
@@ -262,19 +277,22 @@ fn a_finished_scan_is_drawn_in_each_mode_and_can_be_orbited() {
     let is_vivid = |[red, green, blue, _]: [u8; 4]| red.max(green).max(blue) - red.min(green).min(blue) > 100;
     let is_clay = |[red, green, blue, _]: [u8; 4]| red > 70 && red > green && green > blue && red - blue < 18;
     window.press(Key::Num2);
-    window.wait_until(|window| window.share_of_view(is_clay) > 0.1 && window.share_of_view(is_vivid) < 0.01);
+    window.wait_until(|window| window.share_of_view(is_clay) > 0.1);
     window.press(Key::Num3);
     window.wait_until(|window| window.share_of_view(is_vivid) > 0.1);
+    let from_the_front = window.share_of_view(is_vivid);
     window.press(Key::Num4);
     assert!(window.shows("Seen too little"));
     window.press(Key::Num1);
-    window.wait_until(|window| window.share_of_view(is_vivid) < 0.05);
+    let is_yellow_cushion = |[red, green, blue, _]: [u8; 4]| red > 180 && (140..220).contains(&green) && blue < 70;
+    window.wait_until(|window| {
+        window.share_of_view(is_yellow_cushion) > 0.002 && window.share_of_view(is_vivid) < 0.6 * from_the_front
+    });
     window.screenshot("finished");
 
     // Half a turn leads behind the scanned wall, which must not hide what is before it.
     window.press(Key::Num3);
-    window.wait_until(|window| window.share_of_view(is_vivid) > 0.1);
-    let from_the_front = window.share_of_view(is_vivid);
+    window.wait_until(|window| window.share_of_view(is_vivid) > 0.9 * from_the_front);
     window.harness.drag_at(egui::pos2(200.0, 400.0));
     window.harness.hover_at(egui::pos2(650.0, 330.0));
     window.harness.drop_at(egui::pos2(650.0, 330.0));

@@ -27,7 +27,8 @@ fn a_recording_opened_and_exported_by_key_gives_what_reconstruct_gives() {
     let mut window = desktop.open(sandbox.command("--voxel 0.02"));
 
     window.open_dialog("ctrl+l");
-    desktop.xdotool(&["type", "room\n"]);
+    desktop.xdotool(&["type", "room"]);
+    window.press("Return");
     window.wait_for("room - Finished");
     window.press("3");
     window.wait_until("the mesh", |_| desktop.vivid_pixels() > 400);

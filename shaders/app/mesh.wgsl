@@ -29,7 +29,7 @@ struct Fragment {
 
 @vertex
 fn place(@location(0) position_m: vec3f, @location(1) packed: u32) -> Fragment {
-    let seen = f32((packed >> 24u) & 127u) / 127.0;
+    let seen = f32((packed >> 24u) & 63u) / 63.0;
     var colour = mix(SEEN_TOO_LITTLE, SEEN_WELL, smoothstep(0.3, 0.9, seen));
     colour = select(colour, CLAY, look.shading == SHADED);
     colour = select(colour, unpack4x8unorm(packed).rgb, look.shading == COLOUR);

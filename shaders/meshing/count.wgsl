@@ -9,9 +9,8 @@ fn classify(@builtin(global_invocation_id) id: vec3u) {
     var samples = 0u;
     for (var x = 0u; x <= SIDE; x++) {
         let cell = sample_voxel(place, x);
-        let block_id = neighbour_id(place.job, cell);
-        let voxel = unpack_voxel(distances[voxel_address(block_id, cell)]);
-        if block_id != NO_BLOCK && voxel.weight > 0.0 {
+        let voxel = load_voxel(home_of(place.job, cell), cell);
+        if voxel.weight > 0.0 {
             samples |= (0x10000u | u32(voxel.distance < 0.0)) << x;
         }
     }

@@ -4,14 +4,12 @@
 
 struct Vertex {
     position_m: vec3f,
-    // sRGB; then 7 bits for how well it has been seen; then whether a neighbouring block has this vertex too.
+    // sRGB; then 6 bits for how well it has been seen; whether it is stored as a plane; whether another block has it too.
     colour: u32,
 }
 
-@group(0) @binding(5) var<uniform> grid: Grid;
-@group(0) @binding(6) var<storage> colours: array<u32>;
-@group(0) @binding(7) var<storage, read_write> vertices: array<Vertex>;
-@group(0) @binding(8) var<storage, read_write> triangles: array<array<u32, 3>>;
+@group(0) @binding(5) var<storage, read_write> vertices: array<Vertex>;
+@group(0) @binding(6) var<storage, read_write> triangles: array<array<u32, 3>>;
 
 const UNCOLOURED = vec3(0.7);
 // The weight at which the fused depth is good to about 3 mm.
@@ -24,21 +22,22 @@ fn vertex_on(place: Place, edge: u32) -> Vertex {
     let along = vec3(edge / 9u) == vec3(0u, 1u, 2u);
     let start = sample_voxel(place, edge % 9u);
     let span = select(vec3(0), vec3(i32(CELL_VOX)), along);
-    let at_start = voxel_address(neighbour_id(place.job, start), start);
-    let at_end = voxel_address(neighbour_id(place.job, start + span), start + span);
-    let a = unpack_voxel(distances[at_start]);
-    let b = unpack_voxel(distances[at_end]);
+    let start_home = home_of(place.job, start);
+    let end_home = home_of(place.job, start + span);
+    let a = load_voxel(start_home, start);
+    let b = load_voxel(end_home, start + span);
     let share = clamp(a.distance / (a.distance - b.distance), END_MARGIN, 1.0 - END_MARGIN);
     let position_vox = vec3f(jobs[place.job].block * BLOCK_SIDE + start) + 0.5 + share * vec3f(span);
 
-    let colour_a = unpack4x8unorm(colours[at_start]);
-    let colour_b = unpack4x8unorm(colours[at_end]);
+    let colour_a = unpack4x8unorm(load_colour(texel_of(start_home, start)));
+    let colour_b = unpack4x8unorm(load_colour(texel_of(end_home, start + span)));
     let shares = vec2(1.0 - share, share) * vec2(colour_a.a, colour_b.a);
     let total = shares.x + shares.y;
     let rgb = select(UNCOLOURED, (shares.x * colour_a.rgb + shares.y * colour_b.rgb) / max(total, 1e-9), total > 0.0);
-    let seen = u32(127.0 * sqrt(saturate(min(a.weight, b.weight) / WELL_SEEN_WEIGHT)));
+    let seen = u32(63.0 * sqrt(saturate(min(a.weight, b.weight) / WELL_SEEN_WEIGHT)));
     let is_shared = any(((start & vec3(7)) == vec3(0)) & !along);
-    return Vertex(position_vox * grid.voxel_m, pack4x8unorm(vec4(rgb, 0.0)) | (seen << 24u) | (u32(is_shared) << 31u));
+    let marks = seen | (u32(is_patch(start_home) && is_patch(end_home)) << 6u) | (u32(is_shared) << 7u);
+    return Vertex(position_vox * grid.voxel_m, pack4x8unorm(vec4(rgb, 0.0)) | (marks << 24u));
 }
 
 // Cube edge 4 × axis + u + 2 v runs along that axis, from u along the next axis and v along the one after.

@@ -4,8 +4,8 @@ struct Job {
     block: vec3i,
     // Where the host has placed its vertices and triangles.
     page: u32,
-    // The block and its seven neighbours towards +x, +y and +z, by `cube_corner`.
-    ids: array<u32, 8>,
+    // The homes of the block and its seven neighbours towards +x, +y and +z, by `cube_corner`.
+    homes: array<u32, 8>,
     vertex_count: u32,
     triangle_count: u32,
     first_vertex: u32,

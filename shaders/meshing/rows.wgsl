@@ -3,7 +3,7 @@
 // cubes around it share.
 
 #import shared/dispatch
-#import volume/voxel
+#import volume/pool
 #import meshing/job
 
 // The edge of a cube, in voxels: 1, or 2 or 4 for a lighter mesh.
@@ -25,7 +25,7 @@ struct Row {
 @group(0) @binding(1) var<storage> cases: array<vec2u, 256>;
 @group(0) @binding(2) var<storage, read_write> jobs: array<Job>;
 @group(0) @binding(3) var<storage, read_write> rows: array<Row>;
-@group(0) @binding(4) var<storage> distances: array<u32>;
+@group(0) @binding(4) var<uniform> grid: Grid;
 
 struct Place {
     job: u32,
@@ -42,8 +42,8 @@ fn sample_voxel(place: Place, x: u32) -> vec3i {
     return vec3i(vec3(x, place.y, place.z) * CELL_VOX);
 }
 
-fn neighbour_id(job: u32, voxel: vec3i) -> u32 {
-    return jobs[job].ids[dot(block_of(voxel), vec3(1, 2, 4))];
+fn home_of(job: u32, voxel: vec3i) -> u32 {
+    return jobs[job].homes[dot(block_of(voxel), vec3(1, 2, 4))];
 }
 
 // The samples of a row and of the three beyond it in y and z, or none past the block's last row.

@@ -20,5 +20,7 @@ fn list_changed(@builtin(global_invocation_id) id: vec3u) {
 fn find_neighbours(@builtin(global_invocation_id) id: vec3u) {
     let job = id.x / 8u;
     let corner = id.x % 8u;
-    if job < batch.job_count { jobs[job].ids[corner] = find_block(jobs[job].block + cube_corner(corner)); }
+    if job >= batch.job_count { return; }
+    let neighbour = find_block(jobs[job].block + cube_corner(corner));
+    jobs[job].homes[corner] = select(0u, nodes[max(neighbour, 1u) - 1u].home, neighbour != NO_BLOCK);
 }

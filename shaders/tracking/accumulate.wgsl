@@ -21,7 +21,7 @@ override SEARCHES: bool = false;
 const MIN_NORMAL_COSINE = 0.5;
 const INTENSITY_NOISE = 0.02;
 // Residuals beyond this many standard deviations count less and less.
-const ROBUST_SCALE = 1.5;
+const ROBUST_SCALE = 3.0;
 // A pixel agrees with the model within this distance, plus the sensor's noise.
 const AGREEMENT_M = 0.015;
 // Surfaces count as parallel when the depth term's weakest eigenvalue is below this. Edges and colour then count more.

@@ -4,6 +4,7 @@
 
 #import shared/dispatch
 #import volume/skip_list
+#import volume/pool
 #import volume/view
 #import volume/sample
 #import volume/fusing
@@ -17,6 +18,7 @@ override STRIDE_PX: u32 = 2u;
 @group(0) @binding(6) var<storage, read_write> allocation_list: array<atomic<u32>>;
 @group(0) @binding(7) var<storage, read_write> missing: array<vec4i>;
 @group(0) @binding(8) var<storage, read_write> demand: Demand;
+@group(0) @binding(9) var<storage> offered_homes: array<u32>;
 
 const MAX_PROBES = 32;
 const POINTS_PER_RAY = 3;
@@ -38,13 +40,8 @@ fn claim(block: vec3i) -> bool {
 fn ask_for(block: vec3i) {
     let place = atomicAdd(&demand.blocks, 1u);
     missing[place] = vec4(block, 0);
-    let is_full = grid.block_count + place >= grid.block_capacity;
+    let is_full = place >= fusion.offered;
     atomicOr(&demand.overflow, select(0u, POOL_FULL, is_full) | select(OUTSIDE_INDEX, 0u, in_index(block.xy)));
-    let offset = vec2u(block.xy - view.first_block.xy);
-    atomicMax(&demand.reach[0], view.box_blocks.x - offset.x);
-    atomicMax(&demand.reach[1], view.box_blocks.y - offset.y);
-    atomicMax(&demand.reach[2], offset.x + 1u);
-    atomicMax(&demand.reach[3], offset.y + 1u);
 }
 
 @compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
@@ -70,16 +67,30 @@ fn request_blocks(@builtin(global_invocation_id) id: vec3u) {
     }
 }
 
-// Pushes each new block on the front of its column's chain. Nothing walks the chains during this dispatch.
+// A workgroup empties a new block's home, and pushes the block on the front of its column's chain.
+// Nothing walks the chains during this dispatch.
 @compute @workgroup_size(GROUP)
-fn link_blocks(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+fn link_blocks(
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(num_workgroups) groups: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
     let count = select(0u, atomicLoad(&demand.blocks), atomicLoad(&demand.overflow) == 0u);
-    for (var item = id.x; item < count; item += groups.x * GROUP) {
-        let block = missing[item].xyz;
-        let slot = grid.block_count + item;
-        nodes[slot].x = block.x;
-        nodes[slot].y = block.y;
-        nodes[slot].z = block.z;
-        nodes[slot].next = atomicExchange(&heads[head_index(block.xy)], slot + 1u);
+    for (var item = group.x; item < count; item += groups.x) {
+        let home = offered_homes[item];
+        for (var layer = 0u; layer < 8u; layer++) {
+            let texel = layer_texel(home, layer, stack_of_lane(lane));
+            store_distance(texel, Voxel());
+            store_colour(texel, 0u);
+        }
+        if lane == 0u {
+            let block = missing[item].xyz;
+            let place = grid.block_count + item;
+            nodes[place].x = block.x;
+            nodes[place].y = block.y;
+            nodes[place].z = block.z;
+            nodes[place].home = home;
+            nodes[place].next = atomicExchange(&heads[head_index(block.xy)], place + 1u);
+        }
     }
 }

@@ -4,14 +4,17 @@
 #import shared/dispatch
 #import volume/skip_list
 #import volume/view
+#import volume/visible_list
 #import volume/ranges
+#import planes/array
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<uniform> camera: Camera;
-@group(0) @binding(5) var<storage> visible_count: u32;
+@group(0) @binding(5) var<storage> visible_counts: vec2u;
 @group(0) @binding(6) var<storage> visible: array<VisibleBlock>;
-@group(0) @binding(7) var<storage, read_write> block_table: array<u32>;
+@group(0) @binding(7) var<storage, read_write> block_table: array<TableEntry>;
 @group(0) @binding(8) var<storage, read_write> ranges: array<array<atomic<u32>, 2>>;
+@group(0) @binding(9) var<storage> planes: PlaneArray;
 
 fn widen_ranges(block: vec3i) {
     let block_m = f32(BLOCK_SIDE) * grid.voxel_m;
@@ -39,9 +42,10 @@ fn widen_ranges(block: vec3i) {
 
 @compute @workgroup_size(GROUP)
 fn bound(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
-    for (var item = id.x; item < visible_count; item += groups.x * GROUP) {
-        let entry = visible[item];
-        block_table[box_index(view, entry.block)] = entry.id;
+    for (var item = id.x; item < visible_counts.x + visible_counts.y; item += groups.x * GROUP) {
+        let entry = visible[visible_place(item)];
+        let normal = planes.entries[resolve_plane(nodes[entry.id - 1u].plane)].normal;
+        block_table[box_index(view, entry.block)] = TableEntry(nodes[entry.id - 1u].home, pack4x8snorm(vec4(normal, 0.0)));
         if atomicLoad(&nodes[entry.id - 1u].has_surface) != 0u { widen_ranges(entry.block); }
     }
 }

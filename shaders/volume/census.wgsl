@@ -1,28 +1,16 @@
-// Measures how well the skip list uses its memory.
+// Counts the blocks on the GPU that hold no observed voxel, and so waste their memory.
 
 #import shared/dispatch
 #import volume/skip_list
+#import volume/pool
 
-struct Census {
-    observed_blocks: atomic<u32>,
-    longest_chain: atomic<u32>,
-}
-
-@group(0) @binding(3) var<storage> distances: array<u32>;
-@group(0) @binding(4) var<storage, read_write> census: Census;
+@group(0) @binding(3) var<storage, read_write> empty_blocks: atomic<u32>;
 
 @compute @workgroup_size(GROUP)
-fn take_census(@builtin(global_invocation_id) id: vec3u) {
-    if id.x >= grid.block_count { return; }
-    for (var voxel = 0u; voxel < BLOCK_VOXELS; voxel++) {
-        if unpack_voxel(distances[id.x * BLOCK_VOXELS + voxel]).weight > 0.0 {
-            atomicAdd(&census.observed_blocks, 1u);
-            break;
-        }
+fn count_empty(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= grid.block_count || nodes[id.x].home == NO_HOME { return; }
+    for (var voxel = 0; voxel < 512; voxel++) {
+        if load_voxel(nodes[id.x].home, vec3(voxel, voxel >> 3u, voxel >> 6u)).weight > 0.0 { return; }
     }
-    var chain = 1;
-    for (var next = nodes[id.x].next; chain < MAX_CHAIN && next != NO_BLOCK; next = nodes[next - 1u].next) {
-        chain++;
-    }
-    atomicMax(&census.longest_chain, u32(chain));
+    atomicAdd(&empty_blocks, 1u);
 }

@@ -5,9 +5,10 @@ struct Fusing {
     number: u32,
     // 1 for a still camera, less as motion blurs the colour image.
     sharpness: f32,
-    // 0 once the pool has reached its limit: only blocks that exist are fused.
+    // 0 if the pool could not be made to fit the frame: only blocks that exist are fused.
     may_allocate: u32,
-    padding: u32,
+    // How many free homes the host has offered for new blocks.
+    offered: u32,
 }
 
 // The blocks that the frame needs and the volume lacks. If they do not all fit, the pass changes nothing: the host
@@ -15,8 +16,6 @@ struct Fusing {
 struct Demand {
     blocks: atomic<u32>,
     overflow: atomic<u32>,
-    // How far they reach into the view's box from its high x, high y, low x and low y sides, so that 0 means none.
-    reach: array<atomic<u32>, 4>,
 }
 
 const POOL_FULL = 1u;

@@ -2,7 +2,9 @@
 
 #import shared/dispatch
 #import volume/skip_list
+#import volume/pool
 #import volume/view
+#import volume/visible_list
 #import volume/sample
 #import volume/fusing
 
@@ -10,15 +12,17 @@
 @group(0) @binding(4) var<uniform> fusion: Fusing;
 @group(0) @binding(5) var<storage> samples: array<Sample>;
 @group(0) @binding(6) var<storage, read_write> demand: Demand;
-@group(0) @binding(7) var<storage> visible_count: u32;
+@group(0) @binding(7) var<storage> visible_counts: vec2u;
 @group(0) @binding(8) var<storage> visible: array<VisibleBlock>;
-@group(0) @binding(9) var<storage, read_write> distances: array<u32>;
-@group(0) @binding(10) var<storage, read_write> colours: array<u32>;
 
 const MAX_WEIGHT = 64.0;
 // A voxel seen far out in free space loses at least this share to each frame, however often it was seen solid.
 const CARVING_SHARE = 0.05;
 const CARVING_TRUNCATIONS = 3.0;
+// Colour is fused up to this many truncations in front of a surface.
+const COLOUR_BAND = 0.6;
+// A reading this far from a patch, beyond the sensor's noise, contradicts it.
+const CONTRADICTION_M = 0.015;
 
 fn fuse_distance(old: Voxel, seen: Observation, truncation_m: f32) -> Voxel {
     let distance = seen.distance_m / truncation_m;
@@ -29,6 +33,10 @@ fn fuse_distance(old: Voxel, seen: Observation, truncation_m: f32) -> Voxel {
 }
 
 // Rounding is dithered from frame to frame, or changes of less than a level would never add up.
+fn colour_dither() -> f32 {
+    return (fract(f32(fusion.number & 1023u) * 0.618034) - 0.5) * (0.98 / 255.0);
+}
+
 fn fuse_colour(old_word: u32, new_word: u32, dither: f32) -> u32 {
     let old = unpack4x8unorm(old_word);
     let seen = unpack4x8unorm(new_word);
@@ -46,29 +54,79 @@ fn integrate(
     let camera_from_world = view.camera_from_world;
     let voxel_m = grid.voxel_m;
     let truncation_m = grid.truncation_m;
-    let dither = (fract(f32(fusion.number & 1023u) * 0.618034) - 0.5) * (0.98 / 255.0);
-    let count = select(0u, visible_count, atomicLoad(&demand.overflow) == 0u);
+    let dither = colour_dither();
+    let count = select(0u, visible_counts.x, atomicLoad(&demand.overflow) == 0u);
 
     for (var item = group.x; item < count; item += groups.x) {
         let entry = visible[item];
-        let bottom = entry.block * BLOCK_SIDE + vec3i(vec3(lane & 7u, lane >> 3u, 0u));
+        let home = nodes[entry.id - 1u].home;
+        let bottom = entry.block * BLOCK_SIDE + vec3(stack_of_lane(lane), 0);
         var has_changed = false;
         var has_surface = false;
         for (var z = 0; z < BLOCK_SIDE; z++) {
             let voxel = bottom + vec3(0, 0, z);
             let seen = observe(camera, transform(camera_from_world, (vec3f(voxel) + 0.5) * voxel_m), voxel_m, truncation_m);
             if !seen.is_seen { continue; }
-            let address = voxel_address(entry.id, voxel);
-            let old_word = distances[address];
-            let word = pack_voxel(fuse_distance(unpack_voxel(old_word), seen, truncation_m));
-            distances[address] = word;
-            has_changed |= word != old_word;
+            let texel = layer_texel(home, u32(z), stack_of_lane(lane));
+            let old = load_distance(texel);
+            let fused = fuse_distance(old, seen, truncation_m);
+            store_distance(texel, fused);
+            has_changed |= old.weight < MAX_WEIGHT || fused.distance < 1.0;
             has_surface |= seen.distance_m < 0.0;
-            if seen.distance_m < 0.6 * truncation_m {
-                colours[address] = fuse_colour(colours[address], seen.sample.colour, dither);
+            if seen.distance_m < COLOUR_BAND * truncation_m {
+                store_colour(texel, fuse_colour(load_colour(texel), seen.sample.colour, dither));
             }
         }
         if has_changed { atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number); }
         if has_surface { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
+    }
+}
+
+fn observe_stack(entry: VisibleBlock, home: u32, stack: vec2i, height: f32) -> Observation {
+    let voxel = vec3f(entry.block * BLOCK_SIDE) + from_stacks(home, vec3(vec2f(stack), height));
+    let point = transform(view.camera_from_world, (voxel + 0.5) * grid.voxel_m);
+    return observe(view.camera, point, grid.voxel_m, grid.truncation_m);
+}
+
+// Fuses one stack of a patch where it is nearest to its surface. Another height, which changes from stack to stack
+// and from frame to frame, keeps watch for things that the patch cannot hold. Returns whether it saw one.
+fn fuse_stack(entry: VisibleBlock, lane: u32) -> bool {
+    let home = nodes[entry.id - 1u].home;
+    let stack = stack_of_lane(lane);
+    let texel = layer_texel(home, 0u, stack);
+    let stored = load_distance(texel);
+    let is_new = stored.weight == 0.0;
+    let watch_height = f32((lane + 3u * (lane >> 3u) + 5u * fusion.number) & 7u);
+    let surface_height = clamp(STACK_MIDDLE - stored.distance * PATCH_RANGE / rise_of(home), 0.0, 7.0);
+    let height = select(surface_height, watch_height, is_new);
+
+    let seen = observe_stack(entry, home, stack, height);
+    let expected = patch_distance(home, stored, height);
+    let tolerance_m = CONTRADICTION_M + 3.0 * depth_noise_m(sample_depth_m(seen.sample));
+    let is_near = seen.distance_m < COLOUR_BAND * grid.truncation_m;
+    if seen.is_seen && (is_near || (!is_new && expected < 1.0)) {
+        store_distance(texel, patch_texel_value(home, fuse_distance(Voxel(expected, stored.weight), seen, grid.truncation_m), height));
+        if is_near { store_colour(texel, fuse_colour(load_colour(texel), seen.sample.colour, colour_dither())); }
+        atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number);
+        if seen.distance_m < 0.0 { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
+    }
+
+    let watched = observe_stack(entry, home, stack, watch_height);
+    let has_gone = seen.is_seen && expected < 1.0 && seen.distance_m > expected * grid.truncation_m + tolerance_m;
+    let free_m = patch_distance(home, stored, watch_height) * grid.truncation_m;
+    let has_come = watched.is_seen && watched.distance_m < 0.0 && free_m - watched.distance_m > tolerance_m && free_m > 0.0;
+    return !is_new && (has_gone || has_come);
+}
+
+@compute @workgroup_size(GROUP)
+fn integrate_patches(
+    @builtin(workgroup_id) group: vec3u,
+    @builtin(num_workgroups) groups: vec3u,
+    @builtin(local_invocation_index) lane: u32,
+) {
+    let count = select(0u, visible_counts.y, atomicLoad(&demand.overflow) == 0u);
+    for (var item = group.x; item < count; item += groups.x) {
+        let entry = visible[visible_place(visible_counts.x + item)];
+        if fuse_stack(entry, lane) { atomicAdd(&nodes[entry.id - 1u].doubts, 1u); }
     }
 }

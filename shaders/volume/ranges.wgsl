@@ -1,4 +1,11 @@
-// For each tile of the ray cast's image, the depths between which a surface can lie.
+// What a ray cast is given beforehand: a table of the visible blocks, and for each tile of its image, the depths
+// between which a surface can lie.
+
+struct TableEntry {
+    home: u32,
+    // Of a patch's plane.
+    normal: u32,
+}
 
 const RANGE_TILE_PX = 4;
 // The near end is stored as this minus its depth, so that both ends grow from a zeroed buffer by atomicMax.

@@ -2,17 +2,16 @@
 
 #import shared/dispatch
 #import shared/images
-#import volume/voxel
+#import volume/pool
 #import volume/view
 #import volume/ranges
 
 @group(0) @binding(0) var<uniform> grid: Grid;
 @group(0) @binding(1) var<uniform> view: View;
 @group(0) @binding(2) var<uniform> camera: Camera;
-@group(0) @binding(3) var<storage> block_table: array<u32>;
+@group(0) @binding(3) var<storage> block_table: array<TableEntry>;
 @group(0) @binding(4) var<storage> ranges: array<vec2u>;
-@group(0) @binding(5) var<storage> distances: array<u32>;
-@group(0) @binding(6) var<storage, read_write> hits: array<Hit>;
+@group(0) @binding(5) var<storage, read_write> hits: array<Hit>;
 
 const MAX_STEPS = 256;
 const UNSEEN_STEP_VOX = 2.0;
@@ -25,13 +24,9 @@ struct Ray {
     direction: vec3f,
 }
 
-fn block_id(voxel: vec3i) -> u32 {
+fn home_at(voxel: vec3i) -> u32 {
     let block = block_of(voxel);
-    return select(NO_BLOCK, block_table[box_index(view, block)], in_box(view, block));
-}
-
-fn load_voxel(id: u32, voxel: vec3i) -> Voxel {
-    return unpack_voxel(select(0u, distances[voxel_address(id, voxel)], id != NO_BLOCK));
+    return select(NO_HOME, block_table[box_index(view, block)].home, in_box(view, block));
 }
 
 // Steps by the nearest voxel's distance until that turns negative. Returns the depth of the crossing, or 0.
@@ -45,9 +40,22 @@ fn march(ray: Ray, range_m: vec2f) -> f32 {
     for (var step = 0; step < MAX_STEPS && depth_m < range_m.y; step++) {
         let position = ray.origin + ray.direction * depth_m;
         let cell = vec3i(floor(position));
-        let id = block_id(cell);
-        let voxel = load_voxel(id, cell);
-        if voxel.distance < 0.0 {
+        let home = home_at(cell);
+        let stored = load_distance(texel_of(home, cell));
+        let voxel = as_voxel(home, stored, cell);
+        let in_block = position - vec3f(block_of(cell) * BLOCK_SIDE);
+        let to_faces_m = select(in_block, f32(BLOCK_SIDE) - in_block, ray.direction >= vec3(0.0)) * per_direction;
+        let past_block_m = min(to_faces_m.x, min(to_faces_m.y, to_faces_m.z)) + 0.1 * metres_per_vox;
+
+        // A plane is met in one step, or else the whole block is passed.
+        let in_plane = is_patch(home) && voxel.weight > 0.0;
+        let normal = unpack_normal(block_table[box_index(view, block_of(cell))].normal);
+        let height = f32(to_stacks(home, cell & vec3(7)).z);
+        let above_vox = patch_distance(home, stored, height) * truncation_vox + dot(normal, fract(position) - 0.5);
+        let to_plane_m = above_vox / max(-dot(normal, ray.direction), 1e-6);
+        if in_plane && to_plane_m < past_block_m { return depth_m + max(to_plane_m, -truncation_vox * metres_per_vox); }
+
+        if voxel.distance < 0.0 && !in_plane {
             let overshoot_m = select(
                 -voxel.distance * truncation_vox * metres_per_vox,
                 last_step_m * voxel.distance / (voxel.distance - last_distance),
@@ -55,12 +63,9 @@ fn march(ray: Ray, range_m: vec2f) -> f32 {
             );
             return depth_m - overshoot_m;
         }
-        let in_block = position - vec3f(block_of(cell) * BLOCK_SIDE);
-        let to_faces_m = select(in_block, f32(BLOCK_SIDE) - in_block, ray.direction >= vec3(0.0)) * per_direction;
-        let past_block_m = min(to_faces_m.x, min(to_faces_m.y, to_faces_m.z)) + 0.1 * metres_per_vox;
         let step_vox = select(UNSEEN_STEP_VOX, max(voxel.distance * truncation_vox, 1.0), voxel.weight > 0.0);
-        last_step_m = select(step_vox * metres_per_vox, past_block_m, id == NO_BLOCK);
-        last_distance = voxel.distance;
+        last_step_m = select(step_vox * metres_per_vox, past_block_m, home == NO_HOME || in_plane);
+        last_distance = select(voxel.distance, 0.0, in_plane);
         depth_m += last_step_m;
     }
     return 0.0;
@@ -74,7 +79,7 @@ fn field_at(position: vec3f) -> vec4f {
     var is_observed = true;
     for (var corner = 0u; corner < 8u; corner++) {
         let cell = vec3i(base) + cube_corner(corner);
-        let voxel = load_voxel(block_id(cell), cell);
+        let voxel = load_voxel(home_at(cell), cell);
         let is_high = cube_corner(corner) == vec3(1);
         let share = select(1.0 - fraction, fraction, is_high);
         let slope = select(vec3(-1.0), vec3(1.0), is_high) * share.yzx * share.zxy;

@@ -8,10 +8,16 @@ struct Node {
     y: i32,
     z: i32,
     next: u32,
+    // Where its contents are: see volume/pool. NO_HOME while they are swapped out.
+    home: u32,
+    // For a patch, its entry in the plane hash array.
+    plane: u32,
     // The number of the fusion that last changed the block.
     changed_at: atomic<u32>,
     // Whether any voxel has been seen behind a surface.
     has_surface: atomic<u32>,
+    // How many of a patch's stacks the last frame contradicted.
+    doubts: atomic<u32>,
 }
 
 @group(0) @binding(0) var<uniform> grid: Grid;

@@ -12,11 +12,6 @@ struct View {
     max_depth_m: f32,
 }
 
-struct VisibleBlock {
-    block: vec3i,
-    id: u32,
-}
-
 fn in_box(view: View, block: vec3i) -> bool {
     return all(vec3u(block - view.first_block) < view.box_blocks);
 }

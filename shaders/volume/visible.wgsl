@@ -2,11 +2,12 @@
 
 #import shared/dispatch
 #import volume/skip_list
+#import volume/pool
 #import volume/view
 
 @group(0) @binding(3) var<uniform> view: View;
-@group(0) @binding(4) var<storage, read_write> visible_count: atomic<u32>;
-@group(0) @binding(5) var<storage, read_write> visible: array<VisibleBlock>;
+@group(0) @binding(4) var<storage, read_write> visible_counts: array<atomic<u32>, 2>;
+@group(0) @binding(5) var<storage, read_write> visible: array<vec4i>;
 
 fn reaches_past(centre: vec3f, inward: vec3f, block_m: f32) -> bool {
     return dot(centre, inward) + block_reach_m(view, inward, block_m) >= 0.0;
@@ -32,8 +33,11 @@ fn list_visible(@builtin(global_invocation_id) cell: vec3u) {
     var id = first_block(column);
     for (var step = 0; step < MAX_CHAIN && id != NO_BLOCK; step++) {
         let block = vec3(column, nodes[id - 1u].z);
-        if in_frustum(block) {
-            visible[atomicAdd(&visible_count, 1u)] = VisibleBlock(block, id);
+        let home = nodes[id - 1u].home;
+        if in_frustum(block) && home != NO_HOME {
+            // As volume/visible_list reads it.
+            let item = atomicAdd(&visible_counts[u32(is_patch(home))], 1u);
+            visible[select(item, arrayLength(&visible) - 1u - item, is_patch(home))] = vec4(block, i32(id));
         }
         id = nodes[id - 1u].next;
     }

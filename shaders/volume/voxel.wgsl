@@ -4,7 +4,6 @@
 // Voxel v has its centre at (v + 0.5) × voxel_m, and lies in block v >> 3.
 
 const BLOCK_SIDE = 8;
-const BLOCK_VOXELS = 512u;
 // Blocks are numbered from 1, so that zeroed memory means empty.
 const NO_BLOCK = 0u;
 
@@ -15,7 +14,7 @@ struct Grid {
     voxel_m: f32,
     truncation_m: f32,
     block_count: u32,
-    block_capacity: u32,
+    padding: u32,
 }
 
 struct Voxel {
@@ -33,12 +32,6 @@ fn pack_voxel(voxel: Voxel) -> u32 {
 
 fn block_of(voxel: vec3i) -> vec3i {
     return voxel >> vec3(3u);
-}
-
-// Where in the pools a voxel of block number `id` is.
-fn voxel_address(id: u32, voxel: vec3i) -> u32 {
-    let local = vec3u(voxel & vec3(7));
-    return (max(id, 1u) - 1u) * BLOCK_VOXELS + local.x + 8u * local.y + 64u * local.z;
 }
 
 // The corners of a unit cube, numbered x + 2 y + 4 z.

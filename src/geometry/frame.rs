@@ -3,8 +3,6 @@
 use image::{ImageBuffer, Luma, RgbImage};
 use nalgebra::Vector3;
 
-use super::Calibration;
-
 /// Depth along z, in the calibration's units. 0 and 65535 mean no reading.
 pub type DepthImage = ImageBuffer<Luma<u16>, Vec<u16>>;
 
@@ -27,11 +25,6 @@ pub struct Frame {
 }
 
 impl Frame {
-    /// Whether some of its pixels were taken later than others, so that the camera's motion matters.
-    pub(crate) fn has_delays(&self, calibration: &Calibration) -> bool {
-        calibration.readout_s > 0.0 || self.colour_stamp_s != self.stamp_s
-    }
-
     /// A frame whose two images were taken at the same moment.
     pub fn new(stamp_s: f64, depth: DepthImage, colour: Option<RgbImage>) -> Self {
         Self { stamp_s, depth, colour, colour_stamp_s: stamp_s, exposure_s: None, up_in_camera: None }

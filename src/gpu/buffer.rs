@@ -118,7 +118,12 @@ impl<T: Pod> Readback<T> {
 
     /// Fetches the start of `source` as it is at this point of `commands`.
     pub fn request(&mut self, commands: &mut Commands, source: &Buffer<T>) {
-        commands.copy(source, &self.staging, self.staging.capacity());
+        self.request_first(commands, source, self.staging.capacity());
+    }
+
+    /// Fetches only the first `len` elements. What follows them is left over from before.
+    pub fn request_first(&mut self, commands: &mut Commands, source: &Buffer<T>, len: u32) {
+        commands.copy(source, &self.staging, len);
         let (sender, receiver) = mpsc::channel();
         // Nobody listens if the scan has been dropped meanwhile.
         let notify = move |result| drop(sender.send(result));

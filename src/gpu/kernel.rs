@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::{Commands, Gpu, shaders};
+use super::{Commands, Gpu, Sheets, shaders};
 
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
 const TILE_PX: [u32; 2] = [16, 8];
@@ -39,11 +39,12 @@ impl Kernel {
     ) -> Result<[Self; N]> {
         let source = shaders::source(shader)?;
         let label = Some(shader);
-        let entries = layout_entries(&shaders::parse(&source)?);
+        let (entries, has_sheets) = bindings_of(&shaders::parse(&source)?);
+        let sheets_layout = has_sheets.then(|| Sheets::layout(gpu));
         let layout = gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries: &entries });
         let pipeline_layout = gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
             label,
-            bind_group_layouts: &[Some(&layout)],
+            bind_group_layouts: &[Some(&layout), sheets_layout.as_ref()][..1 + usize::from(has_sheets)],
             immediate_size: 0,
         });
         let source = wgpu::ShaderSource::Wgsl(source.into());
@@ -97,6 +98,18 @@ impl Kernel {
         pass.dispatch_workgroups(x, y, 1);
     }
 
+    /// [`Self::run`] for a shader that declares [`Sheets`].
+    pub fn run_on(&mut self, commands: &mut Commands, sheets: &Sheets, buffers: &[&wgpu::Buffer], over: Over) {
+        if let Some(name) = self.x_name.take() {
+            commands.stage(name);
+            self.run_on(commands, sheets, buffers, over);
+            self.x_name = Some(name);
+            return;
+        }
+        commands.pass().set_bind_group(1, &sheets.bind_group, &[]);
+        self.run(commands, buffers, over);
+    }
+
     fn bind(&mut self, gpu: &Gpu, buffers: &[&wgpu::Buffer]) -> usize {
         let entries: Vec<_> = (0..)
             .zip(buffers)
@@ -111,8 +124,9 @@ impl Kernel {
     }
 }
 
-/// Every buffer that the file declares. wgpu's own layout would leave out those that an entry point does not use.
-fn layout_entries(module: &naga::Module) -> Vec<wgpu::BindGroupLayoutEntry> {
+/// Every buffer that the file declares, and whether it declares sheets too.
+/// wgpu's own layout would leave out those that an entry point does not use.
+fn bindings_of(module: &naga::Module) -> (Vec<wgpu::BindGroupLayoutEntry>, bool) {
     let entry = |(_, global): (_, &naga::GlobalVariable)| {
         let ty = match global.space {
             naga::AddressSpace::Storage { access } => {
@@ -121,11 +135,12 @@ fn layout_entries(module: &naga::Module) -> Vec<wgpu::BindGroupLayoutEntry> {
             _ => wgpu::BufferBindingType::Uniform,
         };
         Some(wgpu::BindGroupLayoutEntry {
-            binding: global.binding?.binding,
+            binding: global.binding.filter(|binding| binding.group == 0)?.binding,
             visibility: wgpu::ShaderStages::COMPUTE,
             ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
             count: None,
         })
     };
-    module.global_variables.iter().filter_map(entry).collect()
+    let has_sheets = module.global_variables.iter().any(|(_, global)| global.space == naga::AddressSpace::Handle);
+    (module.global_variables.iter().filter_map(entry).collect(), has_sheets)
 }

@@ -7,6 +7,7 @@ mod images;
 mod kernel;
 mod layout;
 pub mod shaders;
+mod sheets;
 mod timer;
 
 pub use buffer::{Buffer, Readback};
@@ -15,4 +16,5 @@ pub use device::Gpu;
 pub use images::{FrameImages, Hit, ModelView};
 pub use kernel::{Kernel, Over};
 pub use layout::{CameraParams, Matrix, matrix, pose, unpack_normal};
+pub use sheets::Sheets;
 pub use timer::StageTimer;

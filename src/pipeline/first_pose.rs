@@ -11,6 +11,14 @@ use crate::tracking::{LossReason, Tracking};
 /// A frame with less of its image on surfaces would be too little for the next ones to hold on to.
 const MIN_SURFACE_SHARE: f64 = 0.05;
 
+/// A hand's own acceleration tilts an accelerometer's reading by up to this much.
+const ACCELEROMETER_DOUBT_DEG: f64 = 8.0;
+
+/// How far from the true up a scan that starts with this frame may have its z.
+pub fn up_doubt_rad(frame: &Frame) -> f64 {
+    if frame.up_in_camera.is_some() { ACCELEROMETER_DOUBT_DEG.to_radians() } else { f64::INFINITY }
+}
+
 /// Places a preprocessed frame that starts a scan, unless it shows too little.
 pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Tracking> {
     // A coarse level's normals are the least noisy.

@@ -5,7 +5,7 @@ use anyhow::Result;
 use super::settings::Sections;
 use crate::geometry::{Level, Pose};
 use crate::gpu::{Commands, FrameImages, Gpu, ModelView, StageTimer};
-use crate::volume::{Fusion, Outcome, Raycast, View, Volume};
+use crate::volume::{Fusion, Outcome, PlaneFinder, Raycast, View, Volume};
 
 /// Fuses frames and predicts what the camera will see. Its work is not waited for until the next frame's is.
 pub struct Mapper {
@@ -13,18 +13,20 @@ pub struct Mapper {
     view: View,
     fusion: Fusion,
     raycast: Raycast,
+    planes: Option<PlaneFinder>,
 }
 
 impl Mapper {
     pub fn new(gpu: &Gpu, levels: &[Level], settings: &Sections) -> Result<Self> {
         let camera = &levels[0].camera;
         // The model is smooth, so a match to the nearest of a quarter as many planes is as good.
-        let model_camera = &levels[(crate::x("MODEL", 1.0) as usize).min(levels.len() - 1)].camera;
+        let model_camera = &levels[1.min(levels.len() - 1)].camera;
         Ok(Self {
-            volume: Volume::new(gpu, settings.volume.voxel_m),
+            volume: Volume::new(gpu, &settings.volume)?,
             view: View::new(gpu, camera, settings.sensor.min_depth_m..settings.sensor.max_depth_m)?,
             fusion: Fusion::new(gpu, camera, settings.volume.voxel_m)?,
             raycast: Raycast::new(gpu, model_camera)?,
+            planes: settings.volume.planes.then(|| PlaneFinder::new(gpu, model_camera)).transpose()?,
         })
     }
 
@@ -33,25 +35,29 @@ impl Mapper {
         &self.volume
     }
 
+    pub fn volume_mut(&mut self) -> &mut Volume {
+        &mut self.volume
+    }
+
     pub fn model(&self) -> &ModelView {
         self.raycast.model()
     }
 
     pub fn is_full(&self) -> bool {
-        self.fusion.is_volume_full()
+        self.fusion.has_left_out_blocks()
     }
 
     /// Adds a frame to the model, and renders the model from there.
     pub fn fuse(&mut self, commands: &mut Commands, images: &FrameImages, pose: &Pose, sharpness: f64) -> Result<()> {
         self.view.aim(commands.gpu(), &self.volume, pose)?;
         self.fusion.take_frame(commands.stage("integrate"), &self.view, images, sharpness);
-        self.integrate_and_render(commands);
-        Ok(())
+        self.integrate_and_render(commands)
     }
 
     /// Renders the model from a pose without changing it.
     pub fn look_from(&mut self, commands: &mut Commands, pose: &Pose) -> Result<()> {
         self.view.aim(commands.gpu(), &self.volume, pose)?;
+        self.view.make_room(commands.gpu(), &mut self.volume, 0)?;
         self.view.list_visible(commands.stage("raycast"), &self.volume);
         self.raycast.run(commands, &self.volume, &self.view);
         Ok(())
@@ -60,10 +66,16 @@ impl Mapper {
     /// After a wait for the GPU. If the last fusion found the volume too small, it is started again in a larger one:
     /// whatever has used the model since must then be repeated too.
     pub fn settle(&mut self, gpu: &Gpu, timer: &mut StageTimer) -> Result<Outcome> {
-        let outcome = self.fusion.settle(gpu, &mut self.volume, &self.view)?;
+        if !self.fusion.is_pending() {
+            return Ok(Outcome::Fused);
+        }
+        let outcome = self.fusion.settle(gpu, &mut self.volume)?;
+        if let Some(planes) = &mut self.planes {
+            planes.settle(gpu, &mut self.volume, &self.view, outcome == Outcome::Fused)?;
+        }
         if outcome == Outcome::Repeat {
             let mut commands = Commands::timed(gpu, timer);
-            self.integrate_and_render(&mut commands);
+            self.integrate_and_render(&mut commands)?;
             commands.submit();
         }
         Ok(outcome)
@@ -84,8 +96,14 @@ impl Mapper {
         Ok(())
     }
 
-    fn integrate_and_render(&mut self, commands: &mut Commands) {
-        self.fusion.integrate(commands, &self.volume, &mut self.view);
-        self.raycast.run(commands.stage("raycast"), &self.volume, &self.view);
+    fn integrate_and_render(&mut self, commands: &mut Commands) -> Result<()> {
+        let Self { volume, view, fusion, raycast, planes } = self;
+        view.make_room(commands.gpu(), volume, fusion.expected_blocks())?;
+        fusion.integrate(commands, volume, view);
+        raycast.run(commands.stage("raycast"), volume, view);
+        if let Some(planes) = planes {
+            planes.run(commands.stage("planes"), volume, view, fusion, raycast.model());
+        }
+        Ok(())
     }
 }

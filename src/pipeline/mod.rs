@@ -2,7 +2,9 @@
 
 mod first_pose;
 mod guide;
+mod layout;
 mod mapper;
+mod outputs;
 pub(crate) mod preview;
 mod report;
 mod run;

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
+use super::layout::Surface;
 use crate::geometry::Calibration;
 use crate::odometry::OdometryCounts;
 use crate::volume::VolumeStatistics;
@@ -21,6 +22,7 @@ pub struct Report {
     pub ms_per_frame: Timing,
     pub volume: VolumeStatistics,
     pub odometry: OdometryCounts,
+    pub planes: Vec<Surface>,
 }
 
 /// The depth image's model.
@@ -65,6 +67,7 @@ impl Report {
             ms_per_frame: Timing::default(),
             volume: VolumeStatistics::default(),
             odometry: OdometryCounts::default(),
+            planes: Vec::new(),
         }
     }
 }

@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
+use super::outputs::Outputs;
 use super::{Report, Scanner, Settings};
 use crate::geometry::{DepthImage, Trajectory};
 use crate::gpu::Gpu;
@@ -133,20 +134,20 @@ impl Run {
         begins(SaveStep::Meshing);
         self.scanner.remesh(None)?;
         begins(SaveStep::Joining);
-        let mesh = self.scanner.mesh()?;
+        let Outputs { mesh, trajectory, mut report } = self.scanner.outputs()?;
         ensure!(!mesh.triangles.is_empty(), "nothing was fused: {}", self.why_empty());
         self.busy += start.elapsed();
 
         begins(SaveStep::Writing);
-        let report = self.report()?;
-        let mesh_path = output::save_result(folder, &mesh, self.scanner.trajectory(), &report)?;
+        self.complete(&mut report);
+        let mesh_path = output::save_result(folder, &mesh, &trajectory, &report)?;
         let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != self.given_poses.as_ref());
-        let trajectory_error_m = truth.and_then(|truth| self.scanner.trajectory().absolute_error_m(truth));
+        let trajectory_error_m = truth.and_then(|truth| trajectory.absolute_error_m(truth));
         Ok(Summary { report, mesh_path, triangle_count: mesh.triangles.len(), trajectory_error_m, busy: self.busy })
     }
 
-    fn report(&mut self) -> Result<Report> {
-        let mut report = self.scanner.report()?;
+    /// Adds what the scanner cannot know.
+    fn complete(&self, report: &mut Report) {
         report.frames.read += self.unposed_count;
         report.frames.lost += self.unposed_count;
         report.frames.skipped = self.input.skipped_count();
@@ -156,7 +157,6 @@ impl Run {
         if let Some(count) = self.frame_count().filter(|&count| done < count) {
             report.warnings.push(format!("stopped after {done} of {count} frames, so the result is partial"));
         }
-        Ok(report)
     }
 
     pub(super) fn why_empty(&self) -> String {

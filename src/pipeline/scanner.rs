@@ -5,9 +5,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::first_pose::first_pose;
+use super::first_pose::{first_pose, up_doubt_rad};
 use super::guide::Guide;
+use super::layout;
 use super::mapper::Mapper;
+use super::outputs::Outputs;
 use super::preview::Glance;
 use super::report::{FrameCounts, Report, Timing};
 use super::settings::{Sections, Settings};
@@ -41,6 +43,8 @@ pub struct Scanner {
     has_left_fused_view: bool,
     last_fit: Option<Fit>,
     last_fused_s: f64,
+    /// How far z may be from the true up. Given poses have their own world, so then it is 0.
+    up_doubt_rad: f64,
     trajectory: Trajectory,
     frames: FrameCounts,
     timer: StageTimer,
@@ -69,6 +73,7 @@ impl Scanner {
             last_good: StampedPose { stamp_s: 0.0, world_from_camera: Pose::identity() },
             has_left_fused_view: false,
             last_fit: None,
+            up_doubt_rad: 0.0,
             last_fused_s: f64::NEG_INFINITY,
             trajectory: Trajectory::default(),
             frames: FrameCounts::default(),
@@ -83,7 +88,10 @@ impl Scanner {
         self.preprocess(frame)?;
         let guided = self.ask_odometry(frame)?;
         let tracking = match self.motion.as_ref().map(|motion| motion.predict(frame.stamp_s)) {
-            None => first_pose(&self.gpu, frame, self.preprocess.images())?,
+            None => {
+                self.up_doubt_rad = up_doubt_rad(frame);
+                first_pose(&self.gpu, frame, self.preprocess.images())?
+            }
             Some(expected) if self.settings.tracking.dense => {
                 let aligned = self.track(&expected, guided)?;
                 aligned.or_carried(guided, frame.stamp_s - self.last_good.stamp_s)
@@ -100,6 +108,7 @@ impl Scanner {
         self.preprocess(frame)?;
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         self.guide.iter_mut().for_each(Guide::lose_anchor);
+        self.up_doubt_rad = 0.0;
         self.follow(frame, Tracking::Good(world_from_camera))
     }
 
@@ -203,10 +212,6 @@ impl Scanner {
 
     fn update_model(&mut self, frame: &Frame, motion: &Motion, is_good: bool) -> Result<()> {
         let mut commands = Commands::timed(&self.gpu, &mut self.timer);
-        if crate::x("REDO", 1.0) > 0.0 && frame.has_delays(&self.calibration) {
-            // The motion is now measured, where it was only expected.
-            self.preprocess.run(commands.stage("preprocess"), frame, &motion.velocity())?;
-        }
         let (images, world_from_camera) = (self.preprocess.images(), motion.world_from_camera());
         if is_good {
             let blur = motion.turn_rate() / BLURRING_TURN_RATE;
@@ -231,7 +236,7 @@ impl Scanner {
     pub fn mesh(&mut self) -> Result<Mesh> {
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         let start = Instant::now();
-        self.mesher.update(&self.gpu, self.mapper.volume())?;
+        self.mesher.update(&self.gpu, self.mapper.volume_mut())?;
         let mesh = self.mesher.download(&self.gpu);
         self.meshing_time += start.elapsed();
         mesh
@@ -241,7 +246,7 @@ impl Scanner {
     pub(super) fn remesh<'a>(&'a mut self, lighter: Option<&'a mut Mesher>) -> Result<&'a Mesher> {
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         let (mesher, start) = (lighter.unwrap_or(&mut self.mesher), Instant::now());
-        mesher.update(&self.gpu, self.mapper.volume())?;
+        mesher.update(&self.gpu, self.mapper.volume_mut())?;
         self.meshing_time += start.elapsed();
         Ok(mesher)
     }
@@ -273,8 +278,21 @@ impl Scanner {
     }
 
     #[cfg(test)]
-    pub(super) fn mapper(&self) -> &Mapper {
-        &self.mapper
+    pub(super) fn mapper(&mut self) -> &mut Mapper {
+        &mut self.mapper
+    }
+
+    /// Everything that a saved scan holds. Its floor levels it.
+    pub(crate) fn outputs(&mut self) -> Result<Outputs> {
+        let (mesh, mut report) = (self.mesh()?, self.report()?);
+        let (planes, has_dropped_some) = self.mapper.volume().planes(&self.gpu)?;
+        if has_dropped_some {
+            report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
+        }
+        report.planes = layout::describe(&planes, &mesh);
+        let mut outputs = Outputs { mesh, trajectory: self.trajectory.clone(), report };
+        outputs.level(self.up_doubt_rad);
+        Ok(outputs)
     }
 
     pub(crate) fn report(&mut self) -> Result<Report> {
@@ -289,8 +307,7 @@ impl Scanner {
         stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);
         report.ms_per_frame = Timing { total: stages.values().sum(), stages };
         if self.mapper.is_full() {
-            let warning =
-                "the graphics adapter's memory filled up, so later surfaces are missing; use a larger --voxel";
+            let warning = "some frames held more surface than fits on the GPU, and it is missing; use a larger --voxel";
             report.warnings.push(warning.to_owned());
         }
         Ok(report)

@@ -10,7 +10,7 @@ use toml::{Table, Value};
 use crate::odometry::{OdometryMode, OdometrySettings};
 use crate::preprocess::SensorSettings;
 use crate::tracking::TrackingSettings;
-use crate::volume::VolumeSettings;
+use crate::volume::{Budget, VolumeSettings};
 
 const DEFAULTS: &str = include_str!("../../configs/default.toml");
 
@@ -77,6 +77,7 @@ impl Settings {
 impl Sections {
     fn validate(&self) -> Result<()> {
         let Self { sensor, odometry, tracking, volume } = self;
+        let budget_mb = if let Budget::Megabytes(megabytes) = volume.gpu_budget_mb { megabytes } else { 1.0 };
         let ranges: [(&str, f64, RangeInclusive<f64>); _] = [
             ("sensor.min_depth_m", sensor.min_depth_m, 0.05..=10.0),
             ("sensor.max_depth_m", sensor.max_depth_m, 0.2..=16.0),
@@ -84,6 +85,7 @@ impl Sections {
             ("tracking.colour_weight", tracking.colour_weight, 0.0..=100.0),
             ("tracking.max_pixels", tracking.max_pixels.into(), 4000.0..=2e7),
             ("tracking.search_levels", tracking.search_levels.into(), 0.0..=8.0),
+            ("volume.gpu_budget_mb", budget_mb, 1.0..=1e6),
             ("volume.voxel_m", volume.voxel_m, 0.002..=0.1),
             ("volume.fuse_every_m", volume.fuse_every_m, 0.0..=0.5),
         ];

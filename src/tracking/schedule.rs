@@ -45,7 +45,7 @@ pub fn schedule(levels: &[Level], model: &Camera, settings: &TrackingSettings) -
             pixel_stride: level.camera.pixel_count().div_ceil(settings.max_pixels).next_power_of_two(),
             rotation_only: 0,
             max_distance_m: 0.02 + x("DIST", 8.0) as f32 * pixel_m,
-            slack_m: x("SLACK", 0.3) as f32 * pixel_m * (pixel_m / 0.0038).powf(x("SLACKP", 0.0) as f32),
+            slack_m: 0.05 * pixel_m,
             converged_m: x("CONV", 0.08) as f32 * pixel_m,
             colour_weight: settings.colour_weight as f32,
             searches: (levels.iter().filter(|other| other.offset > level.offset).count()
@@ -55,7 +55,7 @@ pub fn schedule(levels: &[Level], model: &Camera, settings: &TrackingSettings) -
         let iterations = match level.camera.pixel_count() {
             ..=6_000 => x("IT2", 8.0) as u32,
             6_001..=24_000 => x("IT1", 5.0) as u32,
-            _ => x("IT0", 3.0) as u32,
+            _ => x("IT0", 2.0) as u32,
         };
         (stage, iterations)
     };

@@ -2,15 +2,16 @@
 
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
-use nalgebra::Vector2;
 
-use super::skip_list::Columns;
+use super::directory::Block;
+use super::pool::Home;
 use super::{View, Volume};
 use crate::geometry::Camera;
 use crate::gpu::{Buffer, Commands, FrameImages, Gpu, Kernel, Over, Readback};
 
 /// Rays that ask for blocks are at most this far apart, in radians, so that none slips between them.
 const REQUEST_SPACING: f64 = 0.008;
+const MIN_EXPECTED_BLOCKS: u32 = 256;
 
 /// `Fusing` of shaders/volume/fusing.wgsl.
 #[repr(C)]
@@ -19,16 +20,15 @@ struct Fusing {
     number: u32,
     sharpness: f32,
     may_allocate: u32,
-    padding: u32,
+    offered: u32,
 }
 
 /// `Demand` of shaders/volume/fusing.wgsl.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Demand {
+pub struct Demand {
     blocks: u32,
     overflow: u32,
-    reach: [u32; 4],
 }
 
 /// What became of the last [`Fusion::integrate`].
@@ -46,7 +46,12 @@ pub struct Fusion {
     samples: Buffer<[u32; 2]>,
     allocation_list: Buffer<u32>,
     missing: Buffer<[i32; 4]>,
-    demand: Buffer<Demand>,
+    missing_readback: Readback<[i32; 4]>,
+    offered_homes: Buffer<Home>,
+    /// How many new blocks the next fusion makes room for.
+    expected_blocks: u32,
+    has_left_out_blocks: bool,
+    pub(super) demand: Buffer<Demand>,
     demand_readback: Readback<Demand>,
     is_pending: bool,
     request_grid: [u32; 2],
@@ -54,6 +59,7 @@ pub struct Fusion {
     request: Kernel,
     link: Kernel,
     integrate: Kernel,
+    integrate_patches: Kernel,
 }
 
 impl Fusion {
@@ -64,13 +70,18 @@ impl Fusion {
         let [weigh] = Kernel::compile(gpu, "volume/weigh", ["weigh"], &[])?;
         let stride = [("STRIDE_PX", f64::from(stride_px))];
         let [request, link] = Kernel::compile(gpu, "volume/allocate", ["request_blocks", "link_blocks"], &stride)?;
-        let [integrate] = Kernel::compile(gpu, "volume/integrate", ["integrate"], &[])?;
+        let [integrate, integrate_patches] =
+            Kernel::compile(gpu, "volume/integrate", ["integrate", "integrate_patches"], &[])?;
         Ok(Self {
             fusing: Fusing { may_allocate: 1, ..Zeroable::zeroed() },
             params: Buffer::uniform(gpu, "fusing"),
             samples: Buffer::storage(gpu, "samples", camera.pixel_count()),
             allocation_list: Buffer::storage(gpu, "hash allocation list", list_len),
             missing: Buffer::storage(gpu, "missing blocks", list_len),
+            missing_readback: Readback::new(gpu, list_len),
+            offered_homes: Buffer::storage(gpu, "offered homes", list_len),
+            expected_blocks: 0,
+            has_left_out_blocks: false,
             demand: Buffer::storage(gpu, "demand", 1),
             demand_readback: Readback::new(gpu, 1),
             is_pending: false,
@@ -79,6 +90,7 @@ impl Fusion {
             request,
             link,
             integrate,
+            integrate_patches,
         })
     }
 
@@ -93,29 +105,35 @@ impl Fusion {
         );
     }
 
+    /// How many blocks the next fusion is ready to add.
+    pub fn expected_blocks(&self) -> u32 {
+        self.expected_blocks
+    }
+
     /// Fuses the frame from where `view` is aimed, and leaves the view's blocks listed.
     /// It must be [settled](Self::settle) before the view moves or anything else uses the volume.
-    pub fn integrate(&mut self, commands: &mut Commands, volume: &Volume, view: &mut View) {
-        self.fusing.number = volume.fusions() + 1;
-        self.params.write(commands.gpu(), &[self.fusing]);
+    pub fn integrate(&mut self, commands: &mut Commands, volume: &mut Volume, view: &mut View) {
+        let gpu = commands.gpu();
+        let homes = volume.offer_homes(gpu, (4 * self.expected_blocks).min(self.missing.capacity()));
+        (self.fusing.number, self.fusing.offered) = (volume.fusions() + 1, homes.len() as u32);
+        self.params.write(gpu, &[self.fusing]);
+        self.offered_homes.write(gpu, &homes);
         commands.clear(&self.allocation_list);
         commands.clear(&self.demand);
-        let Volume { grid, heads, nodes, distances, colours, .. } = volume;
-        let Self { params, samples, allocation_list, missing, demand, .. } = self;
-        let buffers: [&wgpu::Buffer; _] =
-            [grid, heads, nodes, &view.params, params, samples, allocation_list, missing, demand];
-        self.request.run(commands.stage("allocate"), &buffers, Over::Grid(self.request_grid));
-        self.link.run(commands, &buffers, Over::Groups(16));
+
+        let Self { params, samples, allocation_list, missing, demand, offered_homes, .. } = self;
+        let (sheets, groups) = (&volume.pool.sheets, Over::Groups(gpu.list_groups()));
+        let buffers =
+            volume.bindings(&[&view.params, params, samples, allocation_list, missing, demand, offered_homes]);
+        self.request.run_on(commands.stage("allocate"), sheets, &buffers, Over::Grid(self.request_grid));
+        self.link.run_on(commands, sheets, &buffers, groups);
         view.list_visible(commands, volume);
 
-        let View { visible_count, visible, .. } = &*view;
-        let groups = Over::Groups(commands.gpu().list_groups());
-        self.integrate.run(
-            commands.stage("integrate"),
-            &[grid, heads, nodes, &view.params, params, samples, demand, visible_count, visible, distances, colours],
-            groups,
-        );
+        let buffers = volume.bindings(&[&view.params, params, samples, demand, &view.visible_counts, &view.visible]);
+        self.integrate.run_on(commands.stage("integrate"), sheets, &buffers, groups);
+        self.integrate_patches.run_on(commands, sheets, &buffers, groups);
         self.demand_readback.request(commands, demand);
+        self.missing_readback.request_first(commands, missing, self.fusing.offered);
         self.is_pending = true;
     }
 
@@ -124,31 +142,31 @@ impl Fusion {
         self.is_pending
     }
 
-    /// Whether the adapter could hold no more blocks, so that new surfaces are left out.
-    pub fn is_volume_full(&self) -> bool {
-        self.fusing.may_allocate == 0
+    /// Whether some frame had more new blocks than the whole pool holds, so that they were left out.
+    pub fn has_left_out_blocks(&self) -> bool {
+        self.has_left_out_blocks
     }
 
-    /// After any later wait for the GPU: takes note of the new blocks, and grows the volume ahead of need.
-    pub fn settle(&mut self, gpu: &Gpu, volume: &mut Volume, view: &View) -> Result<Outcome> {
-        if !std::mem::take(&mut self.is_pending) {
-            return Ok(Outcome::Fused);
-        }
-        let Demand { blocks, overflow, reach } = self.demand_readback.read_one()?;
-        if blocks > 0 {
-            let [from_high_x, from_high_y, from_low_x, from_low_y] = reach.map(u32::cast_signed);
-            let low = view.first_block.xy();
-            let high = low + view.box_blocks.xy().cast::<i32>();
-            let first = high - Vector2::new(from_high_x, from_high_y);
-            volume.cover(gpu, &Columns { first, end: low + Vector2::new(from_low_x, from_low_y) })?;
-        }
-        if !volume.reserve(gpu, blocks) {
-            self.fusing.may_allocate = 0;
+    /// After any later wait for the GPU: takes note of the new blocks, or of the room that they need.
+    pub fn settle(&mut self, gpu: &Gpu, volume: &mut Volume) -> Result<Outcome> {
+        self.is_pending = false;
+        let Demand { blocks, overflow } = self.demand_readback.read_one()?;
+        let listed = blocks.min(self.fusing.offered) as usize;
+        let new_blocks: Vec<Block> =
+            self.missing_readback.read(|list| list[..listed].iter().map(|[x, y, z, _]| [*x, *y, *z]).collect())?;
+        // Only a whole list is the same in every run.
+        if listed == blocks as usize {
+            volume.cover(gpu, &new_blocks)?;
         }
         if overflow != 0 {
+            self.expected_blocks = self.expected_blocks.max(blocks);
+            self.fusing.may_allocate = (blocks <= volume.pool.max_slots()).into();
+            self.has_left_out_blocks |= self.fusing.may_allocate == 0;
             return Ok(Outcome::Repeat);
         }
-        volume.record_fusion(gpu, blocks);
+        volume.record_fusion(gpu, &new_blocks);
+        self.expected_blocks = (blocks + blocks / 2).max(MIN_EXPECTED_BLOCKS).min(volume.pool.slots() / 8);
+        self.fusing.may_allocate = 1;
         Ok(Outcome::Fused)
     }
 }

@@ -1,25 +1,24 @@
 //! The model: a truncated signed distance field in a structured skip list, and the stages that write and read it.
 
+mod directory;
 mod fusion;
+mod index;
 mod meshing;
+mod mover;
+mod planes;
+mod pool;
 mod raycast;
+mod settings;
 mod skip_list;
 mod statistics;
+mod swapping;
 mod view;
-
-use serde::{Deserialize, Serialize};
 
 pub use fusion::{Fusion, Outcome};
 pub use meshing::{MeshPage, Mesher};
+pub use planes::PlaneFinder;
 pub use raycast::Raycast;
+pub use settings::{Budget, VolumeSettings};
 pub use skip_list::Volume;
 pub use statistics::VolumeStatistics;
 pub use view::View;
-
-/// How the model is stored, and how often it is added to.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct VolumeSettings {
-    pub voxel_m: f64,
-    pub fuse_every_m: f64,
-}

@@ -12,7 +12,7 @@ const RANGE_TILE_PX: u32 = 4;
 /// The stage that makes the [`ModelView`].
 pub struct Raycast {
     camera: Buffer<CameraParams>,
-    block_table: Buffer<u32>,
+    block_table: Buffer<[u32; 2]>,
     ranges: Buffer<[u32; 2]>,
     bound: Kernel,
     raycast: Kernel,
@@ -51,20 +51,18 @@ impl Raycast {
         self.block_table.fit(
             gpu,
             "block table",
-            table_len.next_power_of_two().min((gpu.max_binding_bytes() / 4) as u32),
+            table_len.next_power_of_two().min((gpu.max_binding_bytes() / 8) as u32),
         );
         commands.clear_range(&self.block_table, 0..table_len);
         commands.clear(&self.ranges);
-        let Volume { grid, heads, nodes, distances, .. } = volume;
+        let Volume { grid, planes, pool, .. } = volume;
         let Self { camera, block_table, ranges, model, .. } = self;
-        self.bound.run(
-            commands,
-            &[grid, heads, nodes, &view.params, camera, &view.visible_count, &view.visible, block_table, ranges],
-            Over::Groups(gpu.list_groups() / 16),
-        );
-        let buffers: [&wgpu::Buffer; _] = [grid, &view.params, camera, block_table, ranges, distances, &model.hits];
-        self.raycast.run(commands, &buffers, Over::Grid(model.camera.size()));
-        self.steady_normals.run(commands, &buffers, Over::Grid(model.camera.size()));
+        let View { params, visible_counts, visible, .. } = view;
+        let buffers = volume.bindings(&[params, camera, visible_counts, visible, block_table, ranges, &planes.buffer]);
+        self.bound.run(commands, &buffers, Over::Groups(gpu.list_groups() / 16));
+        let buffers: [&wgpu::Buffer; _] = [grid, params, camera, block_table, ranges, &model.hits];
+        self.raycast.run_on(commands, &pool.sheets, &buffers, Over::Grid(model.camera.size()));
+        self.steady_normals.run_on(commands, &pool.sheets, &buffers, Over::Grid(model.camera.size()));
         model.world_from_camera = view.world_from_camera;
     }
 }

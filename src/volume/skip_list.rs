@@ -1,21 +1,24 @@
-//! The structured skip list's buffers, and their growth. The layout is in shaders/volume/skip_list.wgsl.
+//! The structured skip list. The layout is in shaders/volume/skip_list.wgsl.
 
 use anyhow::{Result, ensure};
 use bytemuck::{Pod, Zeroable};
-use nalgebra::Vector2;
 
-use crate::gpu::{Buffer, Commands, Gpu};
+use super::VolumeSettings;
+use super::directory::{Block, Directory};
+use super::index::Index;
+use super::mover::Mover;
+use super::planes::PlaneArray;
+use super::pool::{Home, Pool, SLOT_BYTES};
+use crate::geometry::Plane;
+use crate::gpu::{Buffer, Gpu};
 
 pub const BLOCK_SIDE: u32 = 8;
-/// One word for each voxel of a block.
-pub type BlockWords = [u32; 512];
 
 const TRUNCATION_VOX: f64 = 4.0;
 /// Fine voxels still need a band as wide as the sensor's noise.
 const MIN_TRUNCATION_M: f64 = 0.025;
-const FIRST_CAPACITY: u32 = 256;
-/// The index reaches this many columns past the scan when it grows, and grows when half of that is left.
-const INDEX_MARGIN: i32 = 8;
+/// The pool must hold at least one view of a room: about this much surface, two blocks thick.
+const VIEW_AREA_M2: f64 = 8.0;
 
 /// `Grid` of shaders/volume/voxel.wgsl.
 #[repr(C)]
@@ -26,87 +29,57 @@ pub struct Grid {
     voxel_m: f32,
     truncation_m: f32,
     block_count: u32,
-    block_capacity: u32,
+    padding: u32,
 }
 
-/// `Node` of shaders/volume/skip_list.wgsl.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Node {
-    pub block: [i32; 3],
-    pub next: u32,
-    changed_at: u32,
-    has_surface: u32,
-}
+/// `Node` of shaders/volume/skip_list.wgsl, which only shaders look into.
+pub type Node = [u32; 9];
 
-/// A rectangle of columns of blocks, from `first` up to but not including `end`.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Columns {
-    pub first: Vector2<i32>,
-    pub end: Vector2<i32>,
-}
-
-impl Columns {
-    fn size(&self) -> Vector2<u32> {
-        (self.end - self.first).map(i32::unsigned_abs)
-    }
-
-    fn count(&self) -> u64 {
-        self.size().cast::<u64>().product()
-    }
-
-    fn widened(&self, margin: i32) -> Self {
-        Self { first: self.first.add_scalar(-margin), end: self.end.add_scalar(margin) }
-    }
-
-    fn union(&self, other: &Self) -> Self {
-        Self { first: self.first.inf(&other.first), end: self.end.sup(&other.end) }
-    }
-}
-
-/// The scanned field. It is only data: [`super::Fusion`] writes it, and others read it.
+/// The scanned field. [`super::Fusion`] and [`super::PlaneFinder`] write it, and others read it.
 pub struct Volume {
-    pub grid: Buffer<Grid>,
-    pub heads: Buffer<u32>,
-    pub nodes: Buffer<Node>,
-    pub distances: Buffer<BlockWords>,
-    pub colours: Buffer<BlockWords>,
+    pub(super) grid: Buffer<Grid>,
+    pub(super) index: Index,
+    pub(super) nodes: Buffer<Node>,
+    pub(super) pool: Pool,
+    pub(super) planes: PlaneArray,
+    pub(super) directory: Directory,
+    pub(super) mover: Mover,
+    /// The number of the fusion that is under way, or else the next.
+    pub(super) fusion_number: Buffer<u32>,
     voxel_m: f64,
-    /// `None` until the first block is made, so that a scan may start anywhere.
-    index: Option<Columns>,
-    block_count: u32,
-    max_blocks: u32,
     fusions: u32,
 }
 
 impl Volume {
-    pub fn new(gpu: &Gpu, voxel_m: f64) -> Self {
+    pub fn new(gpu: &Gpu, settings: &VolumeSettings) -> Result<Self> {
+        let pool = Pool::new(gpu, settings.gpu_budget_mb.bytes());
+        let fitting_m = (2.0 * VIEW_AREA_M2 / f64::from(pool.max_slots())).sqrt() / f64::from(BLOCK_SIDE);
+        ensure!(
+            settings.voxel_m >= fitting_m,
+            "one view of a room in {} m voxels does not fit in {} MB of GPU memory; use --voxel {} or more, \
+             or raise volume.gpu_budget_mb",
+            settings.voxel_m,
+            (u64::from(pool.max_slots()) * SLOT_BYTES) >> 20,
+            (fitting_m * 1e3).ceil() / 1e3
+        );
         let volume = Self {
             grid: Buffer::uniform(gpu, "grid"),
-            heads: Buffer::storage(gpu, "heads", 1),
-            nodes: Buffer::storage(gpu, "nodes", FIRST_CAPACITY),
-            distances: Buffer::storage(gpu, "distances", FIRST_CAPACITY),
-            colours: Buffer::storage(gpu, "colours", FIRST_CAPACITY),
-            voxel_m,
-            index: None,
-            block_count: 0,
-            max_blocks: (gpu.max_binding_bytes() / size_of::<BlockWords>() as u64) as u32,
+            index: Index::new(gpu),
+            nodes: Buffer::storage(gpu, "nodes", 1),
+            pool,
+            planes: PlaneArray::new(gpu),
+            directory: Directory::default(),
+            mover: Mover::new(gpu)?,
+            fusion_number: Buffer::uniform(gpu, "fusion number"),
+            voxel_m: settings.voxel_m,
             fusions: 0,
         };
-        volume.write_grid(gpu);
-        volume
+        volume.publish(gpu);
+        Ok(volume)
     }
 
     pub fn block_m(&self) -> f64 {
         self.voxel_m * f64::from(BLOCK_SIDE)
-    }
-
-    pub fn block_count(&self) -> u32 {
-        self.block_count
-    }
-
-    pub fn capacity(&self) -> u32 {
-        self.nodes.capacity()
     }
 
     /// How many frames have been fused. Each block remembers the number of the last one that changed it.
@@ -114,67 +87,52 @@ impl Volume {
         self.fusions
     }
 
-    /// Takes note of a finished fusion.
-    pub(super) fn record_fusion(&mut self, gpu: &Gpu, new_blocks: u32) {
-        self.fusions += 1;
-        self.block_count += new_blocks;
-        self.write_grid(gpu);
+    /// The confirmed planes, the best supported first, and whether others were dropped for want of room.
+    pub fn planes(&self, gpu: &Gpu) -> Result<(Vec<Plane>, bool)> {
+        self.planes.confirmed(gpu)
     }
 
-    /// Grows the pools to take `new_blocks` more, and a margin so that the next frames seldom overflow.
-    /// Returns false if the adapter cannot hold them.
-    pub(super) fn reserve(&mut self, gpu: &Gpu, new_blocks: u32) -> bool {
-        let needed = self.block_count + new_blocks;
-        if needed + needed / 8 > self.capacity() && self.capacity() < self.max_blocks {
-            let capacity = (needed + needed / 2).min(self.max_blocks);
-            self.nodes.grow(gpu, "nodes", capacity);
-            self.distances.grow(gpu, "distances", capacity);
-            self.colours.grow(gpu, "colours", capacity);
-            self.write_grid(gpu);
-        }
-        needed <= self.capacity()
+    /// The buffers that shaders/volume/skip_list.wgsl declares, and then a shader's own.
+    pub(super) fn bindings<'a>(&'a self, own: &[&'a wgpu::Buffer]) -> Vec<&'a wgpu::Buffer> {
+        [&[&*self.grid, &self.index.heads, &self.nodes], own].concat()
     }
 
-    /// Grows the index to take in these columns.
-    pub(super) fn cover(&mut self, gpu: &Gpu, columns: &Columns) -> Result<()> {
-        if self.index.is_some_and(|index| index.union(&columns.widened(INDEX_MARGIN / 2)) == index) {
-            return Ok(());
+    /// Homes for up to `count` new blocks, with a node for each. They stay free until [`Self::record_fusion`].
+    pub(super) fn offer_homes(&mut self, gpu: &Gpu, count: u32) -> Vec<Home> {
+        let homes = self.pool.next_homes(count);
+        let needed = self.directory.block_count() + homes.len() as u32;
+        if needed > self.nodes.capacity() {
+            self.nodes.grow(gpu, "nodes", needed + needed / 2);
         }
-        let wanted = columns.widened(INDEX_MARGIN);
-        let new = self.index.map_or(wanted, |index| index.union(&wanted));
-        let extent_m = new.size().cast::<f64>() * self.block_m();
-        ensure!(
-            4 * new.count() <= gpu.max_binding_bytes(),
-            "the scan spans {:.0} by {:.0} m, too far for its index; check that the poses are in metres",
-            extent_m.x,
-            extent_m.y
-        );
-        let heads = Buffer::storage(gpu, "heads", new.count() as u32);
-        if let Some(old) = self.index {
-            let shift = (old.first - new.first).map(i32::unsigned_abs);
-            let mut commands = Commands::new(gpu);
-            for row in 0..old.size().y {
-                let start = row * old.size().x;
-                let target = (shift.y + row) * new.size().x + shift.x;
-                commands.copy_range(&self.heads, start..start + old.size().x, &heads, target);
-            }
-            commands.submit();
-        }
-        self.heads.replace(heads);
-        self.index = Some(new);
-        self.write_grid(gpu);
+        homes
+    }
+
+    /// Grows the index to take in these blocks.
+    pub(super) fn cover(&mut self, gpu: &Gpu, blocks: &[Block]) -> Result<()> {
+        self.index.cover(gpu, blocks.iter().map(|[x, y, _]| [*x, *y]))?;
+        self.publish(gpu);
         Ok(())
     }
 
-    fn write_grid(&self, gpu: &Gpu) {
+    /// Takes note of a finished fusion, whose new blocks took the offered homes in this order.
+    pub(super) fn record_fusion(&mut self, gpu: &Gpu, new_blocks: &[Block]) {
+        for block in new_blocks {
+            self.directory.push(*block, self.pool.take(Home::VOXELS).unwrap_or(Home::NONE));
+        }
+        self.fusions += 1;
+        self.publish(gpu);
+    }
+
+    fn publish(&self, gpu: &Gpu) {
         let grid = Grid {
-            first_column: self.index.map_or([0; 2], |index| index.first.into()),
-            column_count: self.index.map_or([0; 2], |index| index.size().into()),
+            first_column: self.index.columns.map_or([0; 2], |columns| columns.first.into()),
+            column_count: self.index.columns.map_or([0; 2], |columns| columns.size().into()),
             voxel_m: self.voxel_m as f32,
-            truncation_m: (crate::x("TRUNC", TRUNCATION_VOX) * self.voxel_m).max(MIN_TRUNCATION_M) as f32,
-            block_count: self.block_count,
-            block_capacity: self.capacity(),
+            truncation_m: (TRUNCATION_VOX * self.voxel_m).max(MIN_TRUNCATION_M) as f32,
+            block_count: self.directory.block_count(),
+            padding: 0,
         };
         self.grid.write(gpu, &[grid]);
+        self.fusion_number.write(gpu, &[self.fusions + 1]);
     }
 }

@@ -4,56 +4,89 @@ use anyhow::Result;
 use serde::Serialize;
 
 use super::Volume;
-use super::skip_list::{BlockWords, Node};
+use super::pool::{LAYER_BYTES, SLOT_BYTES};
+use super::skip_list::Node;
 use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over};
 
-const VOXEL_BYTES_PER_BLOCK: u64 = 2 * size_of::<BlockWords>() as u64;
-const HEADER_BYTES: u64 = size_of::<Node>() as u64;
-
-/// The `volume` section of report.json.
+/// The `volume` section of report.json. Swapped blocks count like the others, except in `allocated_bytes`.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct VolumeStatistics {
+    /// All blocks, those stored as planes included.
     pub blocks: u32,
+    pub plane_blocks: u32,
     /// The xy index of heads.
     pub index_bytes: u64,
-    /// The voxels of the blocks in use.
+    /// The voxels of the blocks that are not planes.
     pub voxel_bytes: u64,
-    /// Their headers: position, link and marks.
+    /// The patches, with their colour, and the planes that they point to.
+    pub plane_bytes: u64,
+    /// Every block's position, links and marks.
     pub header_bytes: u64,
-    /// All of the above, and the pool's spare blocks.
+    /// What is held on the GPU, in use or spare.
     pub allocated_bytes: u64,
-    /// Bytes of blocks with an observed voxel, over the bytes of the index and all blocks in use.
+    /// Bytes of blocks with an observed voxel, over the bytes of the index and all blocks.
     pub storage_efficiency: f64,
-    pub longest_chain: u32,
+    pub longest_chain: usize,
+    pub mean_chain: f64,
+    /// How many blocks a dense grid over the same box would have.
+    pub bounding_blocks: u64,
+    pub blocks_swapped_out: u32,
 }
 
 impl Volume {
     /// The GPU memory that the volume holds.
     pub fn allocated_bytes(&self) -> u64 {
-        self.heads.size() + self.nodes.size() + self.distances.size() + self.colours.size()
+        u64::from(self.pool.slots()) * SLOT_BYTES
+            + self.index.heads.size()
+            + self.nodes.size()
+            + self.planes.buffer.size()
+    }
+
+    /// How much more the patches would take as voxels.
+    pub fn bytes_saved_by_planes(&self) -> u64 {
+        u64::from(self.directory.patch_count) * (SLOT_BYTES - LAYER_BYTES)
     }
 
     /// Looks at every block, and waits for the answer.
     pub fn statistics(&self, gpu: &Gpu) -> Result<VolumeStatistics> {
-        let [mut kernel] = Kernel::compile(gpu, "volume/census", ["take_census"], &[])?;
-        let census = Buffer::<[u32; 2]>::storage(gpu, "census", 1);
-        let mut commands = Commands::new(gpu);
-        let buffers: [&wgpu::Buffer; _] = [&self.grid, &self.heads, &self.nodes, &self.distances, &census];
-        kernel.run(&mut commands, &buffers, Over::Items(self.block_count()));
-        commands.submit();
-        let [observed_blocks, longest_chain] = census.download(gpu, 1)?[0];
-
-        let blocks = u64::from(self.block_count());
-        let block_bytes = VOXEL_BYTES_PER_BLOCK + HEADER_BYTES;
-        let used_bytes = self.heads.size() + blocks * block_bytes;
+        let directory = &self.directory;
+        let (blocks, plane_blocks) = (directory.block_count(), directory.patch_count);
+        let voxel_bytes = u64::from(blocks - plane_blocks) * SLOT_BYTES;
+        let patch_bytes = u64::from(plane_blocks) * LAYER_BYTES;
+        let header_bytes = u64::from(blocks) * size_of::<Node>() as u64;
+        let block_bytes = voxel_bytes + patch_bytes + header_bytes;
+        // An empty block is taken to be of the larger kind.
+        let empty_bytes = u64::from(self.count_empty(gpu)?) * (SLOT_BYTES + size_of::<Node>() as u64);
+        let span = |axis: usize| {
+            let along = || directory.entries().map(|(_, entry)| entry.block[axis]);
+            along().min().zip(along().max()).map_or(0, |(low, high)| u64::from(high.abs_diff(low)) + 1)
+        };
         Ok(VolumeStatistics {
-            blocks: self.block_count(),
-            index_bytes: self.heads.size(),
-            voxel_bytes: blocks * VOXEL_BYTES_PER_BLOCK,
-            header_bytes: blocks * HEADER_BYTES,
+            blocks,
+            plane_blocks,
+            index_bytes: self.index.heads.size(),
+            voxel_bytes,
+            plane_bytes: patch_bytes + self.planes.bytes_in_use(gpu)?,
+            header_bytes,
             allocated_bytes: self.allocated_bytes(),
-            storage_efficiency: (u64::from(observed_blocks) * block_bytes) as f64 / used_bytes as f64,
-            longest_chain,
+            storage_efficiency: block_bytes.saturating_sub(empty_bytes) as f64
+                / (block_bytes + self.index.heads.size()) as f64,
+            longest_chain: directory.chain_lengths().max().unwrap_or(0),
+            mean_chain: f64::from(blocks) / directory.chain_lengths().len().max(1) as f64,
+            bounding_blocks: (0..3).map(span).product(),
+            blocks_swapped_out: directory.swapped_count,
         })
+    }
+
+    fn count_empty(&self, gpu: &Gpu) -> Result<u32> {
+        let [mut kernel] = Kernel::compile(gpu, "volume/census", ["count_empty"], &[])?;
+        let count = Buffer::<u32>::storage(gpu, "empty blocks", 1);
+        let mut commands = Commands::new(gpu);
+        let all_blocks = Over::Items(self.directory.block_count());
+        kernel.run_on(&mut commands, &self.pool.sheets, &self.bindings(&[&count]), all_blocks);
+        commands.submit();
+        let swapped = self.directory.entries().filter_map(|(_, entry)| entry.swapped.as_ref());
+        let weightless = swapped.filter(|words| words.iter().all(|[distance, _]| distance >> 16 == 0)).count();
+        Ok(count.download(gpu, 1)?[0] + weightless as u32)
     }
 }

@@ -7,6 +7,8 @@ use bytemuck::{Pod, Zeroable};
 use nalgebra::{Point3, Vector2, Vector3};
 
 use super::Volume;
+use super::directory::Block;
+use super::swapping::Need;
 use crate::geometry::{Camera, Pose};
 use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, Matrix, Over, matrix};
 
@@ -34,7 +36,7 @@ pub struct View {
     pub(super) first_block: Vector3<i32>,
     pub(super) box_blocks: Vector3<u32>,
     pub(super) params: Buffer<ViewParams>,
-    pub(super) visible_count: Buffer<u32>,
+    pub(super) visible_counts: Buffer<[u32; 2]>,
     pub(super) visible: Buffer<[i32; 4]>,
     depth_m: Range<f64>,
     list: Kernel,
@@ -49,7 +51,7 @@ impl View {
             first_block: Vector3::zeros(),
             box_blocks: Vector3::zeros(),
             params: Buffer::uniform(gpu, "view"),
-            visible_count: Buffer::storage(gpu, "visible count", 1),
+            visible_counts: Buffer::storage(gpu, "visible count", 1),
             visible: Buffer::storage(gpu, "visible blocks", 1),
             depth_m,
             list,
@@ -73,7 +75,7 @@ impl View {
         let last_block = block_of(corners_m.iter().fold(position_m, |high, corner| high.sup(corner)));
         let box_blocks = (last_block - first_block).map(|span| span.unsigned_abs() + 1);
         ensure!(
-            4 * box_blocks.cast::<u64>().product() <= gpu.max_binding_bytes(),
+            8 * box_blocks.cast::<u64>().product() <= gpu.max_binding_bytes(),
             "the camera's view holds too many voxels for this adapter; raise --voxel or lower sensor.max_depth_m"
         );
         (self.world_from_camera, self.first_block, self.box_blocks) = (*world_from_camera, first_block, box_blocks);
@@ -90,14 +92,41 @@ impl View {
         Ok(())
     }
 
+    /// Swaps in the blocks that the camera can see, and leaves room in the pool for `new_blocks`.
+    pub fn make_room(&self, gpu: &Gpu, volume: &mut Volume, new_blocks: u32) -> Result<()> {
+        let (need, directory) = (self.needs(volume), &volume.directory);
+        let mut wanted = Vec::new();
+        if directory.swapped_count > 0 {
+            let last_block = self.first_block + self.box_blocks.cast::<i32>();
+            let nearby = directory.within(self.first_block.xy().into(), last_block.xy().into());
+            let swapped = nearby.filter(|id| directory.entry(*id).swapped.is_some());
+            wanted.extend(swapped.filter(|id| !need(directory.entry(*id).block).is_idle));
+        }
+        volume.make_room(gpu, wanted, new_blocks, need)
+    }
+
+    /// How much this view needs each block. It counts a few more as seen than the GPU does, never fewer.
+    pub(super) fn needs(&self, volume: &Volume) -> impl Fn(Block) -> Need + use<> {
+        let (block_m, camera_from_world) = (volume.block_m(), self.world_from_camera.inverse());
+        let radius_m = 0.87 * block_m;
+        let far_m = self.depth_m.end + block_m + radius_m;
+        let low = self.camera.ray(Vector2::repeat(-1.0));
+        let high = self.camera.ray(Vector2::from(self.camera.size()).cast());
+        let sides = [(1.0, 0.0, -low.x), (-1.0, 0.0, high.x), (0.0, 1.0, -low.y), (0.0, -1.0, high.y)];
+        let inward = sides.map(|(x, y, z)| Vector3::new(x, y, z).normalize());
+        let centre = (self.world_from_camera.translation.vector / block_m).map(|blocks| blocks.floor() as i32).into();
+        move |block| {
+            let point = camera_from_world * Point3::from(Vector3::from(block).cast::<f64>().add_scalar(0.5) * block_m);
+            let is_seen = point.z < far_m && inward.iter().all(|side| side.dot(&point.coords) > -radius_m);
+            Need::of(block, is_seen, centre)
+        }
+    }
+
     /// Lists the blocks in the frustum.
     pub fn list_visible(&mut self, commands: &mut Commands, volume: &Volume) {
-        self.visible.fit(commands.gpu(), "visible blocks", volume.capacity());
-        commands.clear(&self.visible_count);
-        self.list.run(
-            commands,
-            &[&volume.grid, &volume.heads, &volume.nodes, &self.params, &self.visible_count, &self.visible],
-            Over::Grid(self.box_blocks.xy().into()),
-        );
+        self.visible.fit(commands.gpu(), "visible blocks", volume.nodes.capacity());
+        commands.clear(&self.visible_counts);
+        let buffers = volume.bindings(&[&self.params, &self.visible_counts, &self.visible]);
+        self.list.run_on(commands, &volume.pool.sheets, &buffers, Over::Grid(self.box_blocks.xy().into()));
     }
 }

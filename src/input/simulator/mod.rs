@@ -25,6 +25,8 @@ use walk::Walk;
 
 /// The scene of the plain `demo`.
 pub(crate) const DEMO_ROOM: &str = include_str!("../../../assets/scenes/room.toml");
+pub(crate) const DEMO_WALL: &str = include_str!("../../../assets/scenes/wall.toml");
+const DEMO_FLAT: &str = include_str!("../../../assets/scenes/flat.toml");
 
 const FRAMES_PER_S: f64 = 30.0;
 
@@ -108,7 +110,11 @@ pub(super) fn scene_name(spec: &Path) -> Option<&str> {
 pub(super) fn open(scene_name: &str, options: &InputOptions) -> Result<Recording> {
     let toml = match scene_name {
         "room" => DEMO_ROOM.into(),
-        path => text::read(Path::new(path)).context("a demo scene is `room` or the path of a scene file")?,
+        "wall" => DEMO_WALL.into(),
+        "flat" => DEMO_FLAT.into(),
+        path => {
+            text::read(Path::new(path)).context("a demo scene is `room`, `wall`, `flat` or the path of a scene file")?
+        }
     };
     let simulator = Simulator::from_toml(&toml).with_context(|| format!("cannot use the scene {scene_name}"))?;
     let mut calibration = simulator.calibration();

@@ -3,6 +3,8 @@ use std::collections::HashSet;
 use nalgebra::Vector2;
 
 use super::*;
+use crate::pipeline::layout::Kind;
+use crate::pipeline::outputs::Outputs;
 
 /// Points of the true surface that the walk shows within the default depth range.
 fn seen_surface() -> Vec<Point3<f32>> {
@@ -41,23 +43,38 @@ fn share_near(points: &[Point3<f32>], vertices: &[Point3<f32>]) -> f64 {
 }
 
 #[test]
-fn the_tracked_demo_is_accurate_complete_and_without_cracks() {
+fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
     let room = Simulator::from_toml(DEMO_ROOM).unwrap();
     let truth = room.trajectory();
     let mut scanner = scanner(&room, &[]);
     for index in 0..truth.poses().len() {
         assert!(scanner.push(&room.frame(index)).unwrap().pose().is_some(), "lost at frame {index}");
     }
-    let mesh = scanner.mesh().unwrap();
+    let Outputs { mesh, trajectory, report } = scanner.outputs().unwrap();
     // The first pose alone ties the two worlds together: nothing is fitted.
-    let room_from_scan =
-        truth.poses()[0].world_from_camera * scanner.trajectory().poses()[0].world_from_camera.inverse();
+    let room_from_scan = truth.poses()[0].world_from_camera * trajectory.poses()[0].world_from_camera.inverse();
     let vertices: Vec<_> = mesh.positions_m.iter().map(|at| room_from_scan.cast::<f32>() * Point3::from(*at)).collect();
     let mean_m =
         vertices.iter().map(|at| f64::from(room.distance_m((*at).into()))).sum::<f64>() / vertices.len() as f64;
     let complete = share_near(&seen_surface(), &vertices);
     println!("mean distance {:.2} mm, {:.1}% of the seen surface within 1 cm", 1e3 * mean_m, 100.0 * complete);
     assert!(mean_m <= 0.005 && complete >= 0.95);
+
+    let volume = &report.volume;
+    assert!(2 * (volume.voxel_bytes + volume.plane_bytes) <= 4096 * u64::from(volume.blocks), "{volume:?}");
+    let (x, y, z) = (Vector3::x(), Vector3::y(), Vector3::z());
+    let boundaries = [(z, z * 0.0), (-x, x * 2.6), (x, x * -2.6), (-y, y * 2.1), (y, y * -2.1)];
+    for (normal, middle_m) in boundaries {
+        let (kind, height_m) = if normal == z { (Kind::Floor, 0.0) } else { (Kind::Wall, 1.3) };
+        let middle_m = room_from_scan.inverse_transform_point(&(middle_m + z * height_m).into());
+        let errors = report.planes.iter().filter(|plane| plane.kind == kind).map(|plane| {
+            let found = Vector3::from(plane.normal);
+            ((room_from_scan * found).angle(&normal).to_degrees(), (found.dot(&middle_m.coords) - plane.offset_m).abs())
+        });
+        let near: Vec<_> = errors.filter(|(angle_deg, offset_m)| *angle_deg < 10.0 && *offset_m < 0.5).collect();
+        println!("{kind:?} facing {:?}: degrees and metres off {near:.4?}", normal.as_slice());
+        assert!(matches!(near[..], [(angle_deg, offset_m)] if angle_deg <= 0.5 && offset_m <= 0.005));
+    }
 
     // A crack would leave two vertices in one place, or open edges gathered in the faces between blocks.
     let places: HashSet<_> =

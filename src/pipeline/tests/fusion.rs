@@ -15,14 +15,6 @@ fn round_the_ball() -> impl Iterator<Item = Pose> {
     })
 }
 
-/// The triangles by their corners, in an order that does not depend on where they were stored.
-fn canonical(mesh: &Mesh) -> Vec<[([u32; 3], [u8; 3]); 3]> {
-    let corner = |at: u32| (mesh.positions_m[at as usize].map(f32::to_bits), mesh.colours[at as usize]);
-    let mut triangles: Vec<_> = mesh.triangles.iter().map(|triangle| triangle.map(corner)).collect();
-    triangles.sort_unstable();
-    triangles
-}
-
 #[test]
 fn a_ball_comes_out_closed_round_red_and_facing_outwards() {
     let ball = scene(BALL);
@@ -41,7 +33,7 @@ fn a_ball_comes_out_closed_round_red_and_facing_outwards() {
 #[test]
 fn a_whole_wall_appears_in_one_frame_with_no_empty_block() {
     let wall = scene(WALL);
-    let mut scanner = scanner(&wall, &[]);
+    let mut scanner = scanner(&wall, &["volume.planes=false"]);
     fuse_from(&mut scanner, &wall, [looking([-0.5, 0.0, 0.0], [1.0, 0.0, 0.0])]);
     let mesh = scanner.mesh().unwrap();
     let camera = wall.calibration().depth;
@@ -58,7 +50,7 @@ fn a_whole_wall_appears_in_one_frame_with_no_empty_block() {
 fn the_index_and_the_pool_grow_in_every_direction() {
     let floor = scene("{ at_m = [0, 0, -0.047], size_m = [200, 200, 0.1] }");
     let above = |[x, y]: [f64; 2]| looking([x, y, 1.0], [x + 0.01, y, 0.0]);
-    let mut scanner = scanner(&floor, &[]);
+    let mut scanner = scanner(&floor, &["volume.planes=false"]);
     fuse_from(&mut scanner, &floor, [above([40.0, 40.0])]);
     let (patch_m2, patch_blocks) = (area_m2(&scanner.mesh().unwrap()), scanner.report().unwrap().volume.blocks);
     let places = [[48.0, 40.0], [-8.0, 40.0], [40.0, -16.0], [40.0, 56.0], [40.0, 40.0]];
@@ -114,7 +106,7 @@ fn only_changed_blocks_are_meshed_again() {
     let mut meshed_after = |y_m: f64| {
         fuse_from(&mut scanner, &wall, [looking([0.0, y_m, 0.0], [1.0, y_m, 0.0])]);
         scanner.report().unwrap();
-        [(); 2].map(|()| mesher.update(&gpu, scanner.mapper().volume()).unwrap())
+        [(); 2].map(|()| mesher.update(&gpu, scanner.mapper().volume_mut()).unwrap())
     };
     let ([first, again], [second, _]) = (meshed_after(0.0), meshed_after(8.0));
     assert!(first > 300 && again == 0 && second < first * 11 / 10, "{first}, {again}, {second}");

@@ -2,7 +2,10 @@
 
 mod demo;
 mod fusion;
+mod odometry;
+mod planes;
 mod preprocess;
+mod swapping;
 mod tracking;
 
 use std::collections::HashMap;
@@ -53,6 +56,14 @@ fn fuse_from(scanner: &mut Scanner, simulator: &Simulator, poses: impl IntoItera
         let stamp_s = scanner.trajectory().poses().len() as f64;
         scanner.push_at(&simulator.frame_at(stamp_s, pose), pose).unwrap();
     }
+}
+
+/// The triangles by their corners, in an order that does not depend on where they were stored.
+fn canonical(mesh: &Mesh) -> Vec<[([u32; 3], [u8; 3]); 3]> {
+    let corner = |at: u32| (mesh.positions_m[at as usize].map(f32::to_bits), mesh.colours[at as usize]);
+    let mut triangles: Vec<_> = mesh.triangles.iter().map(|triangle| triangle.map(corner)).collect();
+    triangles.sort_unstable();
+    triangles
 }
 
 fn area_m2(mesh: &Mesh) -> f32 {

@@ -119,3 +119,24 @@ fn an_image_of_the_wrong_size_is_an_error() {
     let message = scanner.push(&Frame::new(0.0, DepthImage::new(64, 48), None)).unwrap_err().to_string();
     assert!(message.contains("64×48") && message.contains("320×240"), "{message}");
 }
+
+#[test]
+fn a_rolling_shutter_is_undone() {
+    let calibration = Calibration { readout_s: 0.03, ..Calibration::registered(CAMERA, 5000.0) };
+    let velocity =
+        Velocity { linear_m_per_s: Vector3::new(0.5, 0.2, 0.6), angular_per_s: Vector3::new(0.8, -1.5, 0.3) };
+    let normal = Vector3::new(0.4, -0.3, -1.0).normalize();
+    let depth_m =
+        |pose: &Pose, ray: Vector3<f64>| (-1.2 - normal.dot(&pose.translation.vector)) / normal.dot(&(pose * ray));
+    let depth =
+        depth_image(&CAMERA, |pixel| depth_m(&velocity.over(0.03 * (pixel.y / 480.0 - 0.5)), CAMERA.ray(pixel)));
+    let frame = Frame::new(0.0, depth, None);
+    let [moving_m, at_rest_m] = [velocity, Velocity::default()].map(|velocity| {
+        let pyramid = pyramid(&calibration, &frame, &velocity, &[]);
+        let (camera, texels) = pyramid.level(0);
+        let error_m =
+            |(at, i): (_, usize)| (f64::from(texels[i].depth_m) - depth_m(&Pose::identity(), camera.ray(at))).abs();
+        inner_pixels(camera, 20).map(error_m).fold(0.0, f64::max)
+    });
+    assert!(moving_m < 0.002 && at_rest_m > 0.01, "{moving_m} m against {at_rest_m} m");
+}

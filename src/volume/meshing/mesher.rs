@@ -6,12 +6,14 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::cases::packed_cases;
-use super::store::{Block, MeshPage, MeshStore};
+use super::store::{MeshPage, MeshStore};
 use super::weld::weld;
 use crate::geometry::Mesh;
 use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over, Readback};
 use crate::volume::Volume;
+use crate::volume::directory::Block;
 use crate::volume::skip_list::BLOCK_SIDE;
+use crate::volume::swapping::Need;
 
 const BATCH_BLOCKS: u32 = 2048;
 const NO_PAGE: u32 = u32::MAX;
@@ -22,7 +24,7 @@ const NO_PAGE: u32 = u32::MAX;
 struct Job {
     block: Block,
     page: u32,
-    ids: [u32; 8],
+    homes: [u32; 8],
     vertex_count: u32,
     triangle_count: u32,
     first_vertex: u32,
@@ -93,12 +95,14 @@ impl Mesher {
     }
 
     /// Meshes what has changed since the last update, and returns how many blocks that was.
-    pub fn update(&mut self, gpu: &Gpu, volume: &Volume) -> Result<usize> {
+    pub fn update(&mut self, gpu: &Gpu, volume: &mut Volume) -> Result<usize> {
         if self.meshed_until == volume.fusions() {
             return Ok(0);
         }
         let stale = self.stale_blocks(gpu, volume)?;
-        for blocks in stale.chunks(BATCH_BLOCKS as usize) {
+        // With its seven neighbours each, a batch must fit in the pool.
+        for blocks in stale.chunks(BATCH_BLOCKS.min(volume.pool.max_slots() / 8) as usize) {
+            swap_in_around(gpu, volume, blocks)?;
             let jobs = self.count(gpu, volume, blocks)?;
             self.place_and_emit(gpu, volume, blocks, jobs);
         }
@@ -123,19 +127,18 @@ impl Mesher {
 
     /// The changed blocks, and the neighbours whose cubes reach into them.
     fn stale_blocks(&mut self, gpu: &Gpu, volume: &Volume) -> Result<Vec<Block>> {
-        self.changed.fit(gpu, "changed blocks", volume.capacity());
+        self.changed.fit(gpu, "changed blocks", volume.nodes.capacity());
         self.batch.write(gpu, &[Batch { meshed_until: self.meshed_until, ..Zeroable::zeroed() }]);
         let mut commands = Commands::new(gpu);
         commands.clear(&self.changed_count);
         self.list_changed.run(
             &mut commands,
-            &[&volume.grid, &volume.heads, &volume.nodes, &self.batch, &self.changed_count, &self.changed, &self.jobs],
-            Over::Items(volume.block_count()),
+            &volume.bindings(&[&self.batch, &self.changed_count, &self.changed, &self.jobs]),
+            Over::Items(volume.directory.block_count()),
         );
         commands.submit();
         let changed = self.changed.download(gpu, self.changed_count.download(gpu, 1)?[0])?;
-        let below =
-            changed.iter().flat_map(|[x, y, z]| (1..8).map(move |c| [x - (c & 1), y - (c >> 1 & 1), z - (c >> 2)]));
+        let below = changed.iter().flat_map(|block| corners(*block, -1));
         let neighbours = below.filter(|block| self.store.chunks.contains_key(block));
         Ok(neighbours.chain(changed.iter().copied()).collect::<BTreeSet<_>>().into_iter().collect())
     }
@@ -148,13 +151,23 @@ impl Mesher {
         let mut commands = Commands::new(gpu);
         self.find_neighbours.run(
             &mut commands,
-            &[&volume.grid, &volume.heads, &volume.nodes, &self.batch, &self.changed_count, &self.changed, &self.jobs],
+            &volume.bindings(&[&self.batch, &self.changed_count, &self.changed, &self.jobs]),
             Over::Items(8 * job_count),
         );
-        let buffers: [&wgpu::Buffer; _] = [&self.batch, &self.cases, &self.jobs, &self.rows, &volume.distances];
-        self.classify.run(&mut commands, &buffers, Over::Items(job_count * self.rows_per_block));
-        self.count_rows.run(&mut commands, &buffers, Over::Items(job_count * self.rows_per_block));
-        self.sum_rows.run(&mut commands, &buffers, Over::Items(job_count));
+        let buffers: [&wgpu::Buffer; _] = [&self.batch, &self.cases, &self.jobs, &self.rows, &volume.grid];
+        self.classify.run_on(
+            &mut commands,
+            &volume.pool.sheets,
+            &buffers,
+            Over::Items(job_count * self.rows_per_block),
+        );
+        self.count_rows.run_on(
+            &mut commands,
+            &volume.pool.sheets,
+            &buffers,
+            Over::Items(job_count * self.rows_per_block),
+        );
+        self.sum_rows.run_on(&mut commands, &volume.pool.sheets, &buffers, Over::Items(job_count));
         self.counted_jobs.request(&mut commands, &self.jobs);
         commands.submit_and_wait()?;
         self.counted_jobs.read(|jobs| jobs[..blocks.len()].to_vec())
@@ -177,23 +190,28 @@ impl Mesher {
         for number in pages {
             let (batch, page) = (&self.page_batches[number], &self.store.pages[number]);
             batch.write(gpu, &[Batch { job_count, page: number as u32, ..Zeroable::zeroed() }]);
-            let Volume { grid, distances, colours, .. } = volume;
-            self.emit.run(
+            self.emit.run_on(
                 &mut commands,
-                &[
-                    batch,
-                    &self.cases,
-                    &self.jobs,
-                    &self.rows,
-                    distances,
-                    grid,
-                    colours,
-                    &page.vertices,
-                    &page.triangles,
-                ],
+                &volume.pool.sheets,
+                &[batch, &self.cases, &self.jobs, &self.rows, &volume.grid, &page.vertices, &page.triangles],
                 Over::Items(job_count * self.rows_per_block),
             );
         }
         commands.submit();
     }
+}
+
+/// A block and its seven neighbours in one direction along every axis.
+fn corners([x, y, z]: Block, step: i32) -> impl Iterator<Item = Block> {
+    (0..8).map(move |corner| [x + step * (corner & 1), y + step * (corner >> 1 & 1), z + step * (corner >> 2)])
+}
+
+/// Brings back whatever these blocks' cubes reach into.
+fn swap_in_around(gpu: &Gpu, volume: &mut Volume, blocks: &[Block]) -> Result<()> {
+    if volume.directory.swapped_count == 0 {
+        return Ok(());
+    }
+    let reached: BTreeSet<Block> = blocks.iter().flat_map(|block| corners(*block, 1)).collect();
+    let wanted = reached.iter().filter_map(|block| volume.directory.find(block)).collect();
+    volume.make_room(gpu, wanted, 0, |block| Need::of(block, reached.contains(&block), blocks[0]))
 }

@@ -8,11 +8,10 @@ use range_alloc::RangeAllocator;
 use wgpu::BufferUsages as Usage;
 
 use crate::gpu::{Buffer, Commands, Gpu};
+use crate::volume::directory::Block;
 
 const PAGE_VERTICES: u32 = 3 << 17;
 const PAGE_TRIANGLES: u32 = 1 << 19;
-
-pub type Block = [i32; 3];
 
 /// `Vertex` of shaders/meshing/emit.wgsl.
 #[repr(C)]
@@ -20,7 +19,7 @@ pub type Block = [i32; 3];
 pub struct Vertex {
     pub position_m: [f32; 3],
     pub colour: [u8; 3],
-    /// The low seven bits say how well it has been seen. The high bit is set if another block has it too.
+    /// The low six bits say how well it has been seen. The next marks a plane, and the last that another block has it too.
     pub marks: u8,
 }
 

@@ -1,0 +1,56 @@
+//! Storage textures of plain words, for data too large for a storage binding.
+
+use super::{Commands, Gpu};
+
+const FORMAT: wgpu::TextureFormat = wgpu::TextureFormat::R32Uint;
+
+/// Two textures of one size, which a shader declares as `@group(1)`. They start zeroed.
+pub struct Sheets {
+    textures: [wgpu::Texture; 2],
+    pub(super) bind_group: wgpu::BindGroup,
+}
+
+impl Sheets {
+    pub fn new(gpu: &Gpu, [width, height]: [u32; 2]) -> Self {
+        let descriptor = wgpu::TextureDescriptor {
+            label: Some("sheet"),
+            size: wgpu::Extent3d { width, height, depth_or_array_layers: 1 },
+            mip_level_count: 1,
+            sample_count: 1,
+            dimension: wgpu::TextureDimension::D2,
+            format: FORMAT,
+            usage: wgpu::TextureUsages::STORAGE_BINDING | wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::COPY_DST,
+            view_formats: &[],
+        };
+        let textures = [(); 2].map(|()| gpu.device.create_texture(&descriptor));
+        let views = textures.each_ref().map(|texture| texture.create_view(&Default::default()));
+        let entries = [0, 1].map(|binding| wgpu::BindGroupEntry {
+            binding,
+            resource: wgpu::BindingResource::TextureView(&views[binding as usize]),
+        });
+        let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &Self::layout(gpu), entries: &entries };
+        Self { textures, bind_group: gpu.device.create_bind_group(&descriptor) }
+    }
+
+    pub(super) fn layout(gpu: &Gpu) -> wgpu::BindGroupLayout {
+        let ty = wgpu::BindingType::StorageTexture {
+            access: wgpu::StorageTextureAccess::ReadWrite,
+            format: FORMAT,
+            view_dimension: wgpu::TextureViewDimension::D2,
+        };
+        let visibility = wgpu::ShaderStages::COMPUTE;
+        let entries = [0, 1].map(|binding| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None });
+        gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+    }
+
+    /// Adds rows, and keeps the contents.
+    pub fn grow(&mut self, gpu: &Gpu, height: u32) {
+        let larger = Self::new(gpu, [self.textures[0].width(), height]);
+        let mut commands = Commands::new(gpu);
+        for (old, new) in self.textures.iter().zip(&larger.textures) {
+            commands.encoder().copy_texture_to_texture(old.as_image_copy(), new.as_image_copy(), old.size());
+        }
+        commands.submit();
+        *self = larger;
+    }
+}

@@ -1,0 +1,28 @@
+//! A scan's results, in the one world that they share.
+
+use nalgebra::Vector3;
+
+use super::{Report, layout};
+use crate::geometry::{Mesh, Trajectory};
+
+pub(crate) struct Outputs {
+    pub mesh: Mesh,
+    pub trajectory: Trajectory,
+    pub report: Report,
+}
+
+impl Outputs {
+    /// Turns everything about the origin until the floor is level, if there is one within `max_turn_rad` of that.
+    pub(super) fn level(&mut self, max_turn_rad: f64) {
+        let Some(turn) = layout::levelling(&self.report.planes).filter(|turn| turn.angle() <= max_turn_rad) else {
+            return;
+        };
+        let matrix = turn.to_rotation_matrix().cast::<f32>();
+        self.mesh
+            .positions_m
+            .iter_mut()
+            .for_each(|position_m| *position_m = (matrix * Vector3::from(*position_m)).into());
+        self.trajectory.poses.iter_mut().for_each(|pose| pose.world_from_camera = turn * pose.world_from_camera);
+        self.report.planes.iter_mut().for_each(|plane| plane.normal = (turn * Vector3::from(plane.normal)).into());
+    }
+}

@@ -1,0 +1,70 @@
+//! The host's record of every block, and the contents of those that are swapped out.
+
+use std::collections::{BTreeMap, HashMap};
+
+use super::pool::Home;
+
+/// A block's position, counted in blocks.
+pub type Block = [i32; 3];
+/// A block's number in the skip list, from 1.
+pub type BlockId = u32;
+
+pub struct Entry {
+    pub block: Block,
+    /// While the block is swapped out, only the shape of this holds.
+    pub home: Home,
+    /// The fusion after which it last turned from a patch into voxels.
+    pub raised_at: Option<u32>,
+    /// Distance and colour words, while it is swapped out.
+    pub swapped: Option<Box<[[u32; 2]]>>,
+}
+
+/// Blocks are never removed, so their numbers hold for good.
+#[derive(Default)]
+pub struct Directory {
+    entries: Vec<Entry>,
+    columns: BTreeMap<[i32; 2], Vec<BlockId>>,
+    ids: HashMap<Block, BlockId>,
+    pub patch_count: u32,
+    pub swapped_count: u32,
+}
+
+impl Directory {
+    pub fn push(&mut self, block: Block, home: Home) {
+        self.entries.push(Entry { block, home, raised_at: None, swapped: None });
+        let id = self.block_count();
+        self.columns.entry([block[0], block[1]]).or_default().push(id);
+        self.ids.insert(block, id);
+    }
+
+    pub fn block_count(&self) -> u32 {
+        self.entries.len() as u32
+    }
+
+    pub fn entry(&self, id: BlockId) -> &Entry {
+        &self.entries[id as usize - 1]
+    }
+
+    pub fn entry_mut(&mut self, id: BlockId) -> &mut Entry {
+        &mut self.entries[id as usize - 1]
+    }
+
+    pub fn entries(&self) -> impl Iterator<Item = (BlockId, &Entry)> {
+        (1..).zip(&self.entries)
+    }
+
+    pub fn find(&self, block: &Block) -> Option<BlockId> {
+        self.ids.get(block).copied()
+    }
+
+    /// The blocks of the columns from `first` to `last`, both included.
+    pub fn within(&self, first: [i32; 2], last: [i32; 2]) -> impl Iterator<Item = BlockId> {
+        let columns = (first[0]..=last[0]).flat_map(move |x| self.columns.range([x, first[1]]..=[x, last[1]]));
+        columns.flat_map(|(_, ids)| ids.iter().copied())
+    }
+
+    /// The length of each chain.
+    pub fn chain_lengths(&self) -> impl ExactSizeIterator<Item = usize> {
+        self.columns.values().map(Vec::len)
+    }
+}

@@ -1,0 +1,71 @@
+//! The ordered xy index of the skip list's heads. It has no fixed edges: it grows with the scan.
+
+use anyhow::{Result, ensure};
+use nalgebra::Vector2;
+
+use crate::gpu::{Buffer, Commands, Gpu};
+
+/// The index reaches this many columns past the scan when it grows, and grows when half of that is left.
+const MARGIN: i32 = 8;
+
+/// A rectangle of columns of blocks, from `first` up to but not including `end`.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Columns {
+    pub first: Vector2<i32>,
+    pub end: Vector2<i32>,
+}
+
+impl Columns {
+    fn around([x, y]: [i32; 2], margin: i32) -> Self {
+        Self { first: Vector2::new(x - margin, y - margin), end: Vector2::new(x + margin + 1, y + margin + 1) }
+    }
+
+    pub fn size(&self) -> Vector2<u32> {
+        (self.end - self.first).map(i32::unsigned_abs)
+    }
+
+    fn union(self, other: Self) -> Self {
+        Self { first: self.first.inf(&other.first), end: self.end.sup(&other.end) }
+    }
+}
+
+/// For each column, the number of the first block of its chain.
+pub struct Index {
+    pub heads: Buffer<u32>,
+    /// `None` until the first block is made, so that a scan may start anywhere.
+    pub columns: Option<Columns>,
+}
+
+impl Index {
+    pub fn new(gpu: &Gpu) -> Self {
+        Self { heads: Buffer::storage(gpu, "heads", 1), columns: None }
+    }
+
+    /// Grows to take in these columns.
+    pub fn cover(&mut self, gpu: &Gpu, wanted: impl Iterator<Item = [i32; 2]> + Clone) -> Result<()> {
+        let with_margin =
+            |margin| wanted.clone().map(|at| Columns::around(at, margin)).chain(self.columns).reduce(Columns::union);
+        let Some(new) = with_margin(MARGIN).filter(|_| with_margin(MARGIN / 2) != self.columns) else { return Ok(()) };
+        let count = new.size().cast::<u64>().product();
+        ensure!(
+            4 * count <= gpu.max_binding_bytes(),
+            "the scan spans {} by {} blocks, too far for its index; check that the poses are in metres",
+            new.size().x,
+            new.size().y
+        );
+        let heads = Buffer::storage(gpu, "heads", count as u32);
+        if let Some(old) = self.columns {
+            let shift = (old.first - new.first).map(i32::unsigned_abs);
+            let mut commands = Commands::new(gpu);
+            for row in 0..old.size().y {
+                let start = row * old.size().x;
+                let target = (shift.y + row) * new.size().x + shift.x;
+                commands.copy_range(&self.heads, start..start + old.size().x, &heads, target);
+            }
+            commands.submit();
+        }
+        self.heads.replace(heads);
+        self.columns = Some(new);
+        Ok(())
+    }
+}

@@ -1,0 +1,9 @@
+//! Planes: found in the ray cast, kept in the plane hash array, and standing in for the blocks that lie in them.
+
+mod array;
+mod finder;
+#[cfg(test)]
+mod tests;
+
+pub use array::PlaneArray;
+pub use finder::PlaneFinder;

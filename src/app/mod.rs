@@ -32,7 +32,7 @@ use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText,
 
 use crate::gpu::Gpu;
 use crate::input::InputOptions;
-use crate::pipeline::session::Session;
+use crate::pipeline::session::{Command, Session};
 use crate::pipeline::{PoseSource, Settings};
 use action::Action;
 use dialogs::Dialog;
@@ -162,6 +162,20 @@ impl App {
         }
     }
 
+    /// On a software adapter, the scan and the answer to a key or a drag would otherwise take turns.
+    fn put_input_first(&self) {
+        let is_in_use =
+            |input: &egui::InputState| {
+                input.events.iter().any(|event| {
+                    matches!(event, egui::Event::Key { pressed: true, .. } | egui::Event::MouseWheel { .. })
+                }) || input.pointer.any_down()
+                    || input.pointer.any_released()
+            };
+        if self.gpu.is_software() && self.context.input(is_in_use) {
+            self.session.send(Command::GiveWay);
+        }
+    }
+
     /// The title tells the state too, for a window that is behind others.
     fn update_title(&mut self) {
         let title = self
@@ -195,6 +209,7 @@ impl eframe::App for App {
     }
 
     fn ui(&mut self, ui: &mut Ui, _: &mut eframe::Frame) {
+        self.put_input_first();
         if self.dialog.is_none() {
             let dropped =
                 ui.input(|input| input.raw.dropped_files.first().map(|file| Action::Open(file.path().to_owned())));

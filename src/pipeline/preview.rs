@@ -116,7 +116,7 @@ pub(super) struct Preview {
 
 impl Preview {
     pub fn new(gpu: &Gpu) -> Result<Self> {
-        let (picture_ms, mesh_ms) = if gpu.is_software() { (200, 400) } else { (25, 60) };
+        let (picture_ms, mesh_ms) = if gpu.is_software() { (250, 450) } else { (25, 60) };
         Ok(Self {
             gpu: gpu.clone(),
             light: if gpu.is_software() { Some((Mesher::new(gpu, 2)?, 2)) } else { None },

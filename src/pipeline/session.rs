@@ -19,6 +19,7 @@ const REST_BEFORE_FULL_MESH: Duration = Duration::from_millis(400);
 /// Stands in for the time between frames whose stamps are far apart, or do not advance.
 const USUAL_INTERVAL: Duration = Duration::from_millis(33);
 const MAX_INTERVAL_S: f64 = 0.2;
+const GIVE_WAY: Duration = Duration::from_millis(180);
 
 /// Everything that decides a scan.
 #[derive(Clone)]
@@ -40,6 +41,8 @@ pub(crate) enum Command {
     Pause,
     /// Pauses after one more frame.
     Step,
+    /// Leaves the adapter to the window for a moment before the next frame.
+    GiveWay,
     /// Saves a result in this folder.
     Export(PathBuf),
 }
@@ -167,6 +170,8 @@ struct Scan<'a> {
     warnings: Vec<String>,
     /// When the last frame was begun, unless there has been a pause since.
     last_frame_at: Option<Instant>,
+    /// Set once between two frames, so that giving way slows a scan and never stops it.
+    gives_way_until: Option<Instant>,
     has_frames: bool,
     owes_full_mesh: bool,
 }
@@ -177,16 +182,28 @@ impl<'a> Scan<'a> {
         let preview = Preview::new(gpu)?;
         outlet.show(Event::Opened { frame_count: run.frame_count() });
         let (mode, warnings) = (Mode::Paused, Vec::new());
-        Ok(Self { run, preview, outlet, mode, warnings, last_frame_at: None, has_frames: false, owes_full_mesh: false })
+        Ok(Self {
+            run,
+            preview,
+            outlet,
+            mode,
+            warnings,
+            last_frame_at: None,
+            gives_way_until: None,
+            has_frames: false,
+            owes_full_mesh: false,
+        })
     }
 
     /// How long to wait for a command before going on without one.
     fn next_work_in(&self) -> Option<Duration> {
+        let giving_way =
+            self.gives_way_until.map_or(Duration::ZERO, |until| until.saturating_duration_since(Instant::now()));
         match (self.mode, self.last_frame_at) {
             (Mode::Playing { in_real_time: true }, Some(at)) => {
-                Some(self.recorded_interval().saturating_sub(at.elapsed()))
+                Some(self.recorded_interval().saturating_sub(at.elapsed()).max(giving_way))
             }
-            (Mode::Playing { .. }, _) => Some(Duration::ZERO),
+            (Mode::Playing { .. }, _) => Some(giving_way),
             _ => self.owes_full_mesh.then_some(REST_BEFORE_FULL_MESH),
         }
     }
@@ -206,6 +223,9 @@ impl<'a> Scan<'a> {
             }
             (Some(_), Mode::Ended) => {}
             (Some(Command::Play { in_real_time }), _) => self.mode = Mode::Playing { in_real_time },
+            (Some(Command::GiveWay), _) => {
+                self.gives_way_until = self.gives_way_until.or(Some(Instant::now() + GIVE_WAY))
+            }
             (Some(Command::Step), _) => {
                 self.advance()?;
                 if self.mode != Mode::Ended {
@@ -225,6 +245,7 @@ impl<'a> Scan<'a> {
     }
 
     fn advance(&mut self) -> Result<()> {
+        self.gives_way_until = None;
         let now = Instant::now();
         let interval = self.last_frame_at.replace(now).map(|before| now - before);
         let Some(step) = self.run.step()? else {

@@ -16,6 +16,8 @@ use super::raster::{Canvas, Raster};
 use crate::gpu::Gpu;
 use crate::pipeline::preview::{LiveMesh, Pace};
 
+/// Lets the frame of the window that asks for a picture into the queue before it.
+const WINDOW_HEAD_START: Duration = Duration::from_millis(12);
 const REST_BEFORE_DETAIL: Duration = Duration::from_millis(200);
 /// A software adapter's quick pictures have at most this many pixels.
 const MAX_DRAFT_PIXELS: f32 = 700_000.0;
@@ -104,8 +106,10 @@ impl Drop for Painter {
 fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture, bool)) -> Result<()> {
     let mut raster = Raster::new(gpu)?;
     let mut pace = Pace::new(if gpu.is_software() { 0.3 } else { 0.5 }, Duration::from_millis(10));
+    let head_start = if gpu.is_software() { WINDOW_HEAD_START } else { Duration::ZERO };
     let mut next = None;
     while let Some(mut request) = next.take().or_else(|| inbox.recv().ok()) {
+        thread::sleep(head_start);
         loop {
             match inbox.recv_timeout(if request.is_urgent { Duration::ZERO } else { pace.wait() }) {
                 Ok(newer) => request = Request { is_urgent: request.is_urgent || newer.is_urgent, ..newer },

@@ -16,7 +16,7 @@ use crate::volume::MeshPage;
 const COLOUR_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
 const DEPTH_FORMAT: TextureFormat = TextureFormat::Depth32Float;
 /// A software adapter draws this many in a few hundredths of a second.
-const SOFTWARE_SLICE_TRIANGLES: u32 = 100_000;
+const SOFTWARE_SLICE_TRIANGLES: u32 = 60_000;
 
 /// `Look` of shaders/app/mesh.wgsl.
 #[repr(C)]

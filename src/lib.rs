@@ -1,6 +1,7 @@
 //! A room scanner: RGB-D frames in, a coloured mesh out.
 
 mod app;
+mod calibration;
 mod cli;
 mod geometry;
 mod gpu;

@@ -25,6 +25,9 @@ pub enum Action {
     ToggleTimings,
     ShowSettings,
     ShowKeys,
+    /// Starts or stops saving a camera's frames.
+    Record,
+    Calibrate,
 }
 
 const fn plain(key: Key) -> KeyboardShortcut {
@@ -36,11 +39,12 @@ const fn command(key: Key) -> KeyboardShortcut {
 }
 
 /// Each key, with what the list of keys and its button's tooltip say.
-pub static KEYS: [(Action, KeyboardShortcut, &str); 18] = [
+pub static KEYS: [(Action, KeyboardShortcut, &str); 19] = [
     (Action::PlayOrPause, plain(Key::Space), "Start or pause"),
     (Action::Step, plain(Key::N), "Take one frame"),
     (Action::Reset, plain(Key::R), "Empty the scan"),
     (Action::AskExport, plain(Key::E), "Export the mesh"),
+    (Action::Record, plain(Key::V), "Record the camera's frames, or stop"),
     (Action::Browse, command(Key::O), "Open a recording"),
     (Action::TypePath, command(Key::L), "Open a typed path"),
     (Action::CloseScan, command(Key::W), "Back to the start screen"),
@@ -90,6 +94,7 @@ impl Action {
             Self::Reset => Some("Discard and reset"),
             Self::Open(_) => Some("Discard and open"),
             Self::CloseScan => Some("Discard and close"),
+            Self::Calibrate => Some("Discard and calibrate"),
             Self::Quit => Some("Discard and quit"),
             _ => None,
         }

@@ -26,6 +26,7 @@ pub fn toolbar(ui: &mut Ui, scan: &Scan, actions: &mut Vec<Action>) {
         .bind(ui.add_enabled(scan.can_go_on(), Button::new(name, emphasis).icon(icon).min_size(104.0, 32.0)), actions);
     Action::Step.bind(ui.add_enabled(scan.can_go_on(), Button::new("Step", Emphasis::Plain).icon(Icon::Step)), actions);
     Action::Reset.bind(ui.add(Button::new("Reset", Emphasis::Plain).icon(Icon::Reset)), actions);
+    scan.live.iter().for_each(|live| live.record_button(ui, actions));
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
         let emphasis = if scan.can_export() && !scan.can_go_on() { Emphasis::Primary } else { Emphasis::Plain };
         Action::AskExport
@@ -58,6 +59,7 @@ pub fn status_bar(ui: &mut Ui, scan: &Scan, shows_timings: bool, actions: &mut V
         Action::ToggleTimings.bind(ui.add(Button::choice("Stage times", shows_timings).icon(Icon::Chart)), actions);
         warnings(ui, &scan.warnings);
         let mut text = format!("Frame {}", scan.frames_done);
+        text.extend(scan.live.iter().map(|live| live.status()));
         if let Some(count) = scan.frame_count {
             text += &format!(" of {count}");
             if let Some(rate) = scan.timings.frames_per_s().filter(|_| scan.is_playing()) {

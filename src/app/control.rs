@@ -6,13 +6,16 @@ use anyhow::Result;
 use egui::ViewportCommand;
 
 use super::action::Action;
+use super::calibrate::Calibrating;
 use super::dialogs::{self, Answer, Dialog};
+use super::live::Live;
 use super::picker::{Picked, Picker, Purpose};
 use super::scan::{News, Phase, Scan};
 use super::view::{Framing, View};
 use super::{App, settings, words};
 use crate::input::InputOptions;
 use crate::output;
+use crate::pipeline::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Job};
 use crate::pipeline::{PoseSource, SaveStep, Settings};
 
@@ -36,7 +39,11 @@ impl App {
             (Action::ShowKeys, _) => self.dialog = Some(Dialog::Keys),
             (Action::CloseScan, _) => {
                 self.session.send(Command::Close);
-                self.open = None;
+                (self.open, self.calibrating) = (None, None);
+            }
+            (Action::Calibrate, _) => {
+                self.carry_out(Action::CloseScan);
+                self.calibrating = Some(Calibrating::start(&self.context, CalibrationJob::default()));
             }
             (Action::Quit, _) => {
                 self.may_close = true;
@@ -66,6 +73,12 @@ impl App {
                 self.preferences.export_parent = parent;
                 self.session.send(Command::Export(folder));
             }
+            (Action::Record, Some((scan, _))) => {
+                let folder = self.preferences.new_export_folder("Recording");
+                if let Some(Err(error)) = scan.live.as_mut().map(|live| live.toggle_recording(folder)) {
+                    self.dialog = Some(Dialog::Error { title: "The recording failed", error });
+                }
+            }
             (Action::Shade(shading), _) => self.preferences.shading = shading,
             (Action::Frame(framing), Some((_, view))) => view.framing = framing,
             (Action::ToggleTimings, _) => self.preferences.shows_timings ^= true,
@@ -78,6 +91,7 @@ impl App {
     }
 
     pub(super) fn begin(&mut self, input: PathBuf, options: InputOptions, poses: PoseSource, plays: bool) {
+        self.calibrating = None;
         match self.settings().and_then(|settings| Ok((settings, View::new(&self.gpu, &self.blitter, &self.context)?))) {
             Ok((settings, view)) => {
                 self.open = Some((Scan::open(&self.session, Job { input, options, poses, settings }), view));
@@ -107,6 +121,9 @@ impl App {
     }
 
     pub(super) fn take_news(&mut self) {
+        if let Some(Err(error)) = self.open.as_mut().and_then(|(scan, _)| scan.live.as_mut()).map(Live::check) {
+            self.dialog = Some(Dialog::Error { title: "The recording has stopped", error });
+        }
         while let Some((scan, view)) = &mut self.open
             && let Some(news) = scan.next_news()
         {

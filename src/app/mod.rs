@@ -4,10 +4,12 @@
 
 mod action;
 mod bars;
+mod calibrate;
 mod control;
 mod dialogs;
 mod gauge;
 mod icons;
+mod live;
 mod native;
 mod overlays;
 mod picker;
@@ -32,9 +34,11 @@ use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText,
 
 use crate::gpu::Gpu;
 use crate::input::InputOptions;
+use crate::pipeline::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Session};
 use crate::pipeline::{PoseSource, Settings};
 use action::Action;
+use calibrate::Calibrating;
 use dialogs::Dialog;
 use picker::Picker;
 use preferences::Preferences;
@@ -51,6 +55,8 @@ pub(crate) struct Launch {
     pub input: Option<(PathBuf, InputOptions, PoseSource)>,
     /// In place of the remembered ones.
     pub settings: Option<Settings>,
+    /// Begins with the calibration of the camera.
+    pub calibration: Option<CalibrationJob>,
 }
 
 struct App {
@@ -62,6 +68,8 @@ struct App {
     given_settings: Option<Settings>,
     /// `None` on the start screen.
     open: Option<(Scan, View)>,
+    /// Takes the place of the start screen.
+    calibrating: Option<Calibrating>,
     plays_when_open: bool,
     dialog: Option<Dialog>,
     picker: Option<Picker>,
@@ -83,6 +91,7 @@ impl App {
             preferences: Preferences::load(creation.storage),
             given_settings: launch.settings,
             open: None,
+            calibrating: None,
             plays_when_open: false,
             dialog: None,
             picker: None,
@@ -93,6 +102,7 @@ impl App {
         if let Some((input, options, poses)) = launch.input {
             app.begin(input, options, poses, true);
         }
+        app.calibrating = launch.calibration.map(|job| Calibrating::start(&app.context, job));
         Ok(app)
     }
 
@@ -220,7 +230,9 @@ impl eframe::App for App {
             }
         }
         let mut actions = Vec::new();
-        if self.open.is_none() {
+        if let Some(calibrating) = &mut self.calibrating {
+            calibrating.show(ui, &mut actions);
+        } else if self.open.is_none() {
             self.show_start(ui, &mut actions);
         } else if let Err(error) = self.show_scan(ui, &mut actions) {
             self.dialog = Some(Dialog::Error { title: "The mesh cannot be drawn", error });

@@ -33,7 +33,7 @@ pub(crate) fn run(mut launch: Launch) -> Result<()> {
             Err(error) if !is_second_try || start.elapsed() > MIN_DEVICE_LIFE => fault = Some(error),
             outcome => return outcome,
         }
-        launch = Launch { input: None, settings };
+        launch = Launch { settings, ..Launch::default() };
     }
 }
 

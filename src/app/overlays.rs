@@ -48,13 +48,14 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
     if scan.export.is_some() || scan.exported.is_some() {
         float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| export_notice(ui, scan));
     }
-    if scan.can_go_on() {
+    let is_waiting = scan.live.as_mut().is_some_and(|live| live.show(ui, rect, actions));
+    if scan.can_go_on() && !is_waiting {
         advice(ui, rect, scan, if shading == Shading::Coverage { 84.0 } else { 48.0 });
     }
 }
 
 /// Pins something to a side or corner of `rect`, `inset` further from its top or bottom than the margin.
-fn float(ui: &Ui, name: &str, rect: Rect, anchor: Align2, inset: f32, add: impl FnOnce(&mut Ui)) {
+pub fn float(ui: &Ui, name: &str, rect: Rect, anchor: Align2, inset: f32, add: impl FnOnce(&mut Ui)) {
     let place = anchor.pos_in_rect(&rect.shrink2(vec2(MARGIN, MARGIN + inset)));
     egui::Area::new(Id::unique(name)).pivot(anchor).fixed_pos(place).fade_in(false).show(ui.ctx(), add);
 }

@@ -6,6 +6,7 @@ use anyhow::{Error, anyhow};
 use nalgebra::Point3;
 
 use super::gauge::Gauge;
+use super::live::Live;
 use super::sensors::Sensors;
 use super::timings::Timings;
 use super::words;
@@ -62,6 +63,8 @@ pub struct Scan {
     /// The last export, until its notice is dismissed.
     pub exported: Option<Box<Summary>>,
     pub is_unsaved: bool,
+    /// Of a scan with a camera.
+    pub live: Option<Live>,
     /// A single step has been asked for, and its frame has not come yet.
     pub is_stepping: bool,
 }
@@ -91,6 +94,7 @@ impl Scan {
             export: None,
             exported: None,
             is_unsaved: false,
+            live: None,
             is_stepping: false,
         }
     }
@@ -116,7 +120,8 @@ impl Scan {
 
     fn take_in(&mut self, event: Event) -> Option<News> {
         match event {
-            Event::Opened { frame_count } => {
+            Event::Opened { frame_count, live } => {
+                self.live = live.map(|live| Live::new(live.0, live.1));
                 (self.phase, self.frame_count) = (Phase::Paused, frame_count);
                 return Some(News::Opened);
             }
@@ -201,6 +206,7 @@ impl Scan {
         match self.phase {
             _ if self.export.is_some() => "Exporting",
             Phase::Opening => "Opening",
+            Phase::Scanning if self.live.as_ref().is_some_and(Live::is_out) => "Waiting",
             Phase::Scanning => "Scanning",
             Phase::Paused if self.frames_done == 0 => "Ready",
             Phase::Paused => "Paused",

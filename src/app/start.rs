@@ -33,6 +33,9 @@ pub fn show(ui: &mut Ui, recent: &[PathBuf], actions: &mut Vec<Action>) {
                 ui.spacing_mut().item_spacing.x = 4.0;
                 ui.weak("You can also drop a recording on this window, or");
                 Action::TypePath.bind(ui.link("type its path"), actions);
+                ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
+                    Action::Calibrate.bind(ui.link("Calibrate a camera"), actions);
+                });
             });
             if !recent.is_empty() {
                 ui.add_space(18.0);
@@ -69,7 +72,7 @@ fn tiles(ui: &mut Ui, actions: &mut Vec<Action>) {
         (
             Icon::Camera,
             "Scan with a camera",
-            "Walk round with an Orbbec Astra. Not in this version yet.",
+            "Plug in an Orbbec Astra, and walk round the room.",
             Action::Open(CAMERA.into()),
         ),
         (Icon::Folder, "Open a recording", "Choose a folder of depth and colour images.", Action::Browse),

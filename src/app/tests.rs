@@ -2,6 +2,9 @@
 //!
 //! With `PLUMBLINE_SCREENSHOTS` naming a folder, each state is also drawn there, light and dark, at two scales.
 
+#[cfg(target_os = "linux")]
+mod camera;
+
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -46,7 +49,7 @@ impl Window {
         let (gpu, adapter, instance) = Gpu::open_with_adapter().unwrap();
         let setup = WgpuSetupExisting { instance, adapter, device: gpu.device.clone(), queue: gpu.queue.clone() };
         let settings = Settings::load(Some("configs/fast.toml".as_ref()), &[]).ok();
-        let launch = Launch { input: input(folder.path()), settings };
+        let launch = Launch { input: input(folder.path()), settings, ..Launch::default() };
         let builder = Harness::builder().with_size(SIZE).wgpu_setup(WgpuSetup::Existing(setup));
         let mut harness =
             builder.with_render_cursor(false).build_eframe(|creation| App::new(creation, gpu, launch).unwrap());
@@ -183,9 +186,9 @@ fn the_start_screen_leads_to_the_demo_with_the_chosen_settings() {
 #[test]
 fn an_input_that_cannot_be_opened_is_an_error_with_its_remedy() {
     let mut window = Window::at_start();
-    window.click("Scan with a camera");
-    window.wait_for("no live camera support yet");
-    assert!(window.shows("Open a recording, or try the demo."));
+    window.harness.state_mut().act(Action::Open("absent".into()));
+    window.wait_for("Cannot open absent");
+    assert!(window.shows("Give a recording"));
     window.screenshot("error");
     window.press(Key::Enter);
 

@@ -10,7 +10,7 @@ use crate::input::{Input, InputOptions};
 
 #[derive(Args)]
 pub(super) struct InputArgs {
-    /// A recording's folder, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    /// A recording's folder, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT")]
     pub(super) spec: PathBuf,
     #[command(flatten)]

@@ -1,5 +1,7 @@
 //! The command line: one file for each command. Only this module prints.
 
+mod calibrate;
+mod doctor;
 mod input_args;
 mod interrupt;
 mod progress;
@@ -30,7 +32,9 @@ impl Arguments {
     fn parse_or_exit() -> Self {
         Self::try_parse().unwrap_or_else(|error| {
             let first = std::env::args_os().nth(1).unwrap_or_default();
-            let is_word = first.to_str().is_some_and(|word| word != "demo" && word.chars().all(char::is_alphabetic));
+            let is_word = first.to_str().is_some_and(|word| {
+                !["demo", crate::input::CAMERA].contains(&word) && word.chars().all(char::is_alphabetic)
+            });
             if error.kind() != clap::error::ErrorKind::DisplayHelp && is_word && !Path::new(&first).exists() {
                 Command::augment_subcommands(clap::Command::new("plumbline")).get_matches();
             }
@@ -45,6 +49,10 @@ enum Command {
     Reconstruct(reconstruct::Reconstruct),
     /// Save an input's frames as a folder in the TUM RGB-D layout
     Record(record::Record),
+    /// Measure a camera's lenses from views of a chessboard
+    Calibrate(calibrate::Calibrate),
+    /// Check the graphics adapter and the camera, and tell how to mend what is wrong
+    Doctor(doctor::Doctor),
 }
 
 /// Runs the `plumbline` program. It exits with 0 for a result, 1 for a failure and 2 for wrong usage.
@@ -53,6 +61,8 @@ pub fn run_command_line() -> ExitCode {
     let outcome = match command {
         Some(Command::Reconstruct(reconstruct)) => reconstruct.run(),
         Some(Command::Record(record)) => record.run(),
+        Some(Command::Calibrate(calibrate)) => calibrate.run(),
+        Some(Command::Doctor(doctor)) => doctor.run(),
         None => window.run(),
     };
     match outcome {

@@ -6,6 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use crate::input::Input;
+
 /// How often a log, where no bar can be drawn, gets a line.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
 
@@ -21,13 +23,30 @@ impl Progress {
             Some(count) => {
                 (ProgressBar::new(count as u64), "{prefix} {wide_bar} {pos}/{len} frames, {eta} left {msg:13}")
             }
-            None => (ProgressBar::no_length(), "{prefix} {pos} frames in {elapsed} {msg}"),
+            None => (ProgressBar::no_length(), "{prefix} {pos} frames in {elapsed}, until Ctrl-C {msg}"),
         };
         let bar = bar.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
         if !io::stderr().is_terminal() {
-            super::note(frame_count.map_or_else(|| verb.into(), |count| format!("{verb} {count} frames")));
+            super::note(
+                frame_count.map_or_else(|| format!("{verb} until Ctrl-C"), |count| format!("{verb} {count} frames")),
+            );
         }
         Ok(Self { bar: bar.with_prefix(verb), last_logged: Instant::now() })
+    }
+
+    /// Prints the warnings that are not yet in `told`, and any outage beside the bar. A live source cannot keep them
+    /// for the end.
+    pub(super) fn tell_live_news(&self, input: &Input, told: &mut Vec<String>) {
+        let Some(feed) = input.feed() else { return };
+        for warning in feed.warnings() {
+            if !told.contains(&warning) {
+                self.bar.suspend(|| super::warn(&warning));
+                told.push(warning);
+            }
+        }
+        if let Some(outage) = feed.outage() {
+            self.bar.set_message(format!("(waiting: {})", outage.split(';').next().unwrap_or_default()));
+        }
     }
 
     /// Counts a frame. `status` stands beside the bar until the next one.

@@ -35,9 +35,9 @@ impl Reconstruct {
         interrupt::catch()?;
 
         // What was assumed is said first, while stopping still saves time.
-        let early_warnings = run.warnings();
+        let mut early_warnings = run.warnings();
         early_warnings.iter().for_each(warn);
-        let summary = scan(&mut run).and_then(|()| run.save(&self.out, drop));
+        let summary = scan(&mut run, &mut early_warnings).and_then(|()| run.save(&self.out, drop));
         let warnings = summary.as_ref().map_or_else(|_| run.warnings(), |summary| summary.report.warnings.clone());
         warnings.iter().filter(|warning| !early_warnings.contains(warning)).for_each(warn);
         print_summary(&summary?);
@@ -45,11 +45,14 @@ impl Reconstruct {
     }
 }
 
-fn scan(run: &mut Run) -> Result<()> {
+fn scan(run: &mut Run, told: &mut Vec<String>) -> Result<()> {
     let mut progress = Progress::start("Scanning", run.frame_count())?;
-    while !interrupt::requested()
-        && let Some(step) = run.step()?
-    {
+    while !interrupt::requested() {
+        progress.tell_live_news(run.input(), told);
+        if !run.input().is_ready() {
+            continue;
+        }
+        let Some(step) = run.step()? else { break };
         progress.advance(match step {
             Step::Scanned(Tracking::Good(_)) => "",
             Step::Scanned(Tracking::Poor(_)) => "tracking poor",
@@ -58,12 +61,14 @@ fn scan(run: &mut Run) -> Result<()> {
             Step::Skipped => "skipped",
         });
     }
+    run.input().feed().inspect(|feed| feed.close());
     Ok(())
 }
 
 fn print_summary(Summary { report, mesh_path, triangle_count, trajectory_error_m, busy }: &Summary) {
     let frames = &report.frames;
-    say(format_args!("Frames  {} tracked, {} lost, {} skipped", frames.tracked, frames.lost, frames.skipped));
+    let dropped = if frames.dropped > 0 { format!(", {} dropped", frames.dropped) } else { String::new() };
+    say(format_args!("Frames  {} tracked, {} lost, {} skipped{dropped}", frames.tracked, frames.lost, frames.skipped));
     say(format_args!(
         "Time    {:.1} s, {:.1} ms a frame, on {}",
         busy.as_secs_f64(),

@@ -32,20 +32,32 @@ impl Record {
         Recorder::check_folder(&self.out, self.overwrite)?;
         interrupt::catch()?;
 
-        let written = self.copy_frames(&mut input);
-        input.warnings().iter().for_each(warn);
+        let mut told = Vec::new();
+        let written = self.copy_frames(&mut input, &mut told);
+        input.warnings().iter().filter(|warning| !told.contains(warning)).for_each(warn);
+        if let Some(count @ 1..) = input.feed().map(|feed| feed.dropped_count()) {
+            warn(format_args!("{count} frames were dropped, as the disk did not keep up; record to a faster one"));
+        }
         let written = written?;
         ensure!(written > 0, "no frame of {} was read, so nothing was recorded", self.input.spec.display());
         say(format_args!("Recorded {written} frames in {}", self.out.display()));
         Ok(())
     }
 
-    fn copy_frames(&self, input: &mut Input) -> Result<usize> {
+    fn copy_frames(&self, input: &mut Input, told: &mut Vec<String>) -> Result<usize> {
         let mut progress = Progress::start("Recording", input.frame_count())?;
         let (mut recorder, mut written) = (None, 0);
-        while !interrupt::requested()
-            && let Some(frame) = input.next()
-        {
+        input.feed().inspect(|feed| feed.keep_every_frame());
+        loop {
+            // Frames that a camera has already sent are still written.
+            if interrupt::requested() && input.feed().inspect(|feed| feed.close()).is_none() {
+                break;
+            }
+            progress.tell_live_news(input, told);
+            if !input.is_ready() {
+                continue;
+            }
+            let Some(frame) = input.next() else { break };
             if let Ok(frame) = frame {
                 // An earlier recording is replaced only once there is a frame to replace it with.
                 let recorder = match &mut recorder {

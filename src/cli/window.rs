@@ -11,7 +11,7 @@ use crate::app::{self, Launch};
 
 #[derive(Args)]
 pub(super) struct Window {
-    /// What to play in the window at once: a recording's folder, `demo`, or `demo:FILE`
+    /// What to play in the window at once: a recording's folder, `astra`, `demo`, or `demo:FILE`
     #[arg(value_name = "INPUT")]
     spec: Option<PathBuf>,
     #[command(flatten)]
@@ -26,6 +26,7 @@ impl Window {
         app::run(Launch {
             input: self.spec.map(|spec| (spec, self.input.options(), self.scan.pose_source())),
             settings,
+            ..Launch::default()
         })
     }
 }

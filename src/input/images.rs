@@ -41,7 +41,7 @@ pub(super) fn read(path: &Path, camera: &Camera) -> Result<DynamicImage> {
     read().with_context(|| format!("cannot read {}", path.display()))
 }
 
-fn decode(bytes: &[u8], camera: &Camera) -> Result<DynamicImage> {
+pub(super) fn decode(bytes: &[u8], camera: &Camera) -> Result<DynamicImage> {
     let format = image::guess_format(bytes).ok().context("it is neither a PNG nor a JPEG image")?;
     ensure!(format != ImageFormat::Jpeg || jpeg_is_whole(bytes), "it is cut short");
     let decoder = ImageReader::with_format(Cursor::new(bytes), format).into_decoder()?;

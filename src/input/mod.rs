@@ -1,7 +1,9 @@
 //! Sources of frames. Whatever the format, the rest of the program sees an [`Input`].
 
+pub(crate) mod astra;
 mod calibration_file;
 mod images;
+mod live;
 mod photometry;
 mod pose_file;
 mod read_ahead;
@@ -14,18 +16,23 @@ mod tum;
 use std::fmt;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 
 use crate::geometry::{Calibration, Frame, Trajectory};
 use read_ahead::ReadAhead;
 
+pub(crate) use live::Feed;
 pub(crate) use pose_file::read_poses;
 
 /// The input that names a live camera.
 pub(crate) const CAMERA: &str = "astra";
 /// How many skipped frames are named in the warnings. The rest are counted.
 const NAMED_SKIPS: usize = 10;
+/// Short enough that a key press seems to be answered at once.
+const LIVE_WAIT: Duration = Duration::from_millis(100);
 
 /// Choices that override what an input says of itself.
 #[derive(Clone, Debug, PartialEq)]
@@ -80,16 +87,17 @@ pub struct Input {
     frame_count: Option<usize>,
     frames: Box<dyn Iterator<Item = Result<Frame, SkippedFrame>> + Send>,
     skipped_count: usize,
+    feed: Option<Arc<Feed>>,
 }
 
 impl Input {
-    /// Opens a folder in the TUM RGB-D layout, the simulated room `demo`, or a scene file as `demo:FILE`.
+    /// Opens a folder in the TUM RGB-D layout, the simulated room `demo`, a scene file as `demo:FILE`, or the live
+    /// camera `astra`. A camera's frames do not end, each is the newest, and the next waits through any outage.
     pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
         let spec = spec.as_ref();
-        ensure!(
-            spec != Path::new(CAMERA),
-            "this version of plumbline has no live camera support yet; open a recording, or try the demo"
-        );
+        if spec == Path::new(CAMERA) {
+            return astra::open(options);
+        }
         let recording = match simulator::scene_name(spec) {
             Some(scene_name) => simulator::open(scene_name, options)?,
             None => tum::open(spec, options)?,
@@ -105,7 +113,22 @@ impl Input {
         ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
         let frame_count = Some(chosen.len());
         let frames = Box::new(ReadAhead::start(chosen, read_ahead::thread_count(), load_frame)?);
-        Ok(Self { calibration, poses, warnings, frame_count, frames, skipped_count: 0 })
+        Ok(Self { calibration, poses, warnings, frame_count, frames, skipped_count: 0, feed: None })
+    }
+
+    fn live(calibration: Calibration, feed: Arc<Feed>, frames: impl Iterator<Item = Frame> + Send + 'static) -> Self {
+        let (frames, feed) = (Box::new(frames.map(Ok)), Some(feed));
+        Self { calibration, poses: None, warnings: Vec::new(), frame_count: None, frames, skipped_count: 0, feed }
+    }
+
+    /// What a live source has to tell, and its controls.
+    pub(crate) fn feed(&self) -> Option<&Arc<Feed>> {
+        self.feed.as_ref()
+    }
+
+    /// Waits a moment at most. False if a live source has no frame yet, so that asking for one would block.
+    pub(crate) fn is_ready(&self) -> bool {
+        self.feed.as_ref().is_none_or(|feed| feed.wait(LIVE_WAIT))
     }
 
     /// The sensor that took the frames.
@@ -132,7 +155,8 @@ impl Input {
     pub fn warnings(&self) -> Vec<String> {
         let unnamed = self.skipped_count.saturating_sub(NAMED_SKIPS);
         let rest = (unnamed > 0).then(|| format!("skipped {unnamed} more frames"));
-        self.warnings.iter().cloned().chain(rest).collect()
+        let live = self.feed.iter().flat_map(|feed| feed.warnings());
+        self.warnings.iter().cloned().chain(rest).chain(live).collect()
     }
 }
 

@@ -12,10 +12,11 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::Serialize;
 
-use crate::geometry::{Mesh, Trajectory};
+use crate::geometry::{Calibration, Mesh, Trajectory};
 use staged::StagedFile;
 
 pub(crate) use recording::Recorder;
+pub(crate) use staged::check_writable;
 
 const MESH_FILE: &str = "mesh.ply";
 const TRAJECTORY_FILE: &str = "trajectory.txt";
@@ -49,6 +50,11 @@ pub(crate) fn save_result(
     ];
     files.into_iter().try_for_each(StagedFile::commit)?;
     Ok(folder.join(MESH_FILE))
+}
+
+/// Writes ROS camera_info YAML.
+pub(crate) fn save_calibration(path: &Path, calibration: &Calibration) -> Result<()> {
+    StagedFile::write(path, |out| calibration_file::write(out, calibration))?.commit()
 }
 
 #[cfg(test)]

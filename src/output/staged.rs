@@ -44,7 +44,7 @@ impl StagedFile {
 }
 
 /// Tries a write in the nearest folder above `destination` that exists.
-pub(super) fn check_writable(destination: &Path) -> Result<()> {
+pub(crate) fn check_writable(destination: &Path) -> Result<()> {
     refuse_folder(destination)?;
     let folder = destination.ancestors().skip(1).find(|path| path.symlink_metadata().is_ok()).unwrap_or(Path::new("."));
     ensure!(folder.is_dir(), "{} is not a folder; choose another place for the output", folder.display());

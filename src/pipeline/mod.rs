@@ -1,8 +1,10 @@
 //! The frame loop: the only place that knows the order of the stages. It never prints or draws.
 
+pub(crate) mod calibrating;
 mod first_pose;
 mod guide;
 mod layout;
+pub(crate) mod live_recording;
 mod mapper;
 mod outputs;
 pub(crate) mod preview;

@@ -43,6 +43,8 @@ pub struct FrameCounts {
     pub tracked: usize,
     pub lost: usize,
     pub skipped: usize,
+    /// Those of a live camera that a newer frame replaced before they were read.
+    pub dropped: usize,
     pub fused: usize,
 }
 

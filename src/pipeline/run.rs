@@ -89,6 +89,10 @@ impl Run {
         self.input.frame_count()
     }
 
+    pub(crate) fn input(&self) -> &Input {
+        &self.input
+    }
+
     pub(super) fn scanner(&self) -> &Scanner {
         &self.scanner
     }
@@ -151,6 +155,7 @@ impl Run {
         report.frames.read += self.unposed_count;
         report.frames.lost += self.unposed_count;
         report.frames.skipped = self.input.skipped_count();
+        report.frames.dropped = self.input.feed().map_or(0, |feed| feed.dropped_count());
         report.ms_per_frame.total = 1e3 * self.busy.as_secs_f64() / self.read_count as f64;
         report.warnings.splice(..0, self.warnings());
         let done = self.read_count + self.input.skipped_count();

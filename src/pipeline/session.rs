@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
@@ -10,8 +11,9 @@ use anyhow::{Context, Error, Result, ensure};
 
 use super::preview::{LiveMesh, Pictures, Preview};
 use super::{PoseSource, Run, SaveStep, Settings, Step, Summary};
+use crate::geometry::Calibration;
 use crate::gpu::Gpu;
-use crate::input::{Input, InputOptions};
+use crate::input::{Feed, Input, InputOptions};
 use crate::tracking::Fit;
 
 /// A pause this long is taken as a wish to look at the model, and the full mesh is made.
@@ -50,6 +52,8 @@ pub(crate) enum Command {
 pub(crate) enum Event {
     Opened {
         frame_count: Option<usize>,
+        /// Of a live source.
+        live: Option<Box<(Arc<Feed>, Calibration)>>,
     },
     Frame(FrameStatus),
     Pictures(Pictures),
@@ -180,7 +184,8 @@ impl<'a> Scan<'a> {
     fn open(gpu: &Gpu, job: &Job, outlet: Outlet<'a>) -> Result<Self> {
         let run = Run::new(gpu.clone(), Input::open(&job.input, &job.options)?, &job.settings, &job.poses)?;
         let preview = Preview::new(gpu)?;
-        outlet.show(Event::Opened { frame_count: run.frame_count() });
+        let live = run.input().feed().map(|feed| Box::new((Arc::clone(feed), run.input().calibration().clone())));
+        outlet.show(Event::Opened { frame_count: run.frame_count(), live });
         let (mode, warnings) = (Mode::Paused, Vec::new());
         Ok(Self {
             run,
@@ -200,7 +205,7 @@ impl<'a> Scan<'a> {
         let giving_way =
             self.gives_way_until.map_or(Duration::ZERO, |until| until.saturating_duration_since(Instant::now()));
         match (self.mode, self.last_frame_at) {
-            (Mode::Playing { in_real_time: true }, Some(at)) => {
+            (Mode::Playing { in_real_time: true }, Some(at)) if self.run.input().feed().is_none() => {
                 Some(self.recorded_interval().saturating_sub(at.elapsed()).max(giving_way))
             }
             (Mode::Playing { .. }, _) => Some(giving_way),
@@ -220,6 +225,7 @@ impl<'a> Scan<'a> {
                 let summary = self.run.save(&folder, |step| self.outlet.show(Event::Exporting(step)));
                 self.outlet.show(Event::Exported(summary.map(Box::new)));
                 self.last_frame_at = None;
+                self.run.input().feed().inspect(|feed| feed.pause());
             }
             (Some(_), Mode::Ended) => {}
             (Some(Command::Play { in_real_time }), _) => self.mode = Mode::Playing { in_real_time },
@@ -246,6 +252,11 @@ impl<'a> Scan<'a> {
 
     fn advance(&mut self) -> Result<()> {
         self.gives_way_until = None;
+        if !self.run.input().is_ready() {
+            // An outage begins: what was scanned last is shown, and so is the warning.
+            let has_news = self.run.warnings().iter().any(|warning| !self.warnings.contains(warning));
+            return if has_news { self.rest(self.mode) } else { Ok(()) };
+        }
         let now = Instant::now();
         let interval = self.last_frame_at.replace(now).map(|before| now - before);
         let Some(step) = self.run.step()? else {
@@ -273,6 +284,7 @@ impl<'a> Scan<'a> {
     /// Stops taking frames, with everything up to the last one on show.
     fn rest(&mut self, mode: Mode) -> Result<()> {
         (self.mode, self.last_frame_at, self.owes_full_mesh) = (mode, None, self.has_frames);
+        self.run.input().feed().inspect(|feed| feed.pause());
         self.show_progress(true)
     }
 

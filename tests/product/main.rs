@@ -1,10 +1,16 @@
 //! Tests that drive the real program, as one binary so that it is linked once.
 
+mod calibrate;
+#[cfg(target_os = "linux")]
+mod camera;
 #[cfg(target_os = "linux")]
 mod desktop;
 mod reconstruct;
 mod record;
 mod sandbox;
+#[cfg(target_os = "linux")]
+#[path = "../stand_in/mod.rs"]
+mod stand_in;
 mod usage;
 #[cfg(target_os = "linux")]
 mod window;

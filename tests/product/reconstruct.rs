@@ -9,9 +9,9 @@ use crate::sandbox::Sandbox;
 
 /// A result, read as another program would read it.
 pub struct Scan {
-    report: Value,
+    pub report: Value,
     pub trajectory: Vec<Vec<f64>>,
-    vertices: Vec<([f32; 3], [u8; 3])>,
+    pub vertices: Vec<([f32; 3], [u8; 3])>,
     pub triangle_count: usize,
 }
 
@@ -43,11 +43,11 @@ impl Scan {
         }
     }
 
-    fn read_tracked_lost_skipped(&self) -> [u64; 4] {
+    pub fn read_tracked_lost_skipped(&self) -> [u64; 4] {
         ["read", "tracked", "lost", "skipped"].map(|key| self.report["frames"][key].as_u64().unwrap())
     }
 
-    fn warns_of(&self, words: &str) -> bool {
+    pub fn warns_of(&self, words: &str) -> bool {
         self.report["warnings"].to_string().contains(words)
     }
 

@@ -5,6 +5,7 @@ mod fusion;
 mod odometry;
 mod planes;
 mod preprocess;
+mod registration;
 mod swapping;
 mod tracking;
 

@@ -1,0 +1,128 @@
+//! Levenberg-Marquardt on the distance between corners as found and as projected, for one camera or a pair.
+
+use nalgebra::{DMatrix, DVector, Point3, Vector2, Vector3};
+
+use super::Views;
+use crate::geometry::{Camera, Pose};
+
+/// fx, fy, cx, cy, k1, k2, p1, p2. k3 stays 0: on an ordinary lens it only fits noise, and runs wild in the corners.
+const LENS: usize = 8;
+const POSE: usize = 6;
+const MAX_ITERATIONS: usize = 100;
+/// The step of the numerical derivatives, in any parameter's unit.
+const NUDGE: f64 = 1e-6;
+
+/// The unknowns. As a vector: each lens, then `second_from_first`, then each moment's pose.
+#[derive(Clone)]
+pub(super) struct Rig {
+    pub(super) cameras: Vec<Camera>,
+    pub(super) second_from_first: Pose,
+    pub(super) first_from_board: Vec<Pose>,
+}
+
+pub(super) struct Quality {
+    /// For each camera.
+    pub(super) rms_px: Vec<f64>,
+    /// The standard error of the first camera's fx.
+    pub(super) focal_doubt_px: f64,
+}
+
+/// One camera's view at one moment.
+struct Sighting<'a> {
+    camera: usize,
+    moment: usize,
+    corners: &'a [Vector2<f64>],
+}
+
+pub(super) fn refine(rig: &mut Rig, points_m: &[Point3<f64>], views: &[Views]) -> Quality {
+    let mut sightings = Vec::new();
+    for (camera, views) in views.iter().enumerate() {
+        let seen = views.corners.iter().enumerate().filter_map(|(moment, corners)| Some((moment, corners.as_ref()?)));
+        sightings.extend(seen.map(|(moment, corners)| Sighting { camera, moment, corners }));
+    }
+    let cost = |rig: &Rig| -> f64 { sightings.iter().map(|seen| rig.errors_px(points_m, seen).norm_squared()).sum() };
+    let mut damping = 1e-3;
+    for _ in 0..MAX_ITERATIONS {
+        let (mut normal, gradient) = rig.normal_equations(points_m, &sightings);
+        normal.set_diagonal(&(normal.diagonal() * (1.0 + damping)));
+        let Some(factors) = normal.cholesky() else { break };
+        let moved = rig.moved((-factors.solve(&gradient)).as_slice());
+        let gain = 1.0 - cost(&moved) / cost(rig);
+        if gain > 0.0 {
+            (*rig, damping) = (moved, damping / 10.0);
+        } else {
+            damping *= 10.0;
+        }
+        if gain.abs() < 1e-10 {
+            break;
+        }
+    }
+    let rms_px = |camera| {
+        let own = || sightings.iter().filter(move |seen| seen.camera == camera);
+        let sum: f64 = own().map(|seen| rig.errors_px(points_m, seen).norm_squared()).sum();
+        (sum / (own().count() * points_m.len()) as f64).sqrt()
+    };
+    let rms_px: Vec<f64> = (0..views.len()).map(rms_px).collect();
+    let covariance = rig.normal_equations(points_m, &sightings).0.cholesky().map(|factors| factors.inverse());
+    let focal_doubt_px = covariance.map_or(f64::INFINITY, |covariance| rms_px[0] * (covariance[(0, 0)] / 2.0).sqrt());
+    Quality { rms_px, focal_doubt_px }
+}
+
+impl Rig {
+    fn parameter_count(&self) -> usize {
+        LENS * self.cameras.len() + POSE * (1 + self.first_from_board.len())
+    }
+
+    fn moved(&self, step: &[f64]) -> Self {
+        let mut rig = self.clone();
+        let (lens_steps, pose_steps) = step.split_at(LENS * self.cameras.len());
+        for (camera, step) in rig.cameras.iter_mut().zip(lens_steps.chunks(LENS)) {
+            let Camera { fx, fy, cx, cy, distortion, .. } = camera;
+            [fx, fy, cx, cy].into_iter().chain(distortion).zip(step).for_each(|(value, step)| *value += step);
+        }
+        let poses = [&mut rig.second_from_first].into_iter().chain(&mut rig.first_from_board);
+        for (pose, step) in poses.zip(pose_steps.chunks(POSE)) {
+            *pose *= Pose::new(Vector3::from_row_slice(&step[..3]), Vector3::from_row_slice(&step[3..]));
+        }
+        rig
+    }
+
+    fn errors_px(&self, points_m: &[Point3<f64>], seen: &Sighting) -> DVector<f64> {
+        let camera_from_first = if seen.camera == 0 { Pose::identity() } else { self.second_from_first };
+        let camera_from_board = camera_from_first * self.first_from_board[seen.moment];
+        let projected = points_m.iter().map(|point| project(&self.cameras[seen.camera], camera_from_board * point));
+        let errors = projected.zip(seen.corners).flat_map(|(at, corner)| [at.x - corner.x, at.y - corner.y]);
+        DVector::from_iterator(2 * points_m.len(), errors)
+    }
+
+    fn normal_equations(&self, points_m: &[Point3<f64>], sightings: &[Sighting]) -> (DMatrix<f64>, DVector<f64>) {
+        let (count, poses_at) = (self.parameter_count(), LENS * self.cameras.len());
+        // The diagonal holds in place the parameters that no sighting touches.
+        let (mut normal, mut gradient) = (DMatrix::identity(count, count) * 1e-12, DVector::zeros(count));
+        for seen in sightings {
+            let errors = self.errors_px(points_m, seen);
+            let derivative = |parameter: usize| {
+                let mut step = vec![0.0; count];
+                step[parameter] = NUDGE;
+                (parameter, (self.moved(&step).errors_px(points_m, seen) - &errors) / NUDGE)
+            };
+            let blocks = [(LENS * seen.camera, LENS), (poses_at, POSE), (poses_at + POSE * (1 + seen.moment), POSE)];
+            let columns: Vec<_> = blocks.into_iter().flat_map(|(at, size)| at..at + size).map(derivative).collect();
+            for (row, a) in &columns {
+                gradient[*row] += a.dot(&errors);
+                columns.iter().for_each(|(column, b)| normal[(*row, *column)] += a.dot(b));
+            }
+        }
+        (normal, gradient)
+    }
+}
+
+/// The plumb-bob model.
+pub(super) fn project(camera: &Camera, point: Point3<f64>) -> Vector2<f64> {
+    let ([k1, k2, p1, p2, k3], x, y) = (camera.distortion, point.x / point.z, point.y / point.z);
+    let r2 = x * x + y * y;
+    let radial = 1.0 + r2 * (k1 + r2 * (k2 + r2 * k3));
+    let seen_x = x * radial + 2.0 * p1 * x * y + p2 * (r2 + 2.0 * x * x);
+    let seen_y = y * radial + 2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y);
+    Vector2::new(camera.fx * seen_x + camera.cx, camera.fy * seen_y + camera.cy)
+}

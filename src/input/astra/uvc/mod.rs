@@ -1,0 +1,37 @@
+//! The Pro's colour camera, which to the system is one webcam among others.
+
+#[cfg_attr(target_os = "linux", path = "linux.rs")]
+#[cfg_attr(not(target_os = "linux"), path = "desktop.rs")]
+mod system;
+
+use anyhow::{Context, Result};
+
+pub(super) use system::Camera;
+
+/// Names the colour camera, by its address or a part of its name, where its USB identity does not show.
+const CHOICE_VARIABLE: &str = "PLUMBLINE_COLOUR_DEVICE";
+
+/// A webcam as the system lists it.
+pub(super) struct Listed {
+    /// What opens it: a device's path, or a place in the list.
+    pub(super) address: String,
+    pub(super) name: String,
+    is_orbbec: bool,
+}
+
+/// Never another maker's webcam, unless it is asked for.
+pub(super) fn find() -> Result<Listed> {
+    let mut cameras = system::list().into_iter();
+    match std::env::var(CHOICE_VARIABLE).ok().filter(|choice| !choice.is_empty()) {
+        Some(choice) => cameras
+            .find(|camera| camera.address == choice || camera.name.contains(&choice))
+            .with_context(|| format!("there is no colour camera `{choice}`; correct {CHOICE_VARIABLE}, or unset it")),
+        None => cameras.find(|camera| camera.is_orbbec).with_context(|| {
+            format!("the Astra's colour camera was not found; plug it in again, or name it in {CHOICE_VARIABLE}")
+        }),
+    }
+}
+
+pub(super) fn open() -> Result<Camera> {
+    Camera::open(&find()?.address)
+}

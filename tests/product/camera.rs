@@ -1,0 +1,327 @@
+//! `astra` as an input, and `plumbline doctor`, on the stand-in camera.
+
+use std::fs;
+use std::io::{BufRead, BufReader};
+use std::process::{Child, Command};
+use std::sync::mpsc::{self, Receiver};
+use std::sync::{Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
+
+use image::RgbImage;
+use nalgebra::{Point3, Quaternion, UnitQuaternion, Vector3};
+use plumbline::{Frame, Input, InputOptions, Pose};
+
+use crate::reconstruct::Scan;
+use crate::sandbox::{Printed, Sandbox};
+use crate::stand_in::{StandIn, through_another_lens};
+
+/// Faults are told within this.
+const PROMPT: Duration = Duration::from_secs(5);
+const PATIENCE: Duration = Duration::from_secs(60);
+const FILM_LENGTH: usize = 12;
+
+struct Picture {
+    frame: Frame,
+    colour: RgbImage,
+    world_from_camera: Pose,
+}
+
+/// A stretch of the demo's walk.
+fn film() -> &'static [Picture] {
+    static FILM: OnceLock<Vec<Picture>> = OnceLock::new();
+    FILM.get_or_init(|| {
+        let (sandbox, mut options) = (Sandbox::new(), InputOptions::default());
+        sandbox.write(
+            "pro.toml",
+            format!("{}\n[sensor]\ncolour_offset_m = 0.0263", include_str!("../../assets/scenes/room.toml")),
+        );
+        options.frames = 20..20 + FILM_LENGTH;
+        let input = Input::open(format!("demo:{}", sandbox.path("pro.toml").display()), &options).unwrap();
+        let poses = input.recorded_poses().unwrap().poses()[options.frames].to_vec();
+        let picture = |(frame, pose): (Frame, plumbline::StampedPose)| Picture {
+            colour: through_another_lens(frame.colour.as_ref().unwrap()),
+            world_from_camera: pose.world_from_camera,
+            frame,
+        };
+        input.map(Result::unwrap).zip(poses).map(picture).collect()
+    })
+}
+
+fn picture_at(stamp_s: f64) -> &'static Picture {
+    let place = (stamp_s * 30.0 + 0.1) as usize / 3 % (2 * FILM_LENGTH - 2);
+    &film()[place.min(2 * FILM_LENGTH - 2 - place)]
+}
+
+struct Rig {
+    sandbox: Sandbox,
+    camera: StandIn,
+    /// The stand-ins run in real time, so they take turns.
+    _turn: MutexGuard<'static, ()>,
+}
+
+impl Rig {
+    fn new() -> Option<Self> {
+        static TURN: Mutex<()> = Mutex::new(());
+        let (_turn, sandbox) = (TURN.lock().unwrap_or_else(PoisonError::into_inner), Sandbox::new());
+        let camera = StandIn::new(&sandbox.path(""))?;
+        film()
+            .iter()
+            .enumerate()
+            .for_each(|(index, picture)| camera.show(index, &picture.frame.depth, &picture.colour));
+        Some(Self { sandbox, camera, _turn })
+    }
+
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = self.sandbox.command(arguments);
+        self.camera.attach(&mut command);
+        command
+    }
+
+    #[track_caller]
+    fn succeeds(&self, arguments: &str) -> Printed {
+        Printed::expecting(0, self.command(arguments).output().unwrap())
+    }
+
+    fn start(&self, arguments: &str) -> Running {
+        Running::start(self.command(arguments))
+    }
+
+    fn recorded_count(&self, list: &str) -> usize {
+        fs::read_to_string(self.sandbox.path(list)).unwrap_or_default().lines().skip(1).count()
+    }
+
+    #[track_caller]
+    fn wait_until(&self, is_there: impl Fn() -> bool) {
+        let start = Instant::now();
+        while !is_there() {
+            assert!(start.elapsed() < PATIENCE);
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
+}
+
+struct Running {
+    child: Child,
+    lines: Receiver<String>,
+}
+
+impl Running {
+    fn start(mut command: Command) -> Self {
+        let (mut child, (sender, lines)) = (command.spawn().unwrap(), mpsc::channel());
+        let stderr = BufReader::new(child.stderr.take().unwrap());
+        std::thread::spawn(move || stderr.lines().map_while(Result::ok).for_each(|line| drop(sender.send(line))));
+        Self { child, lines }
+    }
+
+    #[track_caller]
+    fn says(&self, words: &str, limit: Duration) {
+        let (start, mut said) = (Instant::now(), String::new());
+        while !said.contains(words) {
+            let line = self.lines.recv_timeout(limit.saturating_sub(start.elapsed()));
+            said += &line.unwrap_or_else(|_| panic!("no `{words}` within {limit:?}, only: {said}"));
+        }
+    }
+
+    fn exit_code(mut self) -> Option<i32> {
+        self.child.wait().unwrap().code()
+    }
+
+    fn interrupt(self) -> Option<i32> {
+        assert!(Command::new("sh").args(["-c", &format!("kill -INT {}", self.child.id())]).status().unwrap().success());
+        self.exit_code()
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        self.child.kill().ok();
+        self.child.wait().ok();
+    }
+}
+
+fn pose(row: &[f64]) -> Pose {
+    let rotation = UnitQuaternion::from_quaternion(Quaternion::new(row[7], row[4], row[5], row[6]));
+    Pose::from_parts(Vector3::from_row_slice(&row[1..4]).into(), rotation)
+}
+
+/// Checks the trajectory, and the mesh's shape and colour, against the film.
+fn assert_matches_film(scan: &Scan) {
+    let (first, scan_from_first) = (picture_at(scan.trajectory[0][0]), pose(&scan.trajectory[0]));
+    let mut errors_m = Vec::new();
+    for row in &scan.trajectory {
+        let truth = first.world_from_camera.inv_mul(&picture_at(row[0]).world_from_camera);
+        errors_m.push(truth.inv_mul(&scan_from_first.inv_mul(&pose(row))).translation.vector.norm());
+    }
+    assert!(errors_m.iter().all(|error_m| *error_m < 0.02), "{errors_m:?}");
+    let agreeing_shares = |mirror: f64| {
+        let (mut seen, mut shape, mut colour) = (0.0, 0.0, 0.0);
+        for (position_m, levels) in &scan.vertices {
+            let point = scan_from_first.inverse() * Point3::from(*position_m).cast();
+            let pixel = |x: f64| {
+                ((570.34 * x / point.z + 320.0) as i32 as u32, (570.34 * point.y / point.z + 240.0) as i32 as u32)
+            };
+            let ((x, y), (colour_x, _)) = (pixel(mirror * point.x), pixel(mirror * point.x - 0.0263));
+            let Some(reading) = first.frame.depth.get_pixel_checked(x, y).filter(|reading| reading[0] > 0) else {
+                continue;
+            };
+            let true_levels = first.frame.colour.as_ref().unwrap().get_pixel_checked(colour_x, y);
+            seen += 1.0;
+            shape += f64::from((f64::from(reading[0]) / 1e3 - point.z).abs() < 0.05);
+            colour += f64::from(true_levels.is_some_and(|truth| (0..3).all(|at| truth[at].abs_diff(levels[at]) < 25)));
+        }
+        [shape / seen, colour / seen]
+    };
+    let (straight, mirrored) = (agreeing_shares(1.0), agreeing_shares(-1.0));
+    println!(
+        "worst position error {:?} m; agreement {straight:?}, mirrored {mirrored:?}",
+        errors_m.into_iter().reduce(f64::max)
+    );
+    assert!(straight[0] > 0.9 && straight[1] > 0.6 && mirrored[0] < 0.5 && mirrored[1] < straight[1] - 0.1);
+}
+
+#[test]
+fn an_uncalibrated_pro_scans_the_right_way_round_with_its_own_colour_camera() {
+    let Some(rig) = Rig::new() else { return };
+    let printed = rig.succeeds("reconstruct astra --frames ..30 --out scan");
+    assert!(printed.stderr.contains("plumbline calibrate astra") && !printed.stderr.contains("depth alone"));
+    let scan = Scan::read(&rig.sandbox, "scan");
+    assert_eq!(scan.read_tracked_lost_skipped(), [30, 30, 0, 0]);
+    assert!((scan.report["camera"]["fx"].as_f64().unwrap() - 570.34).abs() < 0.01);
+    assert_matches_film(&scan);
+    // Frames come at 30 a second, so those that were not scanned were dropped.
+    let sent = (scan.trajectory[29][0] - scan.trajectory[0][0]) * 30.0 + 1.0;
+    let dropped = scan.report["frames"]["dropped"].as_f64().unwrap();
+    assert!((0.7..1.3).contains(&((30.0 + dropped) / sent)), "{dropped} of {sent}");
+    assert!(rig.camera.log().lines().filter(|line| line.starts_with("open")).all(|line| line == "open /dev/video2"));
+}
+
+#[test]
+fn an_astra_with_colour_through_openni_scans_too() {
+    let Some(rig) = Rig::new() else { return };
+    rig.camera.cue("plain_astra", true);
+    rig.succeeds("reconstruct astra --frames ..8 --out scan");
+    assert_matches_film(&Scan::read(&rig.sandbox, "scan"));
+    assert!(!rig.camera.log().contains("open"));
+}
+
+#[test]
+fn with_no_runtime_the_camera_is_refused_with_the_remedy() {
+    let sandbox = Sandbox::new();
+    for (library, cause) in [("other.so", "no OpenNI2 runtime"), ("libOpenNI2.so", "cannot be loaded")] {
+        sandbox.write(library, "not a library");
+        let mut command = sandbox.command("reconstruct astra --out scan");
+        command.env("OPENNI2_REDIST64", ".");
+        let running = Running::start(command);
+        running.says(cause, PROMPT);
+        assert!(running.exit_code() == Some(1) && !sandbox.path("scan").exists());
+    }
+}
+
+#[test]
+fn a_camera_that_cannot_start_is_explained_and_replaces_nothing() {
+    let Some(rig) = Rig::new() else { return };
+    rig.succeeds("record astra --frames ..2 --out room");
+    let before = rig.sandbox.snapshot("room");
+    for (cue, cause) in
+        [("unplugged", "no camera was found"), ("denied", "was denied; run"), ("silent", "sends no images")]
+    {
+        rig.camera.cue(cue, true);
+        let running = rig.start("record astra --out room --overwrite");
+        running.says(cause, PROMPT);
+        assert!(running.exit_code() == Some(1) && rig.sandbox.snapshot("room") == before);
+        rig.camera.cue(cue, false);
+    }
+}
+
+#[test]
+fn a_scan_outlasts_an_unplugging_and_can_be_saved_during_a_stall() {
+    let Some(rig) = Rig::new() else { return };
+    let running = rig.start("reconstruct astra --voxel 0.02 --out scan");
+    running.says("Scanning", PATIENCE);
+    std::thread::sleep(Duration::from_secs(1));
+    rig.camera.cue("unplugged", true);
+    running.says("the camera stopped sending", PROMPT);
+    std::thread::sleep(Duration::from_secs(1));
+    rig.camera.cue("unplugged", false);
+    running.says("the camera came back", PROMPT);
+    std::thread::sleep(Duration::from_millis(1500));
+    rig.camera.cue("silent", true);
+    running.says("the camera stopped sending", PROMPT);
+    assert_eq!(running.interrupt(), Some(0));
+
+    let scan = Scan::read(&rig.sandbox, "scan");
+    assert!(scan.trajectory.windows(2).any(|pair| pair[1][0] - pair[0][0] > 2.0) && scan.warns_of("came back"));
+    assert_matches_film(&scan);
+}
+
+#[test]
+fn without_its_colour_camera_the_scan_goes_on_and_leaves_other_webcams_alone() {
+    let Some(rig) = Rig::new() else { return };
+    fs::remove_dir_all(rig.camera.path("sys/class/video4linux/video2")).unwrap();
+    let running = rig.start("record astra --frames ..5 --out room");
+    running.says("depth alone, because the Astra's colour camera was not found", PROMPT);
+    assert_eq!(running.exit_code(), Some(0));
+    rig.succeeds("reconstruct astra --frames ..5 --out scan");
+    let scan = Scan::read(&rig.sandbox, "scan");
+    assert!(scan.warns_of("depth alone") && scan.trajectory.len() == 5 && !rig.camera.log().contains("open"));
+
+    let chosen = rig.command("doctor").env("PLUMBLINE_COLOUR_DEVICE", "/dev/video0").output().unwrap();
+    assert!(Printed::expecting(0, chosen).stdout.contains("USB 2.0 Camera (/dev/video0)"));
+}
+
+#[test]
+fn a_recording_has_whole_frames_despite_cut_mjpeg_and_a_kill() {
+    let Some(rig) = Rig::new() else { return };
+    rig.camera.show(0, &film()[0].frame.depth, &film()[0].colour);
+    rig.camera.cue("cut", true);
+    let running = rig.start("record astra --out room");
+    running.says("a colour image was left out, because it is cut short", PROMPT);
+    rig.wait_until(|| rig.camera.log().contains("manual") && rig.recorded_count("room/depth.txt") >= 45);
+    drop(running);
+
+    let replay = Input::open(rig.sandbox.path("room"), &InputOptions::default()).unwrap();
+    assert!(replay.calibration().colour.fx == 599.3 && replay.calibration().colour_from_depth.translation.x == -0.0263);
+    let frames: Vec<_> = replay.map(Result::unwrap).collect();
+    let colours: Vec<_> = frames.iter().filter_map(|frame| frame.colour.as_ref()).collect();
+    assert!(
+        frames.len() >= 45
+            && colours.len() > frames.len() * 2 / 3
+            && colours.iter().all(|colour| *colour == colours[0])
+    );
+    assert!(frames.iter().all(|frame| frame.depth.iter().zip(film()[0].frame.depth.iter()).all(|(a, b)| *a == 5 * b)));
+}
+
+#[test]
+fn a_saved_calibration_is_used_from_then_on() {
+    let Some(rig) = Rig::new() else { return };
+    rig.succeeds("record astra --frames ..1 --out room");
+    assert!(rig.camera.log().ends_with("automatic\n"));
+    let measured = fs::read_to_string(rig.sandbox.path("room/calibration.yaml")).unwrap().replace("599.3", "617.3");
+    let saved = rig.camera.path("config/plumbline/cameras/astra-0403-17122730001.yaml");
+    fs::create_dir_all(saved.parent().unwrap()).unwrap();
+    fs::write(&saved, measured.replace("5000.0", "1000.0")).unwrap();
+    assert!(!rig.succeeds("record astra --frames ..1 --out room --overwrite").stderr.contains("warning"));
+    assert!(fs::read_to_string(rig.sandbox.path("room/calibration.yaml")).unwrap().contains("617.3"));
+    fs::write(&saved, "[").unwrap();
+    assert!(rig.succeeds("record astra --frames ..1 --out room --overwrite").stderr.contains("without this file"));
+}
+
+#[test]
+fn the_doctor_names_each_fault_with_its_remedy() {
+    let Some(rig) = Rig::new() else { return };
+    let faults = || {
+        let report = rig.succeeds("doctor").stdout;
+        assert_eq!(report.matches("FAULT").count(), report.matches("Remedy").count(), "{report}");
+        report
+            .lines()
+            .filter_map(|line| line.strip_prefix("FAULT")?.split_whitespace().next())
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    assert_eq!(faults(), "");
+    rig.camera.cue("denied", true);
+    assert_eq!(faults(), "USB Depth");
+    rig.camera.cue("unplugged", true);
+    assert_eq!(faults(), "USB Depth Colour");
+    assert!(rig.succeeds("doctor --udev-rule").stdout.contains("2bc5"));
+}

@@ -8,7 +8,7 @@ use crate::geometry::{Camera, Pose};
 
 pub(crate) const WANTED_VIEWS: usize = 15;
 /// The two cameras are not synchronised, so the board must move less than this between looks.
-const STILL_PX: f64 = 1.0;
+const STILL_PX: f64 = 1.5;
 /// The sine of 20°.
 const TILTED: f64 = 0.34;
 /// Each with the direction in which the board's far side then faces.

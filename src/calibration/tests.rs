@@ -109,6 +109,8 @@ fn the_guide_keeps_only_still_new_views_and_asks_for_what_is_missing() {
         advice[advice.len() - 1][2]
     };
     assert!(matches!(show(&mut poses(1, 0.0)), Advice::MoveTo(_)));
+    // A tilt in one place is a new view too.
+    assert!(matches!(show(&mut poses(1, -0.5)), Advice::MoveTo(_)));
     assert_eq!(show(&mut poses(15, 0.0).skip(1)), Advice::Tilt("left"));
     // Turning the board about y brings its right edge nearer.
     assert_eq!(show(&mut [Pose::new(Vector3::z() * 0.6, Vector3::y() * 0.6)].into_iter()), Advice::Tilt("right"));

@@ -7,19 +7,19 @@ use super::{Corners, Views};
 use crate::geometry::Pose;
 
 const MIN_VIEWS: usize = 6;
-/// Views whose corners are nearer than this share of the image's width, on average, count as one.
-const SAME_VIEW: f64 = 0.03;
+/// Views count as one if no corner has moved by this share of the image's width. Tilting in place exceeds it.
+const SAME_VIEW: f64 = 0.02;
 /// Boards that all face one way leave the focal length free.
 const MIN_TILT_SPREAD_DEG: f64 = 15.0;
 /// The image's ninths, row by row.
 pub(super) const REGIONS: [&str; 9] =
     ["top left", "top", "top right", "left", "middle", "right", "bottom left", "bottom", "bottom right"];
 
-/// The mean distance between two views' corners, from whichever end they are numbered.
+/// The greatest distance between two views' corners, from whichever end they are numbered.
 pub(super) fn distance_px(a: &Corners, b: &Corners) -> f64 {
-    let forwards: f64 = a.iter().zip(b).map(|(a, b)| (a - b).norm()).sum();
-    let backwards: f64 = a.iter().zip(b.iter().rev()).map(|(a, b)| (a - b).norm()).sum();
-    forwards.min(backwards) / a.len() as f64
+    let forwards: f64 = a.iter().zip(b).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max);
+    let backwards: f64 = a.iter().zip(b.iter().rev()).map(|(a, b)| (a - b).norm()).fold(0.0, f64::max);
+    forwards.min(backwards)
 }
 
 pub(super) fn is_new<'a>(corners: &Corners, mut earlier: impl Iterator<Item = &'a Corners>, width_px: u32) -> bool {

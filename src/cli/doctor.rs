@@ -42,9 +42,9 @@ impl Doctor {
 /// Returns whether all is well.
 fn print(Finding { subject, outcome }: Finding) -> bool {
     let (verdict, text) = match &outcome {
-        Ok(found) => ("ok", found.clone()),
-        Err(error) => ("FAULT", format!("{error:#}")),
+        Ok(found) => ("ok", found.replacen("; ", &format!("\n{:20}Tip: ", ""), 1)),
+        Err(error) => ("FAULT", format!("{error:#}").replacen("; ", &format!("\n{:20}Remedy: ", ""), 1)),
     };
-    say(format_args!("{verdict:6} {subject:12} {}", text.replacen("; ", &format!("\n{:20}Remedy: ", ""), 1)));
+    say(format_args!("{verdict:6} {subject:12} {text}"));
     outcome.is_ok()
 }

@@ -26,7 +26,7 @@ struct Picture {
     world_from_camera: Pose,
 }
 
-/// A stretch of the demo's walk.
+/// A stretch of the demo's walk that looks aslant into a corner, so that no picture is like its mirror image.
 fn film() -> &'static [Picture] {
     static FILM: OnceLock<Vec<Picture>> = OnceLock::new();
     FILM.get_or_init(|| {
@@ -35,7 +35,7 @@ fn film() -> &'static [Picture] {
             "pro.toml",
             format!("{}\n[sensor]\ncolour_offset_m = 0.0263", include_str!("../../assets/scenes/room.toml")),
         );
-        options.frames = 20..20 + FILM_LENGTH;
+        options.frames = 72..72 + FILM_LENGTH;
         let input = Input::open(format!("demo:{}", sandbox.path("pro.toml").display()), &options).unwrap();
         let poses = input.recorded_poses().unwrap().poses()[options.frames].to_vec();
         let picture = |(frame, pose): (Frame, plumbline::StampedPose)| Picture {

@@ -212,6 +212,6 @@ fn why_not_open(runtime: &Runtime, code: c_int, detail: &str) -> Error {
         Ok(())
     };
     explain().err().unwrap_or_else(|| {
-        anyhow!("no camera was found; plug the Astra straight into a USB port, or run `plumbline doctor`")
+        anyhow!("no camera was found; plug the Astra straight into a USB port, and mend what `plumbline doctor` finds")
     })
 }

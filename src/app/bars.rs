@@ -147,7 +147,7 @@ fn figures(ui: &mut Ui, scan: &Scan) {
         1 => words::count(mesh.triangle_count),
         cell_vox => format!("~{}", words::count(mesh.triangle_count * cell_vox * cell_vox)),
     });
-    let mesh_bytes: u64 = scan.mesh.iter().chain(&scan.full_mesh).map(|mesh| mesh.allocated_bytes()).sum();
+    let mesh_bytes: u64 = scan.mesh.iter().chain(&scan.full_mesh).map(|mesh| mesh.allocated_bytes).sum();
     let memory = scan.last_frame.as_ref().map(|frame| words::bytes(frame.volume_bytes + mesh_bytes));
     let figures = [
         (scan.timings.frames_per_s().map(|rate| format!("{rate:.0}")), "frames/s", "Frames taken in a second, of late"),

@@ -1,6 +1,6 @@
 //! What a window shows of a scan in progress, made no more often than the adapter can spare the time.
 
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -42,10 +42,14 @@ pub(crate) struct Pictures {
     pub hits: Vec<Hit>,
 }
 
+type SharedPages = Arc<Mutex<Vec<MeshPage>>>;
+
 /// A mesh that stays on the GPU, where later updates change it in place.
 #[derive(Clone)]
 pub(crate) struct LiveMesh {
-    pub pages: Vec<MeshPage>,
+    pages: SharedPages,
+    /// The GPU memory that it holds.
+    pub allocated_bytes: u64,
     /// The edge of its cubes: 1 is the mesh that an export writes.
     pub cell_vox: u32,
     pub triangle_count: usize,
@@ -70,12 +74,20 @@ impl LiveMesh {
             .map(|(block, _)| Point3::from(block.map(|index| (f64::from(index) + 0.5) * block_m)))
             .filter(|centre| bounds_m.is_some_and(|[low, high]| low <= *centre && *centre <= high))
             .collect();
-        Self { pages: mesher.pages().to_vec(), cell_vox, triangle_count: counts.iter().sum(), bounds_m, samples_m }
+        let allocated_bytes = mesher.pages().iter().map(|page| page.vertices.size() + page.triangles.size()).sum();
+        Self {
+            pages: Arc::new(mesher.pages().to_vec().into()),
+            allocated_bytes,
+            cell_vox,
+            triangle_count: counts.iter().sum(),
+            bounds_m,
+            samples_m,
+        }
     }
 
-    /// The GPU memory that it holds.
-    pub fn allocated_bytes(&self) -> u64 {
-        self.pages.iter().map(|page| page.vertices.size() + page.triangles.size()).sum()
+    /// While these are held, the quick mesh is not updated: a block that moved in mid-picture would leave a hole.
+    pub fn pages(&self) -> MutexGuard<'_, Vec<MeshPage>> {
+        self.pages.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }
 
@@ -111,7 +123,8 @@ pub(super) struct Preview {
     /// A mesher and its `cell_vox`, where the full mesh would be too slow to keep up to date and to draw.
     light: Option<(Mesher, u32)>,
     pub picture_pace: Pace,
-    pub mesh_pace: Pace,
+    mesh_pace: Pace,
+    quick_pages: SharedPages,
 }
 
 impl Preview {
@@ -119,6 +132,7 @@ impl Preview {
         let (picture_ms, mesh_ms) = if gpu.is_software() { (250, 450) } else { (25, 60) };
         Ok(Self {
             gpu: gpu.clone(),
+            quick_pages: SharedPages::default(),
             light: if gpu.is_software() { Some((Mesher::new(gpu, 2)?, 2)) } else { None },
             picture_pace: Pace::new(0.5, Duration::from_millis(picture_ms)),
             mesh_pace: Pace::new(0.12, Duration::from_millis(mesh_ms)),
@@ -138,16 +152,24 @@ impl Preview {
         })
     }
 
+    /// Whether it is time for [`Self::quick_mesh`], and that would not have to wait for a picture.
+    pub fn is_mesh_due(&self) -> bool {
+        self.mesh_pace.wait().is_zero() && self.quick_pages.try_lock().is_ok()
+    }
+
     /// The mesh to watch while scanning.
     pub fn quick_mesh(&mut self, scanner: &mut Scanner) -> Result<LiveMesh> {
         let block_m = scanner.glance().block_m;
         let (mesher, cell_vox) = self.light.as_mut().map_or((None, 1), |(mesher, cell_vox)| (Some(mesher), *cell_vox));
+        let mut pages = self.quick_pages.lock().unwrap_or_else(PoisonError::into_inner);
         let mesh =
             self.mesh_pace.run(|| scanner.remesh(mesher).map(|mesher| LiveMesh::of(mesher, cell_vox, block_m)))?;
+        pages.clone_from(&mesh.pages());
+        drop(pages);
         if cell_vox == 2 && mesh.triangle_count > MAX_LIGHT_TRIANGLES {
             self.light = Some((Mesher::new(&self.gpu, 4)?, 4));
         }
-        Ok(mesh)
+        Ok(LiveMesh { pages: Arc::clone(&self.quick_pages), ..mesh })
     }
 
     /// The mesh with all its detail, unless the quick one is that already.

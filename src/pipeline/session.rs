@@ -276,7 +276,7 @@ impl<'a> Scan<'a> {
             volume_bytes: glance.volume_bytes,
         }));
         if self.preview.picture_pace.wait().is_zero() {
-            self.show_progress(self.preview.mesh_pace.wait().is_zero())?;
+            self.show_progress(self.preview.is_mesh_due())?;
         }
         Ok(())
     }

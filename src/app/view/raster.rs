@@ -106,8 +106,8 @@ impl Raster {
 
         let (slice, pages_at_once) =
             if self.gpu.is_software() { (SOFTWARE_SLICE_TRIANGLES, 1) } else { (u32::MAX, usize::MAX) };
-        let mut slices = Vec::new();
-        for page in &mesh.pages {
+        let (pages, mut slices) = (mesh.pages(), Vec::new());
+        for page in pages.iter() {
             let starts = (0..page.triangle_end).step_by(slice as usize);
             slices.extend(starts.map(|start| (page, start..page.triangle_end.min(start.saturating_add(slice)))));
         }

@@ -10,7 +10,7 @@ use crate::input::{Input, InputOptions};
 
 #[derive(Args)]
 pub(super) struct InputArgs {
-    /// A recording's folder, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    /// A recording, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT")]
     pub(super) spec: PathBuf,
     #[command(flatten)]
@@ -23,7 +23,7 @@ pub(super) struct InputFlags {
     /// Frames A up to, not including, B, counted from 0; either end may be left out
     #[arg(long, value_name = "A..B", value_parser = frame_range)]
     frames: Option<Range<usize>>,
-    /// The camera, as ROS camera_info YAML
+    /// The camera: ROS camera_info YAML, Open3D's JSON, a 3×3 or 4×4 matrix, or `fx fy cx cy`
     #[arg(long, value_name = "FILE")]
     calibration: Option<PathBuf>,
     /// Depth units per metre: 1000 for millimetres

@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod doctor;
+mod info;
 mod input_args;
 mod interrupt;
 mod progress;
@@ -53,6 +54,8 @@ enum Command {
     Calibrate(calibrate::Calibrate),
     /// Check the graphics adapter and the camera, and tell how to mend what is wrong
     Doctor(doctor::Doctor),
+    /// Say what was detected in an input, and what was assumed
+    Info(info::Info),
 }
 
 /// Runs the `plumbline` program. It exits with 0 for a result, 1 for a failure and 2 for wrong usage.
@@ -63,6 +66,7 @@ pub fn run_command_line() -> ExitCode {
         Some(Command::Record(record)) => record.run(),
         Some(Command::Calibrate(calibrate)) => calibrate.run(),
         Some(Command::Doctor(doctor)) => doctor.run(),
+        Some(Command::Info(info)) => info.run(),
         None => window.run(),
     };
     match outcome {

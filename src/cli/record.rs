@@ -26,8 +26,10 @@ pub(super) struct Record {
 impl Record {
     pub(super) fn run(self) -> Result<()> {
         let mut input = self.input.open()?;
-        let is_own_input =
-            self.out.canonicalize().is_ok_and(|out| self.input.spec.canonicalize().is_ok_and(|spec| spec == out));
+        let is_own_input = self
+            .out
+            .canonicalize()
+            .is_ok_and(|out| input.path().and_then(|path| path.canonicalize().ok()) == Some(out));
         ensure!(!is_own_input, "{} is the input itself; choose another folder for --out", self.out.display());
         Recorder::check_folder(&self.out, self.overwrite)?;
         interrupt::catch()?;

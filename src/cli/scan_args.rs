@@ -9,7 +9,7 @@ use crate::pipeline::{PoseSource, Settings};
 
 #[derive(Args)]
 pub(super) struct ScanArgs {
-    /// Use the poses of a TUM trajectory file and do not track; `recorded` takes the input's own
+    /// Use these poses (TUM, .log, or a folder of 4×4 matrices) and do not track; `recorded` takes the input's own
     #[arg(long, value_name = "FILE", requires = "spec")]
     poses: Option<PathBuf>,
     /// The edge of a voxel in metres [default: 0.01]

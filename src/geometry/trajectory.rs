@@ -23,6 +23,8 @@ pub struct StampedPose {
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Trajectory {
     pub(crate) poses: Vec<StampedPose>,
+    /// The moments, in order, for which a recording says that it has no pose. None is made up across them.
+    pub(crate) lost_stamps_s: Vec<f64>,
 }
 
 impl Trajectory {
@@ -34,8 +36,10 @@ impl Trajectory {
     /// The pose at a moment, interpolated between its neighbours, or none if no pose is near in time.
     pub fn pose_at(&self, stamp_s: f64) -> Option<Pose> {
         let (earlier, later) = self.poses.split_at(self.poses.partition_point(|pose| pose.stamp_s < stamp_s));
+        let lost_before = |stamp_s: f64| self.lost_stamps_s.partition_point(|&lost_s| lost_s < stamp_s);
         if let (Some(before), Some(after)) = (earlier.last(), later.first())
             && after.stamp_s - before.stamp_s <= MAX_INTERPOLATED_GAP_S
+            && lost_before(before.stamp_s) == lost_before(after.stamp_s)
         {
             let share = (stamp_s - before.stamp_s) / (after.stamp_s - before.stamp_s);
             return Some(before.world_from_camera.lerp_slerp(&after.world_from_camera, share));
@@ -62,7 +66,7 @@ impl FromIterator<StampedPose> for Trajectory {
     fn from_iter<I: IntoIterator<Item = StampedPose>>(poses: I) -> Self {
         let mut poses: Vec<_> = poses.into_iter().collect();
         poses.sort_by(|a, b| a.stamp_s.total_cmp(&b.stamp_s));
-        Self { poses }
+        Self { poses, lost_stamps_s: Vec::new() }
     }
 }
 

@@ -1,13 +1,28 @@
 //! Sources of frames. Whatever the format, the rest of the program sees an [`Input`].
 
+mod archive;
 pub(crate) mod astra;
+mod binary;
 mod calibration_file;
+mod clock;
+mod contents;
+mod depth;
+mod description;
+mod detect;
 mod images;
+mod klg;
+mod listing;
 mod live;
+mod numbered;
+mod origin;
 mod photometry;
 mod pose_file;
 mod read_ahead;
+mod ros;
+mod sens;
+mod sensor;
 pub(crate) mod simulator;
+mod stored;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -22,10 +37,13 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use crate::geometry::{Calibration, Frame, Trajectory};
+use origin::Origin;
 use read_ahead::ReadAhead;
 
+pub(crate) use clock::Clock;
+pub(crate) use description::Description;
 pub(crate) use live::Feed;
-pub(crate) use pose_file::read_poses;
+pub(crate) use text::read as read_text;
 
 /// The input that names a live camera.
 pub(crate) const CAMERA: &str = "astra";
@@ -40,7 +58,7 @@ const LIVE_WAIT: Duration = Duration::from_millis(100);
 pub struct InputOptions {
     /// The frames to read, counted from 0. The end may lie past the input's.
     pub frames: Range<usize>,
-    /// A ROS camera_info YAML file to take the camera from.
+    /// A file to take the camera from: ROS camera_info YAML, Open3D's JSON, or a matrix as text.
     pub calibration: Option<PathBuf>,
     /// What a depth pixel reads at one metre.
     pub depth_units_per_m: Option<f64>,
@@ -73,7 +91,7 @@ impl std::error::Error for SkippedFrame {}
 /// What the reader of a stored format provides: frames in any order, so that several threads can decode them.
 struct Recording {
     calibration: Calibration,
-    poses: Option<Trajectory>,
+    origin: Origin,
     warnings: Vec<String>,
     frame_count: usize,
     load_frame: Box<dyn Fn(usize) -> Result<Frame> + Send + Sync>,
@@ -82,7 +100,7 @@ struct Recording {
 /// An open source of frames. Iterate over it to get them, in order of time.
 pub struct Input {
     calibration: Calibration,
-    poses: Option<Trajectory>,
+    origin: Origin,
     warnings: Vec<String>,
     frame_count: Option<usize>,
     frames: Box<dyn Iterator<Item = Result<Frame, SkippedFrame>> + Send>,
@@ -91,7 +109,7 @@ pub struct Input {
 }
 
 impl Input {
-    /// Opens a folder in the TUM RGB-D layout, the simulated room `demo`, a scene file as `demo:FILE`, or the live
+    /// Opens a recording in any known format, the simulated room `demo`, a scene file as `demo:FILE`, or the live
     /// camera `astra`. A camera's frames do not end, each is the newest, and the next waits through any outage.
     pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
         let spec = spec.as_ref();
@@ -100,25 +118,25 @@ impl Input {
         }
         let recording = match simulator::scene_name(spec) {
             Some(scene_name) => simulator::open(scene_name, options)?,
-            None => tum::open(spec, options)?,
+            None => stored::open(spec, options)?,
         };
         Self::replay(recording, options).with_context(|| format!("cannot use {}", spec.display()))
     }
 
     fn replay(recording: Recording, options: &InputOptions) -> Result<Self> {
-        let Recording { mut calibration, poses, warnings, frame_count, load_frame } = recording;
-        calibration.depth_units_per_m = options.depth_units_per_m.unwrap_or(calibration.depth_units_per_m);
+        let Recording { calibration, origin, warnings, frame_count, load_frame } = recording;
         calibration.validate()?;
         let chosen = options.frames.start..options.frames.end.min(frame_count);
         ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
         let frame_count = Some(chosen.len());
         let frames = Box::new(ReadAhead::start(chosen, read_ahead::thread_count(), load_frame)?);
-        Ok(Self { calibration, poses, warnings, frame_count, frames, skipped_count: 0, feed: None })
+        Ok(Self { calibration, origin, warnings, frame_count, frames, skipped_count: 0, feed: None })
     }
 
     fn live(calibration: Calibration, feed: Arc<Feed>, frames: impl Iterator<Item = Frame> + Send + 'static) -> Self {
         let (frames, feed) = (Box::new(frames.map(Ok)), Some(feed));
-        Self { calibration, poses: None, warnings: Vec::new(), frame_count: None, frames, skipped_count: 0, feed }
+        let origin = Origin::described(Description::of_device("live camera", &calibration));
+        Self { calibration, origin, warnings: Vec::new(), frame_count: None, frames, skipped_count: 0, feed }
     }
 
     /// What a live source has to tell, and its controls.
@@ -143,7 +161,25 @@ impl Input {
 
     /// The poses that came with the recording, such as its ground truth.
     pub fn recorded_poses(&self) -> Option<&Trajectory> {
-        self.poses.as_ref()
+        self.origin.poses.as_ref()
+    }
+
+    /// Reads a file or a folder of poses, and gives them the times of this input's frames.
+    pub(crate) fn read_poses(&mut self, path: &Path) -> Result<Trajectory> {
+        self.origin.read_poses(path, &mut self.warnings)
+    }
+
+    pub(crate) fn description(&self) -> &Description {
+        &self.origin.description
+    }
+
+    pub(crate) fn clock(&self) -> Clock {
+        self.origin.clock
+    }
+
+    /// Where a recording was found, which may be above or below the path that was opened.
+    pub(crate) fn path(&self) -> Option<&Path> {
+        self.origin.path.as_deref()
     }
 
     /// How many frames have been skipped so far.

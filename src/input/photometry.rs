@@ -4,14 +4,31 @@ use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
 
+use super::contents::or_warn;
+use super::listing::Listing;
 use super::{images, text};
-use crate::geometry::{Camera, Vignette};
+use crate::geometry::{Calibration, Camera, Photometry, Vignette};
 
 /// An exposure time belongs to the colour image whose time stamp is this near.
 const MAX_STAMP_GAP_S: f64 = 0.002;
 
+/// Adds what `folder` says of the colour camera to `calibration`, and returns its exposure times.
+pub(super) fn read(folder: &Listing, calibration: &mut Calibration, warnings: &mut Vec<String>) -> Option<Exposures> {
+    let (response, vignette) = (folder.file("pcalib.txt"), folder.file("vignette.png"));
+    calibration.photometry = Photometry {
+        inverse_response: response.and_then(|path| or_warn(read_inverse_response(path), warnings)),
+        vignette: vignette.and_then(|path| or_warn(read_vignette(path, &calibration.colour), warnings)),
+    };
+    let exposures = or_warn(Exposures::read(folder.file("times.txt")?), warnings)?;
+    if calibration.photometry.inverse_response.is_none() {
+        warnings.push("the exposure times in times.txt are not used; add the response curve as pcalib.txt".into());
+        return None;
+    }
+    Some(exposures)
+}
+
 /// Reads `pcalib.txt`: the light that gives each pixel value, on any scale.
-pub(super) fn read_inverse_response(path: &Path) -> Result<Vec<f32>> {
+fn read_inverse_response(path: &Path) -> Result<Vec<f32>> {
     let parse = |text: &str| {
         let values: Vec<f32> = text.split_whitespace().map(str::parse).collect::<Result<_, _>>().ok()?;
         let &[darkest, .., brightest] = values.as_slice() else { return None };
@@ -23,8 +40,9 @@ pub(super) fn read_inverse_response(path: &Path) -> Result<Vec<f32>> {
 }
 
 /// Reads `vignette.png`: the light that reaches each pixel, on any scale.
-pub(super) fn read_vignette(path: &Path, colour: &Camera) -> Result<Vignette> {
-    let mut vignette = images::read(path, colour)?.to_luma32f();
+fn read_vignette(path: &Path, colour: &Camera) -> Result<Vignette> {
+    let picture = images::read(path).and_then(|pixels| pixels.sized(colour.size())?.into_picture());
+    let mut vignette = picture.with_context(|| format!("cannot read {}", path.display()))?.to_luma32f();
     let brightest = vignette.iter().copied().fold(0.0, f32::max);
     ensure!(brightest > 0.0, "{} is black; it should be bright where most light arrives", path.display());
     vignette.iter_mut().for_each(|share| *share /= brightest);
@@ -36,7 +54,7 @@ pub(super) struct Exposures(Vec<[f64; 2]>);
 
 impl Exposures {
     /// Reads `times.txt`. An exposure time that is not positive counts as unknown.
-    pub(super) fn read(path: &Path) -> Result<Self> {
+    fn read(path: &Path) -> Result<Self> {
         let parse = |line: &str| text::numbers(line).map(|[_, stamp_s, exposure_ms]| [stamp_s, exposure_ms / 1e3]);
         let mut rows = text::read_rows(path, "index seconds exposure_ms", parse)?;
         rows.retain(|[stamp_s, exposure_s]| stamp_s.is_finite() && exposure_s.is_finite() && *exposure_s > 0.0);

@@ -24,12 +24,12 @@ distortion_coefficients:
   data: [0.1, -0.2, 0, 0, 0]
 ";
 
-/// A recording whose depth image number n reads 1000 + n, and whose colour image number n is grey level 10 n.
+/// A recording whose depth image number n reads 6000 + n, and whose colour image number n is grey level 10 n.
 fn recording(depth_stamps_s: &[f64], colour_stamps_s: &[f64]) -> TempDir {
     let folder = TempDir::new().unwrap();
     let mut lists = [String::new(), String::new()];
     for (index, stamp_s) in (0..).zip(depth_stamps_s) {
-        DepthImage::from_pixel(64, 48, Luma([1000 + index])).save(folder.path().join(format!("d{index}.png"))).unwrap();
+        DepthImage::from_pixel(64, 48, Luma([6000 + index])).save(folder.path().join(format!("d{index}.png"))).unwrap();
         lists[0] += &format!("{stamp_s} d{index}.png\n");
     }
     for (index, stamp_s) in (0..).zip(colour_stamps_s) {
@@ -62,7 +62,7 @@ fn each_depth_image_gets_the_nearest_colour_image_in_order_of_time() {
     };
     let frames: Vec<_> = open(&folder).unwrap().map(Result::unwrap).map(summary).collect();
     let (first, second) = (Some((0.99, 0)), Some((1.05, 10)));
-    assert_eq!(frames, [(1.0, 1001, first), (1.03, 1000, second), (1.06, 1002, second), (2.0, 1003, None)]);
+    assert_eq!(frames, [(1.0, 6001, first), (1.03, 6000, second), (1.06, 6002, second), (2.0, 6003, None)]);
 }
 
 #[test]
@@ -141,6 +141,20 @@ fn a_calibration_that_cannot_be_right_is_refused_with_its_cause() {
 }
 
 #[test]
+fn a_rational_lens_becomes_the_nearest_polynomial() {
+    // Like an Azure Kinect's colour camera.
+    let lens = [0.5149, -2.7305, 0.0005, -0.0003, 1.6142, 0.3921, -2.5450, 1.5353];
+    let camera = Camera::pinhole([1280, 720], [608.0, 608.0, 638.0, 366.0]);
+    let [k1, k2, p1, _, k3] = sensor::with_lens(camera, "rational_polynomial", &lens).unwrap().distortion;
+    assert_eq!(p1, lens[2]);
+    for radius in [0.2, 0.6, 1.0_f64] {
+        let factor = |[a, b, c]: [f64; 3]| 1.0 + a * radius.powi(2) + b * radius.powi(4) + c * radius.powi(6);
+        let exact = factor([lens[0], lens[1], lens[4]]) / factor([lens[5], lens[6], lens[7]]);
+        assert!(camera.fx * radius * (factor([k1, k2, k3]) - exact).abs() < 1.5, "at {radius}");
+    }
+}
+
+#[test]
 fn up_is_the_mean_of_the_accelerometer_in_the_camera_frame() {
     let folder = recording(&[1.0, 9.0], &[]);
     let shaken = |step: i32| format!("{} {} 8 -6\n", f64::from(step) / 100.0, if step % 2 == 0 { 3 } else { -3 });
@@ -155,7 +169,7 @@ fn pose_files_skip_lost_poses_and_refuse_other_columns() {
     let folder = TempDir::new().unwrap();
     let read = |text: &str| {
         write(&folder, "poses.txt", text);
-        read_poses(&folder.path().join("poses.txt"))
+        Origin::described(Description::default()).read_poses(&folder.path().join("poses.txt"), &mut Vec::new())
     };
     let poses = read("2 1 2 3 0 0 1 0\n3 -inf -inf -inf nan nan nan nan\n1 0 0 0 0 0 0 1\n").unwrap();
     assert_eq!(poses.poses().iter().map(|pose| pose.stamp_s).collect::<Vec<_>>(), [1.0, 2.0]);

@@ -7,11 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
+use super::images;
+
 /// A day of poses at 30 Hz fits.
 const MAX_BYTES: u64 = 256 << 20;
 
 /// A file's text, with `\n` ending its lines.
-pub(super) fn read(path: &Path) -> Result<String> {
+pub(crate) fn read(path: &Path) -> Result<String> {
     let mut bytes = Vec::new();
     File::open(path)
         .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
@@ -38,11 +40,11 @@ pub(super) fn read_rows<T>(path: &Path, columns: &str, parse_row: impl Fn(&str) 
     rows(&read(path)?, columns, parse_row).with_context(|| format!("cannot read {}", path.display()))
 }
 
-fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
+pub(super) fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
     let mut rows = Vec::new();
     for (index, whole_line) in text.split_inclusive('\n').enumerate() {
         let line = trim(without_comment(whole_line));
-        let is_title = rows.is_empty() && !line.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c));
+        let is_title = rows.is_empty() && is_title(line);
         let is_cut_off = !rows.is_empty() && !whole_line.ends_with('\n');
         match parse_row(line) {
             Some(row) => rows.push(row),
@@ -51,6 +53,13 @@ fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> 
         }
     }
     Ok(rows)
+}
+
+/// Numbers behind one word are a row with a fault, and no title.
+fn is_title(line: &str) -> bool {
+    let rest: Vec<_> = line.split(is_padding).filter(|field| !field.is_empty()).skip(1).collect();
+    let is_faulty_row = rest.len() > 1 && rest.iter().all(|field| number(field).is_some());
+    !is_faulty_row && !line.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
 }
 
 /// A `#` inside a word may be part of a file name.
@@ -73,6 +82,10 @@ fn trim(field: &str) -> &str {
 }
 
 fn number(field: &str) -> Option<f64> {
+    // How programs built with Visual C++ print infinity and NaN.
+    if field.trim_start_matches('-').starts_with("1.#") || field.ends_with("nan(ind)") {
+        return Some(f64::NAN);
+    }
     field.parse().or_else(|_| field.replace(',', ".").parse()).ok()
 }
 
@@ -81,6 +94,35 @@ pub(super) fn numbers<const N: usize>(line: &str) -> Option<[f64; N]> {
     [is_gap, is_padding].into_iter().find_map(|separator| {
         let fields = line.split(separator).map(trim).filter(|field| !field.is_empty());
         fields.map(number).collect::<Option<Vec<_>>>()?.try_into().ok()
+    })
+}
+
+/// A row of any count of numbers. Commas are decimal marks only where something else parts the fields.
+pub(super) fn number_list(line: &str) -> Option<Vec<f64>> {
+    let line = line.replace(['[', ']'], " ");
+    let split = |separator: fn(char) -> bool| -> Option<Vec<f64>> {
+        line.split(separator).map(trim).filter(|field| !field.is_empty()).map(number).collect()
+    };
+    split(is_gap).filter(|numbers| numbers.len() > 1).or_else(|| split(is_padding))
+}
+
+/// The numbers of a matrix, row after row.
+pub(super) fn matrix(text: &str) -> Result<Vec<f64>> {
+    let width = std::cell::OnceCell::new();
+    let parse_row =
+        |line: &str| number_list(line).filter(|row| !row.is_empty() && row.len() == *width.get_or_init(|| row.len()));
+    // With its last line ended, a fault there is named too.
+    let text = text.replace(['[', ']'], " ") + "\n";
+    Ok(rows(&text, "a row of numbers, as long as the first", parse_row)?.concat())
+}
+
+/// A row of a time, an image's path, a time and another image's path.
+pub(super) fn two_stamped_paths(line: &str) -> Option<[(f64, PathBuf); 2]> {
+    line.match_indices(is_padding).find_map(|(at, _)| {
+        let (first, second) = line.split_at(at);
+        let extension = first.rsplit_once('.')?.1;
+        images::EXTENSIONS.iter().find(|known| known.eq_ignore_ascii_case(extension))?;
+        Some([stamped_path(first)?, stamped_path(trim(second))?])
     })
 }
 
@@ -134,6 +176,7 @@ mod tests {
             let message = table(format!("1 2 3\n\n{bad}\n7 8 9\n").as_bytes()).unwrap_err().to_string();
             assert!(message.contains("line 3") && message.contains(bad), "{message}");
         }
+        assert!(table(b"n/a 2 3\n4 5 6\n").unwrap_err().to_string().contains("line 1"));
         assert_eq!(table(b"1 2 3\n4 5").unwrap(), [[1.0, 2.0, 3.0]]);
     }
 

@@ -7,6 +7,7 @@ mod layout;
 pub(crate) mod live_recording;
 mod mapper;
 mod outputs;
+mod pose_check;
 pub(crate) mod preview;
 mod report;
 mod run;

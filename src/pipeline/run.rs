@@ -6,12 +6,14 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Result, ensure};
 
 use super::outputs::Outputs;
+use super::pose_check::PoseCheck;
 use super::{Report, Scanner, Settings};
 use crate::geometry::{DepthImage, Trajectory};
 use crate::gpu::Gpu;
-use crate::input::{Input, read_poses};
+use crate::input::Input;
 use crate::output;
 use crate::tracking::Tracking;
+use crate::volume::MAX_DISTANCE_FROM_ORIGIN_M;
 
 /// Where the camera's poses come from.
 #[derive(Clone)]
@@ -55,8 +57,11 @@ pub(crate) struct Run {
     input: Input,
     scanner: Scanner,
     given_poses: Option<Trajectory>,
+    pose_check: PoseCheck,
     read_count: usize,
     unposed_count: usize,
+    /// Those of the unposed frames whose given pose is out of the volume's reach.
+    far_count: usize,
     /// Of the first frame that has any, to explain an empty result.
     median_depth: Option<u16>,
     /// Wall time spent in this type, so that a pause does not count.
@@ -64,22 +69,24 @@ pub(crate) struct Run {
 }
 
 impl Run {
-    pub(crate) fn new(gpu: Gpu, input: Input, settings: &Settings, poses: &PoseSource) -> Result<Self> {
+    pub(crate) fn new(gpu: Gpu, mut input: Input, settings: &Settings, poses: &PoseSource) -> Result<Self> {
         let start = Instant::now();
         let given_poses = match poses {
             PoseSource::Tracked => None,
             PoseSource::Recorded => Some(input.recorded_poses().cloned().context(
-                "the input has no usable poses of its own (groundtruth.txt); give --poses a file, or leave it out to track",
+                "the input has no usable poses of its own, such as groundtruth.txt; give --poses a file, or leave it out to track",
             )?),
-            PoseSource::File(path) => Some(read_poses(path)?),
+            PoseSource::File(path) => Some(input.read_poses(path)?),
         };
         let scanner = Scanner::on(gpu, input.calibration(), settings)?;
         Ok(Self {
+            pose_check: PoseCheck::new(input.calibration()),
             input,
             scanner,
             given_poses,
             read_count: 0,
             unposed_count: 0,
+            far_count: 0,
             median_depth: None,
             busy: start.elapsed(),
         })
@@ -114,10 +121,15 @@ impl Run {
         let Ok(frame) = frame else { return Ok(Some(Step::Skipped)) };
         self.read_count += 1;
         self.median_depth = self.median_depth.or_else(|| median_reading(&frame.depth));
-        let step = match self.given_poses.as_ref().map(|poses| poses.pose_at(frame.stamp_s)) {
+        let given = self.given_poses.as_ref().map(|poses| poses.pose_at(frame.stamp_s));
+        given.flatten().into_iter().for_each(|pose| self.pose_check.add(&frame.depth, pose));
+        let step = match given {
             None => self.scanner.push(&frame).map(Step::Scanned),
-            Some(Some(pose)) => self.scanner.push_at(&frame, pose).map(|()| Step::Scanned(Tracking::Good(pose))),
-            Some(None) => {
+            Some(Some(pose)) if pose.translation.vector.norm() < MAX_DISTANCE_FROM_ORIGIN_M => {
+                self.scanner.push_at(&frame, pose).map(|()| Step::Scanned(Tracking::Good(pose)))
+            }
+            Some(far_or_none) => {
+                self.far_count += usize::from(far_or_none.is_some());
                 self.unposed_count += 1;
                 Ok(Step::Unposed)
             }
@@ -127,9 +139,13 @@ impl Run {
 
     /// What has gone wrong so far with the input and the given poses.
     pub(crate) fn warnings(&self) -> Vec<String> {
-        let unposed = (self.unposed_count > 0)
-            .then(|| format!("left out {} frames that have no given pose near their time", self.unposed_count));
-        self.input.warnings().into_iter().chain(unposed).collect()
+        let left_out = [
+            (self.unposed_count - self.far_count, "that have no given pose near their time".into()),
+            (self.far_count, format!("whose given pose is over {MAX_DISTANCE_FROM_ORIGIN_M} m from the origin")),
+        ];
+        let left_out = left_out.iter().filter(|(count, _)| *count > 0);
+        let unposed = left_out.map(|(count, which)| format!("left out {count} frames {which}"));
+        self.input.warnings().into_iter().chain(unposed).chain(self.pose_check.warning()).collect()
     }
 
     /// Writes what has been fused so far to `folder`. An empty mesh is an error, and leaves the folder as it was.
@@ -144,7 +160,7 @@ impl Run {
 
         begins(SaveStep::Writing);
         self.complete(&mut report);
-        let mesh_path = output::save_result(folder, &mesh, &trajectory, &report)?;
+        let mesh_path = output::save_result(folder, &mesh, &self.input.clock().as_written(&trajectory), &report)?;
         let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != self.given_poses.as_ref());
         let trajectory_error_m = truth.and_then(|truth| trajectory.absolute_error_m(truth));
         Ok(Summary { report, mesh_path, triangle_count: mesh.triangles.len(), trajectory_error_m, busy: self.busy })
@@ -168,6 +184,7 @@ impl Run {
         let units_per_m = self.input.calibration().depth_units_per_m;
         match self.median_depth {
             _ if self.read_count == 0 => "no frame was read".into(),
+            _ if self.far_count > 0 => "the given poses are too far from the origin; give them in metres".into(),
             _ if self.unposed_count == self.read_count => {
                 "no frame has a given pose near its time; the poses need the same time stamps as the frames".into()
             }

@@ -39,8 +39,8 @@ impl Settings {
     pub fn load(config: Option<&Path>, overrides: &[String]) -> Result<Self> {
         let mut changes = Vec::new();
         if let Some(path) = config {
-            let read = || changes_in(&std::fs::read_to_string(path)?);
-            changes = read().with_context(|| format!("cannot read the settings in {}", path.display()))?;
+            changes = changes_in(&crate::input::read_text(path)?)
+                .with_context(|| format!("cannot read the settings in {}", path.display()))?;
         }
         for change in overrides {
             let (key, text) =

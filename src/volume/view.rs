@@ -13,7 +13,7 @@ use crate::geometry::{Camera, Pose};
 use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, Matrix, Over, matrix};
 
 /// Further out, single precision is too coarse for voxels.
-const MAX_DISTANCE_FROM_ORIGIN_M: f64 = 1000.0;
+pub const MAX_DISTANCE_FROM_ORIGIN_M: f64 = 1000.0;
 
 /// `View` of shaders/volume/view.wgsl.
 #[repr(C)]

@@ -5,6 +5,7 @@ mod calibrate;
 mod camera;
 #[cfg(target_os = "linux")]
 mod desktop;
+mod formats;
 mod reconstruct;
 mod record;
 mod sandbox;

@@ -7,7 +7,7 @@ use std::process::{Command, Output, Stdio};
 
 use tempfile::TempDir;
 
-const DEMO_ROOM: &str = include_str!("../../assets/scenes/room.toml");
+pub const DEMO_ROOM: &str = include_str!("../../assets/scenes/room.toml");
 
 /// Holds `small.toml`, the demo room at a quarter of the pixels.
 pub struct Sandbox(TempDir);

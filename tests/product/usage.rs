@@ -25,8 +25,8 @@ fn an_input_that_cannot_be_used_exits_with_1_and_writes_nothing() {
     for command in COMMANDS {
         for (input, cause) in [
             ("nowhere", "cannot open nowhere"),
-            (".", "depth.txt"),
-            ("small.toml", "is a file"),
+            (".", "found no recording"),
+            ("small.toml", "found no recording"),
             ("demo:kitchen", "kitchen"),
             ("demo --frames 9000..", "0..480"),
             ("demo --calibration absent.yaml", "absent.yaml"),

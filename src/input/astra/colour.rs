@@ -50,7 +50,7 @@ fn read_until_closed(shared: &Shared) -> Result<()> {
 fn decode(bytes: &[u8]) -> Result<RgbImage> {
     let camera = Camera::pinhole(SIZE_PX, [0.0; 4]);
     if bytes.starts_with(&[0xFF, 0xD8, 0xFF]) {
-        return Ok(images::decode(bytes, &camera)?.into_rgb8());
+        return Ok(images::decode(bytes)?.sized(SIZE_PX)?.into_picture()?.into_rgb8());
     }
     let levels = bytes.as_chunks().0.iter().flat_map(|&[left, u, right, v]| [rgb(left, u, v), rgb(right, u, v)]);
     let image = RgbImage::from_raw(camera.width, camera.height, levels.flatten().collect());

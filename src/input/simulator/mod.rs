@@ -14,10 +14,10 @@ mod walk;
 
 use std::path::Path;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use nalgebra::Vector3;
 
-use super::{InputOptions, Recording, calibration_file, text};
+use super::{Description, InputOptions, Origin, Recording, text};
 use crate::geometry::{Calibration, Frame, Pose, StampedPose, Trajectory};
 use scene::{Scene, SceneFile};
 use sensor::Sensor;
@@ -117,22 +117,14 @@ pub(super) fn open(scene_name: &str, options: &InputOptions) -> Result<Recording
         }
     };
     let simulator = Simulator::from_toml(&toml).with_context(|| format!("cannot use the scene {scene_name}"))?;
-    let mut calibration = simulator.calibration();
-    if let Some(path) = &options.calibration {
-        let size @ [width, height] = calibration.depth.size();
-        calibration = calibration_file::read(path, calibration.depth_units_per_m)?;
-        ensure!(
-            calibration.depth.size() == size && calibration.colour.size() == size,
-            "{} is for another image size; give one for the scene's {width}×{height}",
-            path.display()
-        );
-    }
+    let mut warnings = Vec::new();
+    let calibration = super::sensor::overridden(simulator.calibration(), options, &mut warnings)?;
     let poses = simulator.trajectory();
     Ok(Recording {
-        calibration,
         frame_count: poses.poses().len(),
-        poses: Some(poses),
-        warnings: Vec::new(),
+        origin: Origin::described(Description::of_device("simulated camera", &calibration)).with_poses(poses),
+        calibration,
+        warnings,
         load_frame: Box::new(move |index| Ok(simulator.frame(index))),
     })
 }

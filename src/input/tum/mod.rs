@@ -1,131 +1,167 @@
-//! Folders in the layout of the TUM RGB-D benchmark.
+//! Folders whose images are listed with their times: the TUM RGB-D benchmark, association files and ICL-NUIM.
 
 mod accelerometer;
-mod camera;
+pub(super) mod camera;
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::Result;
 
-use super::photometry::{self, Exposures};
-use super::{InputOptions, Recording, images, read_poses, text};
-use crate::geometry::{Calibration, Frame, Photometry};
+use super::contents::{self, Capture, Contents, Shot};
+use super::images::{self, Pixels};
+use super::listing::{self, Listing};
+use super::{Clock, calibration_file, numbered, text};
 use accelerometer::Accelerometer;
 
-/// The two streams run freely, so the nearest colour image is half a frame away, or more after a dropped one.
-const MAX_COLOUR_GAP_S: f64 = 0.05;
+pub(super) const DEPTH_UNITS_PER_M: f64 = 5000.0;
 
-/// An image in `depth.txt` or `rgb.txt`.
-struct Listed {
-    stamp_s: f64,
-    path: PathBuf,
+/// A line's time stamp and path.
+type Listed = (f64, PathBuf);
+
+/// The files that list a recording's images.
+pub(super) enum Lists {
+    Separate { depth: PathBuf, colour: Option<PathBuf> },
+    Associated(PathBuf),
 }
 
-pub(super) fn open(folder: &Path, options: &InputOptions) -> Result<Recording> {
-    check_layout(folder)?;
+impl Lists {
+    pub fn find(folder: &Listing) -> Option<Self> {
+        let associated = || {
+            let mut named = folder.files().filter(|file| file.mentions(&["assoc"]));
+            named
+                .find(|file| ["txt", "csv"].contains(&file.extension()))
+                .map(|file| Self::Associated(file.path.clone()))
+        };
+        match (folder.file("depth.txt"), folder.file("rgb.txt")) {
+            (Some(depth), Some(colour)) => Some(Self::Separate { depth: depth.into(), colour: Some(colour.into()) }),
+            (depth, _) => associated().or_else(|| Some(Self::Separate { depth: depth?.into(), colour: None })),
+        }
+    }
+
+    /// For a file of any name that reads as an association file.
+    pub fn of_association(path: &Path) -> Option<Self> {
+        let is_text = path.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("txt"));
+        (is_text && !read_association(path).ok()?.is_empty()).then(|| Self::Associated(path.into()))
+    }
+}
+
+/// What the lists say.
+struct Frames {
+    captures: Vec<Capture>,
+    clock: Clock,
+    is_icl_nuim: bool,
+}
+
+pub(super) fn open(folder: &Listing, lists: &Lists) -> Result<Contents> {
     let mut warnings = Vec::new();
-    let depths = read_list(folder, "depth.txt", &mut warnings)?;
-    let depth_size = image_size(&depths).with_context(|| format!("{} holds no depth images", folder.display()))?;
-
-    let mut colours = Vec::new();
-    if folder.join("rgb.txt").exists() {
-        colours = read_list(folder, "rgb.txt", &mut warnings)?;
-    }
-    let colour_size = image_size(&colours).ok();
-    if colour_size.is_none() {
-        colours.clear();
-    }
-    warnings.extend(colour_warning(&depths, &colours));
-
-    let mut calibration = camera::calibration(folder, options, depth_size, colour_size, &mut warnings)?;
-    let exposures = read_photometry(folder, &mut calibration, &mut warnings);
-    let poses = read_optional(&folder.join("groundtruth.txt"), read_poses, &mut warnings);
-    let accelerometer = read_optional(&folder.join("accelerometer.txt"), Accelerometer::read, &mut warnings);
-
-    let (depth_camera, colour_camera, frame_count) = (calibration.depth, calibration.colour, depths.len());
-    let load_frame = Box::new(move |index: usize| {
-        let Listed { stamp_s, ref path } = depths[index];
-        let colour = nearest(&colours, stamp_s);
-        Ok(Frame {
-            stamp_s,
-            depth: images::read_depth(path, &depth_camera)?,
-            colour: colour.map(|colour| images::read_colour(&colour.path, &colour_camera)).transpose()?,
-            colour_stamp_s: colour.map_or(stamp_s, |colour| colour.stamp_s),
-            exposure_s: colour.and_then(|colour| exposures.as_ref()?.exposure_s(colour.stamp_s)),
-            up_in_camera: accelerometer.as_ref().and_then(|readings| readings.up_in_camera(stamp_s)),
-        })
-    });
-    Ok(Recording { calibration, poses, warnings, frame_count, load_frame })
-}
-
-fn check_layout(folder: &Path) -> Result<()> {
-    let name = folder.display();
-    let metadata =
-        folder.metadata().with_context(|| format!("cannot open {name}; give a recording's folder, or `demo`"))?;
-    ensure!(metadata.is_dir(), "{name} is a file; give the folder that holds depth.txt, unpacked if it is an archive");
-    ensure!(folder.join("depth.txt").exists(), "{name} has no depth.txt; give a folder in the TUM RGB-D layout");
-    Ok(())
-}
-
-/// The listed images in order of time, one for each time stamp.
-fn read_list(folder: &Path, name: &str, warnings: &mut Vec<String>) -> Result<Vec<Listed>> {
-    let rows = text::read_rows(&folder.join(name), "`seconds path`", text::stamped_path)?;
-    let mut list: Vec<_> =
-        rows.into_iter().map(|(stamp_s, path)| Listed { stamp_s, path: folder.join(path) }).collect();
-    list.sort_by(|a, b| a.stamp_s.total_cmp(&b.stamp_s));
-    let row_count = list.len();
-    list.dedup_by_key(|image| image.stamp_s);
-    if list.len() < row_count {
-        warnings.push(format!("left out {} lines of {name} that repeat a time stamp", row_count - list.len()));
-    }
-    Ok(list)
-}
-
-/// The size of the first image that can be read, or else why the first cannot.
-fn image_size(list: &[Listed]) -> Result<[u32; 2]> {
-    let mut sizes = list.iter().map(|image| images::size(&image.path));
-    let first = sizes.next().context("its list is empty")?;
-    first.or_else(|error| sizes.find_map(Result::ok).ok_or(error))
-}
-
-fn nearest(colours: &[Listed], stamp_s: f64) -> Option<&Listed> {
-    let gap_s = |colour: &Listed| (colour.stamp_s - stamp_s).abs();
-    let after = colours.partition_point(|colour| colour.stamp_s < stamp_s);
-    let neighbours = colours[after.saturating_sub(1)..].iter().take(2);
-    neighbours.min_by(|a, b| gap_s(a).total_cmp(&gap_s(b))).filter(|colour| gap_s(colour) <= MAX_COLOUR_GAP_S)
-}
-
-fn colour_warning(depths: &[Listed], colours: &[Listed]) -> Option<String> {
-    if colours.is_empty() {
-        return Some("the recording has no colour images, so the scan is made from depth alone".into());
-    }
-    let unpaired = depths.iter().filter(|depth| nearest(colours, depth.stamp_s).is_none()).count();
-    // A few are normal, where one stream starts before the other.
-    (unpaired * 10 > depths.len()).then(|| {
-        format!(
-            "{unpaired} of {} depth images have no colour image within {MAX_COLOUR_GAP_S} s; \
-             check that depth.txt and rgb.txt give seconds on one clock",
-            depths.len()
-        )
-    })
-}
-
-fn read_photometry(folder: &Path, calibration: &mut Calibration, warnings: &mut Vec<String>) -> Option<Exposures> {
-    let read_vignette = |path: &Path| photometry::read_vignette(path, &calibration.colour);
-    calibration.photometry = Photometry {
-        inverse_response: read_optional(&folder.join("pcalib.txt"), photometry::read_inverse_response, warnings),
-        vignette: read_optional(&folder.join("vignette.png"), read_vignette, warnings),
+    let (format, Frames { mut captures, clock, is_icl_nuim }) = match lists {
+        Lists::Separate { depth, colour } => {
+            ("TUM RGB-D folder".into(), separate(&folder.path, depth, colour.as_deref(), &mut warnings)?)
+        }
+        Lists::Associated(path) => {
+            (format!("folder listed in {}", listing::file_name(path)), associated(&folder.path, path, &mut warnings)?)
+        }
     };
-    let exposures = read_optional(&folder.join("times.txt"), Exposures::read, warnings)?;
-    if calibration.photometry.inverse_response.is_none() {
-        warnings.push("the exposure times in times.txt are not used; add the response curve as pcalib.txt".into());
-        return None;
+    let accelerometer = folder.file("accelerometer.txt").map(Accelerometer::read);
+    let accelerometer = accelerometer.and_then(|readings| contents::or_warn(readings, &mut warnings));
+    if let Some(readings) = &accelerometer {
+        captures.iter_mut().for_each(|capture| capture.up_in_camera = readings.up_in_camera(capture.depth.stamp_s));
     }
-    Some(exposures)
+
+    let is_icl_nuim = is_icl_nuim || folder.files().any(|file| file.name.ends_with(".gt.freiburg"));
+    let usual = || Ok(if is_icl_nuim { camera::icl_nuim_sensor() } else { camera::usual_sensor(folder) });
+    let sensor = calibration_file::find(folder).unwrap_or_else(usual);
+    let mut contents = Contents {
+        usual_units_per_m: DEPTH_UNITS_PER_M,
+        folder: Some(folder.path.clone()),
+        warnings,
+        ..Contents::new(if is_icl_nuim { "ICL-NUIM folder" } else { &format }, captures, clock, sensor)
+    };
+    contents.facts.extend(accelerometer.map(|_| ("Gravity", "from accelerometer.txt".into())));
+    numbered::add_poses(folder, &mut contents);
+    Ok(contents)
 }
 
-/// Reads a file that a scan can do without, so a fault in it is only a warning.
-fn read_optional<T>(path: &Path, read: impl Fn(&Path) -> Result<T>, warnings: &mut Vec<String>) -> Option<T> {
-    let contents = path.exists().then(|| read(path))?;
-    contents.inspect_err(|error| warnings.push(format!("{error:#} (going on without this file)"))).ok()
+fn separate(folder: &Path, depth: &Path, colour: Option<&Path>, warnings: &mut Vec<String>) -> Result<Frames> {
+    let read = |list: &Path| text::read_rows(list, "`seconds path`", text::stamped_path);
+    let depth_rows = read(depth)?;
+    let is_timed = has_times(depth_rows.iter().map(|row| row.0));
+    let clock = if is_timed { Clock::Seconds } else { Clock::FrameNumbers };
+    let mut shots = |rows: Vec<Listed>, list: &Path| {
+        let stamp_s = |index: usize, stamp_s: f64| clock.in_file_order(index, stamp_s, None);
+        let mut shots =
+            rows.into_iter().enumerate().map(|(at, row)| shot(folder, stamp_s(at, row.0), &row.1)).collect();
+        contents::put_in_order(&mut shots, &listing::file_name(list), warnings);
+        shots
+    };
+    let depths = shots(depth_rows, depth);
+    let colours = colour.map(|list| read(list).map(|rows| shots(rows, list))).transpose()?.unwrap_or_default();
+    Ok(Frames { captures: Capture::pair_by_time(depths, &colours, warnings), clock, is_icl_nuim: false })
+}
+
+fn read_association(path: &Path) -> Result<Vec<[Listed; 2]>> {
+    text::read_rows(path, "`seconds path seconds path`", text::two_stamped_paths)
+}
+
+fn associated(folder: &Path, list: &Path, warnings: &mut Vec<String>) -> Result<Frames> {
+    let mut rows = read_association(list)?;
+    let is_depth_first = is_depth_first(folder, &rows);
+    if !is_depth_first {
+        rows.iter_mut().for_each(|row| row.swap(0, 1));
+    }
+    if !has_times(rows.iter().map(|[depth, _]| depth.0)) {
+        rows.iter_mut()
+            .enumerate()
+            .for_each(|(index, [depth, colour])| (depth.0, colour.0) = (index as f64, index as f64));
+    }
+    rows.sort_by(|a, b| a[0].0.total_cmp(&b[0].0));
+    let row_count = rows.len();
+    rows.dedup_by_key(|[depth, _]| depth.0);
+    if rows.len() < row_count {
+        let (count, name) = (row_count - rows.len(), listing::file_name(list));
+        warnings.push(format!("left out {count} lines of {name} that repeat a time stamp"));
+    }
+    let is_numbered = rows.iter().all(|[depth, _]| depth.0.fract() == 0.0);
+    let clock = if is_numbered { Clock::FrameNumbers } else { Clock::Seconds };
+    let is_named_by_number =
+        |[(number, path), _]: &[Listed; 2]| path.with_extension("").ends_with(format!("depth/{number}"));
+    let is_icl_nuim = is_depth_first && is_numbered && rows.iter().all(is_named_by_number);
+    let capture = |row: &[Listed; 2]| {
+        let [depth, colour] = row.each_ref().map(|(stamp, path)| shot(folder, clock.seconds(*stamp), path));
+        Capture::paired(depth, Some(colour))
+    };
+    Ok(Frames { captures: rows.iter().map(capture).collect(), clock, is_icl_nuim })
+}
+
+/// The pixels tell which column is depth, or failing that, the paths.
+fn is_depth_first(folder: &Path, rows: &[[Listed; 2]]) -> bool {
+    let is_picture = |(_, path): &Listed| Some(matches!(read_listed(&folder.join(path)).ok()?, Pixels::Picture(_)));
+    let by_pixels = rows.iter().take(8).find_map(|[first, second]| {
+        let (first, second) = (is_picture(first)?, is_picture(second)?);
+        (first != second).then_some(second)
+    });
+    let by_path = || rows.first().is_some_and(|[(_, path), _]| path.to_string_lossy().to_lowercase().contains("depth"));
+    by_pixels.unwrap_or_else(by_path)
+}
+
+/// A list whose stamps are mostly the same has none, and its order is all there is to go by.
+fn has_times(stamps: impl Iterator<Item = f64>) -> bool {
+    let mut stamps: Vec<_> = stamps.collect();
+    let count = stamps.len();
+    stamps.sort_by(f64::total_cmp);
+    stamps.dedup();
+    2 * stamps.len() > count
+}
+
+fn shot(folder: &Path, stamp_s: f64, listed: &Path) -> Shot {
+    let path = folder.join(listed);
+    Shot::new(stamp_s, path.display().to_string(), move || read_listed(&path))
+}
+
+/// A list that was made where case does not count may spell an extension otherwise than the file does.
+fn read_listed(path: &Path) -> Result<Pixels> {
+    let extension = path.extension().unwrap_or_default();
+    let spellings = [extension.into(), extension.to_ascii_uppercase(), extension.to_ascii_lowercase()];
+    let found = spellings.into_iter().map(|spelling| path.with_extension(spelling)).find(|path| path.exists());
+    images::read(found.as_deref().unwrap_or(path))
 }

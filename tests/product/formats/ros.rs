@@ -1,0 +1,84 @@
+//! Bags that ROS's own libraries wrote. `PLUMBLINE_ROS_PYTHON` names a Python that has them.
+
+use std::process::Command;
+
+use plumbline::Camera;
+
+use super::clip::{self, Clip, put};
+use super::damage::{assert_partial_when_cut, assert_survives_damage};
+use super::{assert_same_path, open, refusal, scan, warns_of};
+use crate::sandbox::Sandbox;
+
+/// What `write_bags.py` makes of a clip, so that it reads back exactly.
+const BAGS: [&str; 10] = [
+    "plain.bag",
+    "float_bz2.bag",
+    "compressed_lz4.bag",
+    "unstamped.bag",
+    "realsense.bag",
+    "zstd.mcap",
+    "float_lz4.mcap",
+    "compressed.mcap",
+    "unstamped.mcap",
+    "split",
+];
+
+fn written(make: fn(&Sandbox) -> Clip) -> Option<(Sandbox, Clip)> {
+    let python = std::env::var_os("PLUMBLINE_ROS_PYTHON")?;
+    let sandbox = Sandbox::new();
+    let (clip, source) = (make(&sandbox), sandbox.path("source"));
+    for (index, frame) in clip.frames.iter().enumerate() {
+        put(&source, &format!("{index}.depth"), clip::little_endian(&frame.depth));
+        put(&source, &format!("{index}.rgb"), clip::colour(frame).as_raw());
+    }
+    let Camera { width, height, fx, fy, cx, cy, .. } = clip.camera;
+    put(&source, "clip.json", format!("[{}, {width}, {height}, {fx}, {fy}, {cx}, {cy}]", clip.frames.len()));
+    let mut command = Command::new(python);
+    assert!(
+        command.arg("tests/product/formats/write_bags.py").args([source, sandbox.path("")]).status().unwrap().success()
+    );
+    Some((sandbox, clip))
+}
+
+#[test]
+fn bags_give_back_their_frames() {
+    let Some((sandbox, clip)) = written(Clip::tiny) else { return };
+    for name in BAGS {
+        assert_eq!(clip.assert_read_from(sandbox.path(name)), [""; 0], "{name}");
+    }
+    for name in ["offset.bag", "offset.mcap"] {
+        let mut input = open(sandbox.path(name));
+        let calibration = input.calibration().clone();
+        assert!((calibration.colour_from_depth.translation.x + 0.025).abs() < 1e-9, "{name}");
+        assert!(calibration.colour.distortion[0] == 0.1 && calibration.depth.distortion[0] == 0.0, "{name}");
+        assert_eq!(input.recorded_poses().unwrap().poses()[3].world_from_camera.translation.x, 3.0);
+        // Its depth went through the inverse coding, which is coarser than a millimetre.
+        let depth = input.next().unwrap().unwrap().depth;
+        assert!(
+            depth.iter().zip(clip.frames[0].depth.iter()).all(|(read, written)| (read / 5).abs_diff(*written) <= 3)
+        );
+    }
+    assert_eq!(open(sandbox.path("realsense.bag")).calibration().depth_units_per_m, 4000.0);
+    assert!(refusal(sandbox.path("no_depth.bag")).contains("/camera/color/image_raw (rgb8)"));
+}
+
+#[test]
+fn bags_reach_a_mesh_along_the_same_trajectory() {
+    let Some((sandbox, clip)) = written(Clip::small) else { return };
+    clip.write_tum(&sandbox.path("tum"));
+    let reference = scan(&sandbox, "tum");
+    for name in ["plain.bag", "realsense.bag", "zstd.mcap"] {
+        assert_same_path(&scan(&sandbox, name), &reference, name);
+    }
+}
+
+#[test]
+fn cut_and_corrupt_bags_are_survived() {
+    let Some((sandbox, clip)) = written(Clip::tiny) else { return };
+    let unclosed = open(sandbox.path("unclosed.bag"));
+    assert!(warns_of(&unclosed, "partial") && unclosed.frame_count() == Some(12));
+    for path in BAGS.map(|name| sandbox.path(name)).iter().filter(|path| path.is_file()) {
+        assert_partial_when_cut(&clip, path);
+        assert_survives_damage(path, 100);
+    }
+}

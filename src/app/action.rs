@@ -25,6 +25,7 @@ pub enum Action {
     ToggleTimings,
     ShowSettings,
     ShowKeys,
+    ShowDetails,
     /// Starts or stops saving a camera's frames.
     Record,
     Calibrate,

@@ -57,6 +57,7 @@ pub fn status_bar(ui: &mut Ui, scan: &Scan, shows_timings: bool, actions: &mut V
     });
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
         Action::ToggleTimings.bind(ui.add(Button::choice("Stage times", shows_timings).icon(Icon::Chart)), actions);
+        Action::ShowDetails.bind(ui.add(Button::new("Input", Emphasis::Quiet).min_size(0.0, 26.0)), actions);
         warnings(ui, &scan.warnings);
         let mut text = format!("Frame {}", scan.frames_done);
         text.extend(scan.live.iter().map(|live| live.status()));

@@ -36,6 +36,7 @@ impl App {
             (Action::Browse, _) => self.pick_folder(Purpose::Input),
             (Action::TypePath, _) => self.dialog = Some(Dialog::TypePath { path: String::new(), is_fallback: false }),
             (Action::ShowSettings, _) => self.dialog = Some(Dialog::Settings),
+            (Action::ShowDetails, _) => self.show_details(false),
             (Action::ShowKeys, _) => self.dialog = Some(Dialog::Keys),
             (Action::CloseScan, _) => {
                 self.session.send(Command::Close);
@@ -101,7 +102,7 @@ impl App {
         }
     }
 
-    fn play(&mut self) {
+    pub(super) fn play(&mut self) {
         self.set_phase(Phase::Scanning, Command::Play { in_real_time: self.preferences.in_real_time });
     }
 
@@ -130,7 +131,9 @@ impl App {
             match news {
                 News::Opened => {
                     self.preferences.add_recent(&scan.job.input);
-                    if self.plays_when_open {
+                    if self.has_question() {
+                        self.show_details(true);
+                    } else if self.plays_when_open {
                         self.play();
                     }
                 }
@@ -138,8 +141,9 @@ impl App {
                 News::Finished => {}
                 News::NotOpened(error) => {
                     self.preferences.recent.retain(|path| *path != scan.job.input || path.exists());
+                    let job = scan.job.clone();
                     self.open = None;
-                    self.dialog = Some(Dialog::Error { title: "That could not be opened", error });
+                    self.dialog = Some(self.dialog_for_unopened(&job, error));
                 }
                 News::Stopped(error) => self.dialog = Some(Dialog::Error { title: "The scan has stopped", error }),
                 News::Exported => {
@@ -185,6 +189,8 @@ impl App {
             Dialog::Export { folder, problem, .. } => dialogs::export(&self.context, folder, problem),
             Dialog::TypePath { path, is_fallback } => dialogs::type_path(&self.context, path, *is_fallback),
             Dialog::Settings => self.show_settings(),
+            Dialog::Details(details) => details.show(&self.context),
+            Dialog::Choose(recordings) => super::details::choose(&self.context, recordings),
             Dialog::Keys => dialogs::keys(&self.context),
         };
         let Some(answer) = answer else { return self.dialog = Some(dialog) };
@@ -210,7 +216,8 @@ impl App {
                 self.set_phase(Phase::Paused, Command::Pause);
                 self.ask_export(Some(action));
             }
-            (Answer::Cancel, _) => {}
+            (Answer::Accept, Dialog::Details(details)) => self.accept_details(*details),
+            (Answer::Accept | Answer::Cancel, _) => {}
         }
     }
 

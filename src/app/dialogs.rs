@@ -28,6 +28,9 @@ pub enum Dialog {
         path: String,
         is_fallback: bool,
     },
+    Details(Box<super::details::Details>),
+    /// The recordings in a folder that holds several.
+    Choose(Vec<PathBuf>),
     Settings,
     Keys,
 }
@@ -48,6 +51,8 @@ impl Dialog {
 /// How a dialog was left.
 pub enum Answer {
     Cancel,
+    /// Go on with what the dialog's fields say.
+    Accept,
     Do(Action),
     Discard(Action),
     ExportFirst(Action),
@@ -175,7 +180,7 @@ fn unless_blank(text: &str, answer: Option<Answer>) -> Option<Answer> {
 }
 
 /// Takes a path as a shell or a file manager's "copy as path" would give it.
-fn typed_path(text: &str) -> PathBuf {
+pub fn typed_path(text: &str) -> PathBuf {
     let path = Path::new(text.trim().trim_matches('"'));
     path.strip_prefix("~")
         .ok()

@@ -6,6 +6,7 @@ mod action;
 mod bars;
 mod calibrate;
 mod control;
+mod details;
 mod dialogs;
 mod gauge;
 mod icons;
@@ -73,6 +74,8 @@ struct App {
     plays_when_open: bool,
     dialog: Option<Dialog>,
     picker: Option<Picker>,
+    /// The input whose guesses the person has seen, so that a reset does not ask again.
+    answered_for: Option<PathBuf>,
     after_export: Option<Action>,
     title: String,
     may_close: bool,
@@ -95,6 +98,7 @@ impl App {
             plays_when_open: false,
             dialog: None,
             picker: None,
+            answered_for: None,
             after_export: None,
             title: String::new(),
             may_close: false,

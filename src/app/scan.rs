@@ -11,6 +11,7 @@ use super::sensors::Sensors;
 use super::timings::Timings;
 use super::words;
 use crate::geometry::Pose;
+use crate::input::Description;
 use crate::pipeline::preview::LiveMesh;
 use crate::pipeline::session::{Command, Event, FrameStatus, Job, Session};
 use crate::pipeline::{SaveStep, Step, Summary};
@@ -58,6 +59,7 @@ pub struct Scan {
     pub gauge: Gauge,
     pub sensors: Sensors,
     pub timings: Timings,
+    pub description: Description,
     pub warnings: Vec<String>,
     pub export: Option<SaveStep>,
     /// The last export, until its notice is dismissed.
@@ -90,6 +92,7 @@ impl Scan {
             mesh_revision: 0,
             gauge: Gauge::default(),
             timings: Timings::default(),
+            description: Description::default(),
             warnings: Vec::new(),
             export: None,
             exported: None,
@@ -131,6 +134,7 @@ impl Scan {
                 (self.mesh, self.full_mesh, self.mesh_revision) = (Some(mesh), None, self.mesh_revision + 1)
             }
             Event::FullMesh(mesh) => (self.full_mesh, self.mesh_revision) = (Some(mesh), self.mesh_revision + 1),
+            Event::Described(description) => self.description = description,
             Event::Warnings(warnings) => self.warnings = warnings,
             Event::Finished => {
                 self.phase = Phase::Finished;

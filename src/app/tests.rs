@@ -386,3 +386,42 @@ fn choices_outlast_the_program() {
     stored.0.values_mut().for_each(|text| text.truncate(20));
     assert_eq!(Preferences::load(Some(&stored)), Preferences::default());
 }
+
+#[test]
+fn a_folder_of_recordings_is_chosen_from_and_what_is_missing_is_asked_for() {
+    let mut window = Window::new(|folder| {
+        for name in ["hall", "kitchen"] {
+            std::fs::create_dir(folder.join(name)).unwrap();
+            let wall = crate::DepthImage::from_pixel(128, 72, [1500].into());
+            wall.save(folder.join(name).join("depth_0.png")).unwrap();
+        }
+        std::fs::write(folder.join("lens"), "110 110 63.5 35.5").unwrap();
+        Some((folder.into(), InputOptions::default(), PoseSource::Tracked))
+    });
+    window.wait_for("Choose a recording");
+    window.screenshot("choose");
+    window.click("kitchen");
+    window.wait_for("128×72, but the camera is 640×480");
+    window.screenshot("question");
+    window.harness.get_by_role_and_label(Role::TextInput, "Calibration file").focus();
+    window.harness.run_steps(2);
+    window.type_in(&window.folder.path().join("lens").display().to_string());
+    window.click("Scan");
+    window.wait_for("Scan complete");
+    window.click("Input");
+    assert!(window.shows("fx 110.0") && window.shows("Depth is in millimetres") && window.shows("numbered images"));
+    window.screenshot("details");
+}
+
+#[test]
+fn a_guessed_camera_is_shown_before_the_scan_starts() {
+    let mut window = Window::new(|folder| {
+        crate::DepthImage::from_pixel(160, 120, [1500].into()).save(folder.join("depth_0.png")).unwrap();
+        Some((folder.into(), InputOptions::default(), PoseSource::Tracked))
+    });
+    window.wait_for("leaves something out");
+    assert!(window.shows("default camera") && window.scan().frames_done == 0);
+    window.screenshot("guess");
+    window.click("Scan");
+    window.wait_for("Scan complete");
+}

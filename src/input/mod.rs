@@ -42,6 +42,7 @@ use read_ahead::ReadAhead;
 
 pub(crate) use clock::Clock;
 pub(crate) use description::Description;
+pub(crate) use detect::Choices;
 pub(crate) use live::Feed;
 pub(crate) use text::read as read_text;
 

@@ -13,7 +13,7 @@ use super::preview::{LiveMesh, Pictures, Preview};
 use super::{PoseSource, Run, SaveStep, Settings, Step, Summary};
 use crate::geometry::Calibration;
 use crate::gpu::Gpu;
-use crate::input::{Feed, Input, InputOptions};
+use crate::input::{Description, Feed, Input, InputOptions};
 use crate::tracking::Fit;
 
 /// A pause this long is taken as a wish to look at the model, and the full mesh is made.
@@ -50,6 +50,8 @@ pub(crate) enum Command {
 }
 
 pub(crate) enum Event {
+    /// What was detected and assumed. It comes before [`Event::Opened`], with the first warnings.
+    Described(Description),
     Opened {
         frame_count: Option<usize>,
         /// Of a live source.
@@ -185,8 +187,11 @@ impl<'a> Scan<'a> {
         let run = Run::new(gpu.clone(), Input::open(&job.input, &job.options)?, &job.settings, &job.poses)?;
         let preview = Preview::new(gpu)?;
         let live = run.input().feed().map(|feed| Box::new((Arc::clone(feed), run.input().calibration().clone())));
+        let warnings = run.warnings();
+        outlet.note(Event::Described(run.input().description().clone()));
+        outlet.note(Event::Warnings(warnings.clone()));
         outlet.show(Event::Opened { frame_count: run.frame_count(), live });
-        let (mode, warnings) = (Mode::Paused, Vec::new());
+        let mode = Mode::Paused;
         Ok(Self {
             run,
             preview,

@@ -105,7 +105,10 @@ impl Device {
 
 impl Streams<'_> {
     pub(super) fn start_colour(&mut self) -> Result<()> {
-        ensure!(self.sensing == Sensing::Depth, "this model cannot send colour and infrared together");
+        ensure!(
+            self.sensing == Sensing::Depth,
+            "this model cannot send colour and infrared together; calibrate its colour camera only"
+        );
         let colour = self.colour.insert(self.device.stream(SensorType::COLOR, PixelFormat::RGB888)?);
         colour.set_auto_exposure(true).ok();
         colour.set_auto_white_balance(true).ok();

@@ -61,6 +61,9 @@ struct Entry {
     depth_len: u64,
 }
 
+/// A time, and the upward direction in the camera's frame.
+type Gravity = (f64, Vector3<f64>);
+
 struct Index {
     file: SharedFile,
     entries: Vec<Entry>,
@@ -230,7 +233,7 @@ impl Index {
 
 /// The times and upward directions that end a whole file, or none if it does not end so. They are found from the
 /// back: their count stands just before them.
-fn read_gravity(file: &SharedFile) -> Result<Option<Vec<(f64, Vector3<f64>)>>> {
+fn read_gravity(file: &SharedFile) -> Result<Option<Vec<Gravity>>> {
     let tail = file.read_up_to(file.len.saturating_sub(MAX_IMU_BYTES), MAX_IMU_BYTES)?;
     let counts = 0..=tail.len().saturating_sub(8) / IMU_READING_BYTES;
     let mut blocks = counts.map(|count| (count, tail.split_at(tail.len() - count * IMU_READING_BYTES)));

@@ -27,15 +27,19 @@ const AGREEMENT_M = 0.015;
 // Surfaces count as parallel when the depth term's weakest eigenvalue is below this. Edges and colour then count more.
 const PARALLEL_BELOW = 0.004;
 const PARALLEL_BOOST = 4.0;
+const WITNESS = 1.0;
 const EDGE_WEIGHT = 1.0;
 
-// One residual, whose gradient with respect to the moved point is `direction`.
-fn linearise(point: vec3f, direction: vec3f, residual: f32, weight: f32) -> Normal {
-    let turn = cross(point, direction);
+// One residual, whose gradient with respect to the moved point is `direction`. The normal matrix multiplies that by
+// `witness`, a second measurement of the same gradient. Noise that the two do not share then cancels, where squaring
+// one of them would make even a bare wall seem to hold the camera in every direction.
+fn linearise(point: vec3f, direction: vec3f, witness: vec3f, residual: f32, weight: f32) -> Normal {
     let t = weight * direction;
-    let r = weight * turn;
-    let tr = mat3x3(t * turn.x, t * turn.y, t * turn.z);
-    return Normal(t * direction, t * direction.yzx, tr, r * turn, r * turn.yzx, t * residual, r * residual);
+    let r = cross(point, t);
+    let s = 0.5 * witness;
+    let q = cross(point, s);
+    let tr = mat3x3(t * q.x + s * r.x, t * q.y + s * r.y, t * q.z + s * r.z);
+    return Normal(2.0 * t * s, t * s.yzx + t.yzx * s, tr, 2.0 * r * q, r * q.yzx + r.yzx * q, t * residual, r * residual);
 }
 
 // Cauchy's weight over the variance.
@@ -98,7 +102,8 @@ fn add_depth_term(sums: ptr<function, Sums>, stage: Stage, moved: Moved) -> bool
     let agrees = is_near & (abs(distance_m) < AGREEMENT_M + 2.0 * noise_m);
 
     let weight = select(0.0, robust_weight(distance_m, noise_m + stage.slack_m), is_pair);
-    (*sums).depth = add_normals((*sums).depth, linearise(moved.point, moved.progress * partner.normal, distance_m, weight));
+    let term = linearise(moved.point, moved.progress * partner.normal, moved.progress * mix(partner.normal, moved.normal / max(dot(moved.normal, partner.normal), 0.5), WITNESS), distance_m, weight);
+    (*sums).depth = add_normals((*sums).depth, term);
     (*sums).counts += select(vec4(0.0), vec4(1.0, 1.0, 1.0, moved.texel.depth_m), vec4(has_depth, overlaps, agrees, has_depth));
     (*sums).merit.x += select(0.0, closeness(distance_m, noise_m + AGREEMENT_M / 3.0), is_pair);
     return is_near;
@@ -109,7 +114,8 @@ fn add_edge_term(sums: ptr<function, Sums>, stage: Stage, moved: Moved, weight: 
     let distance_m = dot(edge.normal, moved.point - edge.vertex);
     let noise_m = 0.5 * moved.texel.depth_m / stage.level.focal_px.x + stage.slack_m;
     let robust = select(0.0, weight * robust_weight(distance_m, noise_m), edge.exists);
-    (*sums).depth = add_normals((*sums).depth, linearise(moved.point, moved.progress * edge.normal, distance_m, robust));
+    let direction = moved.progress * edge.normal;
+    (*sums).depth = add_normals((*sums).depth, linearise(moved.point, direction, direction, distance_m, robust));
 }
 
 fn add_colour_term(sums: ptr<function, Sums>, level: Camera, estimate: Alignment, moved: Moved, weight: f32) {
@@ -125,7 +131,7 @@ fn add_colour_term(sums: ptr<function, Sums>, level: Camera, estimate: Alignment
     let is_usable = (weight > 0.0) & (seen >= 0.0) & (moved.texel.intensity >= 0.0);
     let robust = select(0.0, robust_weight(difference, INTENSITY_NOISE), is_usable);
     let brightness = vec3(1.0, moved.texel.intensity, seen);
-    (*sums).colour = add_normals((*sums).colour, linearise(point, direction, difference, weight * robust));
+    (*sums).colour = add_normals((*sums).colour, linearise(point, direction, direction, difference, weight * robust));
     (*sums).brightness += robust * brightness;
     (*sums).brightness_sq += robust * brightness * brightness;
     (*sums).merit.y += select(0.0, closeness(difference, INTENSITY_NOISE), is_usable);

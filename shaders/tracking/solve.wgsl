@@ -15,12 +15,12 @@ const MIN_PIXELS = 30.0;
 // strongest. A direction that weak is left to colour and the prior.
 const FREE_DIRECTION = 0.0005;
 // The prior's pull, as a share of the depth term's strongest direction.
-const PRIOR_WEIGHT = 0.00001;
+const PRIOR_WEIGHT = 0.000001;
 // The pull of the odometry's pose along the free directions.
 const MEASURED_WEIGHT = 0.01;
 const MAX_STEP_M = 0.3;
 // Images with less contrast than this say nothing about the gain.
-const MIN_CONTRAST = 0.03;
+const MIN_CONTRAST = 0.01;
 
 struct System {
     matrix: Matrix6,

@@ -19,7 +19,3 @@ pub use geometry::{Calibration, Camera, DepthImage, Frame, Mesh, Pose, StampedPo
 pub use input::{Input, InputOptions, SkippedFrame};
 pub use pipeline::{Scanner, Settings};
 pub use tracking::{LossReason, Tracking};
-
-fn x(name: &str, default: f64) -> f64 {
-    std::env::var(format!("X_{name}")).ok().and_then(|value| value.parse().ok()).unwrap_or(default)
-}

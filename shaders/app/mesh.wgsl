@@ -14,9 +14,11 @@ struct Look {
 const COLOUR = 0u;
 const SHADED = 1u;
 const NORMALS = 2u;
+const PLANES = 4u;
 
 const CLAY = vec3(0.86, 0.84, 0.80);
-// The coverage mode's legend has the same two.
+// The legends have the same colours.
+const IN_A_PLANE = vec3(0.36, 0.60, 0.96);
 const SEEN_TOO_LITTLE = vec3(0.96, 0.42, 0.16);
 const SEEN_WELL = vec3(0.62, 0.80, 0.76);
 
@@ -31,7 +33,8 @@ struct Fragment {
 fn place(@location(0) position_m: vec3f, @location(1) packed: u32) -> Fragment {
     let seen = f32((packed >> 24u) & 63u) / 63.0;
     var colour = mix(SEEN_TOO_LITTLE, SEEN_WELL, smoothstep(0.3, 0.9, seen));
-    colour = select(colour, CLAY, look.shading == SHADED);
+    colour = select(colour, CLAY, look.shading == SHADED || look.shading == PLANES);
+    colour = select(colour, IN_A_PLANE, look.shading == PLANES && (packed & (1u << 30u)) != 0u);
     colour = select(colour, unpack4x8unorm(packed).rgb, look.shading == COLOUR);
     return Fragment(look.clip_from_world * vec4(position_m, 1.0), position_m - look.eye_m, colour);
 }

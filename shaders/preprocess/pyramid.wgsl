@@ -8,6 +8,7 @@
 @group(0) @binding(1) var<uniform> finer: Camera;
 @group(0) @binding(2) var<storage, read_write> texels: array<Texel>;
 
+// A depth edge is this many times the largest step within one surface.
 const EDGE_STEPS = 1.5;
 
 fn depths_at(indices: vec4u) -> vec4f {

@@ -27,8 +27,6 @@ const AGREEMENT_M = 0.015;
 // Surfaces count as parallel when the depth term's weakest eigenvalue is below this. Edges and colour then count more.
 const PARALLEL_BELOW = 0.004;
 const PARALLEL_BOOST = 4.0;
-const WITNESS = 1.0;
-const EDGE_WEIGHT = 1.0;
 
 // One residual, whose gradient with respect to the moved point is `direction`. The normal matrix multiplies that by
 // `witness`, a second measurement of the same gradient. Noise that the two do not share then cancels, where squaring
@@ -97,12 +95,14 @@ fn add_depth_term(sums: ptr<function, Sums>, stage: Stage, moved: Moved) -> bool
     let has_depth = moved.texel.normal != 0u;
     let overlaps = has_depth & partner.exists & (moved.point.z > 0.0);
     let is_near = overlaps & (distance(moved.point, partner.vertex) < max_distance_m);
-    let is_pair = is_near & (dot(partner.normal, moved.normal) > MIN_NORMAL_COSINE);
+    let cosine = dot(partner.normal, moved.normal);
+    let is_pair = is_near & (cosine > MIN_NORMAL_COSINE);
     let distance_m = dot(partner.normal, moved.point - partner.vertex);
     let agrees = is_near & (abs(distance_m) < AGREEMENT_M + 2.0 * noise_m);
 
     let weight = select(0.0, robust_weight(distance_m, noise_m + stage.slack_m), is_pair);
-    let term = linearise(moved.point, moved.progress * partner.normal, moved.progress * mix(partner.normal, moved.normal / max(dot(moved.normal, partner.normal), 0.5), WITNESS), distance_m, weight);
+    let witness = moved.normal / max(cosine, MIN_NORMAL_COSINE);
+    let term = linearise(moved.point, moved.progress * partner.normal, moved.progress * witness, distance_m, weight);
     (*sums).depth = add_normals((*sums).depth, term);
     (*sums).counts += select(vec4(0.0), vec4(1.0, 1.0, 1.0, moved.texel.depth_m), vec4(has_depth, overlaps, agrees, has_depth));
     (*sums).merit.x += select(0.0, closeness(distance_m, noise_m + AGREEMENT_M / 3.0), is_pair);
@@ -157,7 +157,7 @@ fn accumulate(@builtin(global_invocation_id) id: vec3u) {
         let moved = move_pixel(this_stage.level, this_prior, estimate, vec2i(vec2(column, row)));
         let is_near = add_depth_term(&sums, this_stage, moved);
         add_colour_term(&sums, this_stage.level, estimate, moved, select(0.0, boost * this_stage.colour_weight, is_near));
-        if SEARCHES { add_edge_term(&sums, this_stage, moved, boost * EDGE_WEIGHT); }
+        if SEARCHES { add_edge_term(&sums, this_stage, moved, boost); }
     }
     partial_sums[id.x] = sums;
 }

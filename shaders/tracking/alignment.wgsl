@@ -10,7 +10,7 @@ struct Alignment {
     offset: f32,
     // The last stage to have converged: its remaining iterations do nothing.
     converged_stage: u32,
-    // The weakest over the strongest eigenvalue of the depth term.
+    // The depth term's weakest eigenvalue, as a share of its whole weight.
     depth_constraint: f32,
     // Pixels of the last iteration: with depth, also meeting the model, and also agreeing with it.
     with_depth: f32,

@@ -1,4 +1,4 @@
-// Symmetric 6×6 systems. They live in private variables, which is what WGSL can index at run time cheaply.
+// Symmetric 6×6 systems.
 
 alias Vector6 = array<f32, 6>;
 alias Matrix6 = array<Vector6, 6>;

@@ -11,10 +11,10 @@ override FOLDED: u32 = 32u;
 @group(0) @binding(3) var<storage, read_write> alignment: Alignment;
 
 const MIN_PIXELS = 30.0;
-// Noisy normals make even a bare wall seem to hold the camera in every direction, by about this share of the
-// strongest. A direction that weak is left to colour and the prior.
+// A direction that depth holds by less than this share of its whole weight is within the noise of the normals.
+// It is left to the odometry, to colour and to the prior.
 const FREE_DIRECTION = 0.0005;
-// The prior's pull, as a share of the depth term's strongest direction.
+// The prior's pull, as a share of the depth term's whole weight.
 const PRIOR_WEIGHT = 0.000001;
 // The pull of the odometry's pose along the free directions.
 const MEASURED_WEIGHT = 0.01;

@@ -106,8 +106,6 @@ fn raycast(@builtin(global_invocation_id) id: vec3u) {
     hits[pixel_index(camera, pixel)] = Hit(select(0.0, rough_m + correction_m, is_hit), pack_normal(normal));
 }
 
-const NORMAL_REACH_PX = 1;
-
 // Far away the field is as rough as the sensor's noise, and its gradient with it. Where the neighbouring rays met the
 // same surface, they give a steadier normal. This reads only depths and writes only normals.
 @compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
@@ -115,12 +113,12 @@ fn steady_normals(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
     if !in_image(camera, pixel) { return; }
     let depth_m = hits[pixel_index(camera, pixel)].depth_m;
-    let max_step_m = f32(NORMAL_REACH_PX) * surface_step_m(depth_m, camera.focal_px.x);
-    let left = vertex_at(pixel - vec2(NORMAL_REACH_PX, 0));
-    let right = vertex_at(pixel + vec2(NORMAL_REACH_PX, 0));
-    let above = vertex_at(pixel - vec2(0, NORMAL_REACH_PX));
-    let below = vertex_at(pixel + vec2(0, NORMAL_REACH_PX));
-    if NORMAL_REACH_PX > 0 && depth_m > 0.0 && all(abs(vec4(left.z, right.z, above.z, below.z) - depth_m) < vec4(max_step_m)) {
+    let max_step_m = surface_step_m(depth_m, camera.focal_px.x);
+    let left = vertex_at(pixel - vec2(1, 0));
+    let right = vertex_at(pixel + vec2(1, 0));
+    let above = vertex_at(pixel - vec2(0, 1));
+    let below = vertex_at(pixel + vec2(0, 1));
+    if depth_m > 0.0 && all(abs(vec4(left.z, right.z, above.z, below.z) - depth_m) < vec4(max_step_m)) {
         hits[pixel_index(camera, pixel)].normal = pack_normal(normalize(cross(below - above, right - left)));
     }
 }

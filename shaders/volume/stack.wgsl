@@ -47,9 +47,9 @@ fn summarise_stack(home: u32, shape: u32, stack: vec2i) -> Stack {
     }
     let middle = summary.at.distance - rise * (summary.height - STACK_MIDDLE);
     let surface_height = i32(round(STACK_MIDDLE - middle / rise));
-    let invents_surface = u32(surface_height) < 8u && ((unobserved_heights >> u32(surface_height & 7)) & 1u) != 0u;
+    let is_surface_unseen = u32(surface_height) < 8u && ((unobserved_heights >> u32(surface_height & 7)) & 1u) != 0u;
     summary.is_faithful = summary.at.weight == 0.0 || (middle >= allowed.x && middle <= allowed.y);
     // A stack whose surface was never seen must not gain one.
-    summary.at.weight = select(summary.at.weight, 0.0, invents_surface);
+    summary.at.weight = select(summary.at.weight, 0.0, is_surface_unseen);
     return summary;
 }

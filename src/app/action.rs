@@ -40,7 +40,7 @@ const fn command(key: Key) -> KeyboardShortcut {
 }
 
 /// Each key, with what the list of keys and its button's tooltip say.
-pub static KEYS: [(Action, KeyboardShortcut, &str); 19] = [
+pub static KEYS: [(Action, KeyboardShortcut, &str); 20] = [
     (Action::PlayOrPause, plain(Key::Space), "Start or pause"),
     (Action::Step, plain(Key::N), "Take one frame"),
     (Action::Reset, plain(Key::R), "Empty the scan"),
@@ -55,6 +55,7 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 19] = [
     (Action::Shade(Shading::Shaded), plain(Key::Num2), "Shape alone"),
     (Action::Shade(Shading::Normals), plain(Key::Num3), "Which way surfaces face"),
     (Action::Shade(Shading::Coverage), plain(Key::Num4), "What needs another look"),
+    (Action::Shade(Shading::Planes), plain(Key::Num5), "What is stored as planes"),
     (Action::Frame(Framing::Follow), plain(Key::F), "Follow the camera"),
     (Action::Frame(Framing::Top), plain(Key::T), "Look from above"),
     (Action::Frame(Framing::FitAll), plain(Key::A), "Show the whole scan"),

@@ -129,7 +129,15 @@ mod tests {
         let mut turn_rate = 0.3;
         change(&mut fit, &mut turn_rate);
         let (step, stage_totals_ms) = (Step::Scanned(fit.grade()), Default::default());
-        FrameStatus { step, fit: Some(fit), turn_rate, interval: None, stage_totals_ms, volume_bytes: 0 }
+        FrameStatus {
+            step,
+            fit: Some(fit),
+            turn_rate,
+            interval: None,
+            stage_totals_ms,
+            volume_bytes: 0,
+            bytes_saved_by_planes: 0,
+        }
     }
 
     #[test]

@@ -13,23 +13,36 @@ use crate::pipeline::SaveStep;
 
 const MARGIN: f32 = 12.0;
 /// A narrower view has no room for both rows of buttons side by side.
-const CRAMPED_WIDTH: f32 = 560.0;
-/// `SEEN_TOO_LITTLE` and `SEEN_WELL` of shaders/app/mesh.wgsl.
-const COVERAGE: [(Color32, &str); 2] =
-    [(Color32::from_rgb(245, 107, 41), "Seen too little"), (Color32::from_rgb(158, 204, 194), "Seen well")];
+const CRAMPED_WIDTH: f32 = 630.0;
+
+/// What a mode's tints mean. The colours are those of shaders/app/mesh.wgsl.
+fn legend(shading: Shading, scan: &Scan) -> Option<[(Color32, String); 2]> {
+    let saved = words::bytes(scan.last_frame.as_ref().map_or(0, |frame| frame.bytes_saved_by_planes));
+    let tints = match shading {
+        Shading::Coverage => {
+            [([245, 107, 41], "Seen too little".to_owned()), ([158, 204, 194], "Seen well".to_owned())]
+        }
+        Shading::Planes => {
+            [([92, 153, 245], format!("Planes, saving {saved}")), ([219, 214, 204], "Voxels".to_owned())]
+        }
+        _ => return None,
+    };
+    Some(tints.map(|([red, green, blue], name)| (Color32::from_rgb(red, green, blue), name)))
+}
 
 pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Framing, actions: &mut Vec<Action>) {
     let is_cramped = rect.width() < CRAMPED_WIDTH;
+    let legend = legend(shading, scan);
     float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
         widgets::choices(ui, |ui| {
-            for mode in [Shading::Colour, Shading::Shaded, Shading::Normals, Shading::Coverage] {
+            for mode in [Shading::Colour, Shading::Shaded, Shading::Normals, Shading::Coverage, Shading::Planes] {
                 Action::Shade(mode).bind(ui.add(Button::choice(&format!("{mode:?}"), mode == shading)), actions);
             }
         });
-        if shading == Shading::Coverage {
+        if let Some(legend) = &legend {
             widgets::card(ui).inner_margin(vec2(12.0, 4.0)).show(ui, |ui| {
                 ui.spacing_mut().item_spacing.x = 16.0;
-                ui.horizontal(|ui| COVERAGE.iter().for_each(|(colour, name)| widgets::swatch(ui, *colour, name)));
+                ui.horizontal(|ui| legend.iter().for_each(|(colour, name)| widgets::swatch(ui, *colour, name)));
             });
         }
     });
@@ -50,7 +63,7 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
     }
     let is_waiting = scan.live.as_mut().is_some_and(|live| live.show(ui, rect, actions));
     if scan.can_go_on() && !is_waiting {
-        advice(ui, rect, scan, if shading == Shading::Coverage { 84.0 } else { 48.0 });
+        advice(ui, rect, scan, if legend.is_some() { 84.0 } else { 48.0 });
     }
 }
 

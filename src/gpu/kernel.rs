@@ -25,7 +25,6 @@ pub enum Over {
 pub struct Kernel {
     pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
-    x_name: Option<&'static str>,
     bound: Vec<(Vec<wgpu::Buffer>, wgpu::BindGroup)>,
 }
 
@@ -48,18 +47,7 @@ impl Kernel {
             immediate_size: 0,
         });
         let source = wgpu::ShaderSource::Wgsl(source.into());
-        let descriptor = wgpu::ShaderModuleDescriptor { label, source };
-        #[allow(unsafe_code)]
-        let module = if std::env::var("X_TRUST").is_ok() {
-            unsafe {
-                gpu.device.create_shader_module_trusted(
-                    descriptor,
-                    wgpu::ShaderRuntimeChecks { force_loop_bounding: false, ..wgpu::ShaderRuntimeChecks::checked() },
-                )
-            }
-        } else {
-            gpu.device.create_shader_module(descriptor)
-        };
+        let module = gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
         let kernels = entry_points.map(|entry_point| {
             let pipeline = gpu.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
                 label: Some(entry_point),
@@ -69,12 +57,7 @@ impl Kernel {
                 compilation_options: wgpu::PipelineCompilationOptions { constants, ..Default::default() },
                 cache: None,
             });
-            Self {
-                x_name: (crate::x("KERNELS", 0.0) > 0.0).then(|| &*entry_point.to_owned().leak()),
-                pipeline,
-                layout: layout.clone(),
-                bound: Vec::new(),
-            }
+            Self { pipeline, layout: layout.clone(), bound: Vec::new() }
         });
         gpu.check()?;
         Ok(kernels)
@@ -89,9 +72,6 @@ impl Kernel {
             Over::Items(count) => [count.div_ceil(GROUP), 1],
             Over::Groups(count) => [count, 1],
         };
-        if let Some(name) = self.x_name {
-            commands.stage(name);
-        }
         let pass = commands.pass();
         pass.set_pipeline(&self.pipeline);
         pass.set_bind_group(0, &self.bound[index].1, &[]);
@@ -100,12 +80,6 @@ impl Kernel {
 
     /// [`Self::run`] for a shader that declares [`Sheets`].
     pub fn run_on(&mut self, commands: &mut Commands, sheets: &Sheets, buffers: &[&wgpu::Buffer], over: Over) {
-        if let Some(name) = self.x_name.take() {
-            commands.stage(name);
-            self.run_on(commands, sheets, buffers, over);
-            self.x_name = Some(name);
-            return;
-        }
         commands.pass().set_bind_group(1, &sheets.bind_group, &[]);
         self.run(commands, buffers, over);
     }

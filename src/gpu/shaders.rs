@@ -23,10 +23,6 @@ fn append<'a>(name: &'a str, imported: &mut Vec<&'a str>, source: &mut String) -
     }
     imported.push(name);
     let file = SHADERS.get_file(format!("{name}.wgsl")).and_then(|file| file.contents_utf8());
-    let file: Option<&str> = match std::env::var("X_SHADERS") {
-        Ok(dir) => Some(std::fs::read_to_string(format!("{dir}/{name}.wgsl"))?.leak()),
-        _ => file,
-    };
     for line in file.with_context(|| format!("shaders/{name}.wgsl is not in this build"))?.lines() {
         match line.strip_prefix("#import ") {
             Some(import) => append(import.trim(), imported, source)?,
@@ -45,9 +41,10 @@ mod tests {
 
     fn translate(source: &str) -> Result<()> {
         let module = parse(source)?;
-        let info = Validator::new(ValidationFlags::all(), Capabilities::default())
-            .validate(&module)
-            .map_err(|error| anyhow!(error.emit_to_string(source)))?;
+        let info =
+            Validator::new(ValidationFlags::all(), Capabilities::default() | Capabilities::SHADER_FLOAT16_IN_FLOAT32)
+                .validate(&module)
+                .map_err(|error| anyhow!(error.emit_to_string(source)))?;
         let (module, info) = pipeline_constants::process_overrides(&module, &info, None, &Default::default())?;
 
         spv::write_vec(&module, &info, &Default::default(), None).context("SPIR-V")?;

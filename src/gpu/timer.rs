@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::{Buffer, Commands, Gpu, Readback};
 
 /// Passes that can be timed between two waits.
-const MAX_PASSES: u32 = 128;
+const MAX_PASSES: u32 = 64;
 
 /// Adds up the GPU time of named stages. On an adapter without timestamps it stays empty.
 pub struct StageTimer {

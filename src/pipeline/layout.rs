@@ -1,6 +1,6 @@
 //! What a scan's planes are to a person: floor, walls and ceiling.
 
-use nalgebra::{UnitQuaternion, Vector3};
+use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 use serde::Serialize;
 
 use crate::geometry::{Mesh, Plane};
@@ -61,8 +61,11 @@ pub fn describe(planes: &[Plane], mesh: &Mesh) -> Vec<Surface> {
         }
     }
     let area_m2 = |members: &[&Sample]| members.iter().map(|sample| sample.area_m2).sum::<f64>();
-    let mut measured: Vec<_> =
-        planes.iter().zip(members).map(|(plane, members)| (area_m2(&members), plane, members)).collect();
+    let mut measured: Vec<_> = planes
+        .iter()
+        .zip(members)
+        .map(|(plane, members)| (area_m2(&members), refit(plane, &members), members))
+        .collect();
     measured.retain(|(area_m2, ..)| *area_m2 >= MIN_AREA_M2);
     measured.sort_by(|a, b| b.0.total_cmp(&a.0));
 
@@ -71,21 +74,21 @@ pub fn describe(planes: &[Plane], mesh: &Mesh) -> Vec<Surface> {
         let is_level =
             |plane: &Plane| plane.normal.dot(&towards) > 0.0 && plane.normal.cross(&towards).norm() < max_lean;
         let large = measured.iter().take_while(|(area_m2, ..)| *area_m2 >= MIN_BOUNDARY_AREA_M2);
-        large.map(|(_, plane, _)| *plane).find(|plane| is_level(plane) && has_nothing_beyond(plane, &samples))
+        large.map(|(_, plane, _)| plane).find(|plane| is_level(plane) && has_nothing_beyond(plane, &samples))
     };
     let floor = bounding(Vector3::z(), MAX_FLOOR_LEAN);
     let (up, max_lean) = floor.map_or((Vector3::z(), MAX_FLOOR_LEAN), |floor| (floor.normal, MAX_LEAN));
     let ceiling = bounding(-up, max_lean);
 
     let mut walls = Vec::new();
-    let mut surface = |(area_m2, plane, members): &(f64, &Plane, Vec<&Sample>)| {
+    let mut surface = |(area_m2, plane, members): &(f64, Plane, Vec<&Sample>)| {
         let is_upright = *area_m2 >= MIN_BOUNDARY_AREA_M2 && plane.normal.dot(&up).abs() < max_lean;
         let kind = if floor == Some(plane) {
             Kind::Floor
         } else if ceiling == Some(plane) {
             Kind::Ceiling
         } else if is_upright && height_m(members) >= MIN_WALL_HEIGHT_M && !stands_before(&walls, plane, members) {
-            walls.push(**plane);
+            walls.push(*plane);
             Kind::Wall
         } else {
             Kind::Other
@@ -111,6 +114,27 @@ fn sample(mesh: &Mesh) -> Vec<Sample> {
         Some(Sample { centre_m: (a + b + c) / 3.0, normal, area_m2: step as f64 * twice_area.norm() / 2.0 })
     };
     mesh.triangles.iter().step_by(step).filter_map(sample).collect()
+}
+
+/// The plane that fits the finished mesh best. Each round listens less to what stands proud, like a picture or a rug.
+fn refit(rough: &Plane, members: &[&Sample]) -> Plane {
+    let round = |plane: Plane, scale_m: f64| {
+        let (mut total, mut sum, mut squares) = (0.0, Vector3::zeros(), Matrix3::zeros());
+        for Sample { centre_m, area_m2, .. } in members {
+            let weight = area_m2 / (1.0 + (plane.height_m(centre_m) / scale_m).powi(2));
+            total += weight;
+            sum += centre_m * weight;
+            squares += centre_m * centre_m.transpose() * weight;
+        }
+        let centroid_m: Vector3<f64> = sum / total;
+        let eigen = (squares / total - centroid_m * centroid_m.transpose()).symmetric_eigen();
+        let least = eigen.eigenvectors.column(eigen.eigenvalues.imin());
+        let normal = least * least.dot(&plane.normal).signum();
+        Plane { normal, offset_m: normal.dot(&centroid_m) }
+    };
+    let refined = (members.len() >= 3).then(|| [0.02, 0.01, 0.005, 0.005, 0.005].into_iter().fold(*rough, round));
+    // A thin strip of triangles does not fix a plane.
+    refined.filter(|plane| plane.normal.dot(&rough.normal) > 1.0 - MAX_LEAN * MAX_LEAN / 2.0).unwrap_or(*rough)
 }
 
 fn has_nothing_beyond(plane: &Plane, all: &[Sample]) -> bool {

@@ -29,6 +29,7 @@ pub(super) struct Glance<'a> {
     pub overlay: Option<&'a Overlay>,
     pub block_m: f64,
     pub volume_bytes: u64,
+    pub bytes_saved_by_planes: u64,
     pub is_full: bool,
 }
 

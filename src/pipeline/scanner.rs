@@ -134,18 +134,6 @@ impl Scanner {
         let mut best: Option<Fit> = None;
         for start in expected.starts(guided) {
             let fit = self.align(expected, &start)?;
-            if crate::x("LOG", 0.0) > 0.0 {
-                eprintln!(
-                    "{} px {} overlap {:.2} agree {:.2} constraint {:.4} g{} m{:.3}",
-                    self.frames.read,
-                    fit.pixels_with_depth,
-                    fit.overlap,
-                    fit.agreement,
-                    fit.depth_constraint,
-                    start.is_measured,
-                    fit.merit
-                );
-            }
             let best = best.insert(best.filter(|best| best.merit >= fit.merit).unwrap_or(fit));
             if best.is_final(expected) {
                 break;
@@ -273,6 +261,7 @@ impl Scanner {
             overlay: self.guide.as_ref().map(|guide| &guide.overlay),
             block_m: self.mapper.volume().block_m(),
             volume_bytes: self.mapper.volume().allocated_bytes(),
+            bytes_saved_by_planes: self.mapper.volume().bytes_saved_by_planes(),
             is_full: self.mapper.is_full(),
         }
     }

@@ -85,6 +85,7 @@ pub(crate) struct FrameStatus {
     pub interval: Option<Duration>,
     pub stage_totals_ms: BTreeMap<&'static str, f64>,
     pub volume_bytes: u64,
+    pub bytes_saved_by_planes: u64,
 }
 
 /// A handle to the pipeline's thread. Dropping it waits for the frame or export in hand.
@@ -279,6 +280,7 @@ impl<'a> Scan<'a> {
             interval,
             stage_totals_ms: self.run.scanner().stage_totals_ms(),
             volume_bytes: glance.volume_bytes,
+            bytes_saved_by_planes: glance.bytes_saved_by_planes,
         }));
         if self.preview.picture_pace.wait().is_zero() {
             self.show_progress(self.preview.is_mesh_due())?;

@@ -87,7 +87,6 @@ impl Preprocess {
         );
         // Halving has already averaged 2×2 pixels, so a smaller window then does as much.
         let radius_px = if working.width < calibration.depth.width { 1.0 } else { 2.0 };
-        let radius_px = crate::x("RADIUS", radius_px);
         let Photometry { inverse_response, vignette } = &calibration.photometry;
         let tables = [inverse_response.as_deref(), vignette.as_deref()].map(Option::unwrap_or_default);
         let [has_response, has_vignette] = tables.map(|table| f64::from(!table.is_empty()));
@@ -153,7 +152,7 @@ impl Preprocess {
             check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
         }
-        let lag_s = (frame.colour_stamp_s - frame.stamp_s) * crate::x("LAG", 1.0) + crate::x("LAG0", 0.0);
+        let lag_s = frame.colour_stamp_s - frame.stamp_s;
         let params = RegisterParams {
             working: CameraParams::new(self.images.camera(), 0),
             depth: Lens::new(depth),

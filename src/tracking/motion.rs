@@ -88,7 +88,7 @@ impl Motion {
     /// Where the camera should be at `stamp_s`. A hand changes course, so a gap counts as at most two frames.
     pub fn predict(&self, stamp_s: f64) -> Prediction {
         let interval_s = self.interval_s(stamp_s);
-        let step = self.velocity.over(interval_s.min(2.0 * self.usual_interval_s) * crate::x("VEL", 1.0));
+        let step = self.velocity.over(interval_s.min(2.0 * self.usual_interval_s));
         Prediction {
             world_from_camera: self.world_from_camera * step,
             interval_s,

@@ -5,7 +5,6 @@ use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Camera, Level};
 use crate::gpu::CameraParams;
-use crate::x;
 
 /// How frames are aligned.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -44,24 +43,23 @@ pub fn schedule(levels: &[Level], model: &Camera, settings: &TrackingSettings) -
             number: 0,
             pixel_stride: level.camera.pixel_count().div_ceil(settings.max_pixels).next_power_of_two(),
             rotation_only: 0,
-            max_distance_m: 0.02 + x("DIST", 8.0) as f32 * pixel_m,
+            max_distance_m: 0.02 + 8.0 * pixel_m,
             slack_m: 0.05 * pixel_m,
-            converged_m: x("CONV", 0.08) as f32 * pixel_m,
+            converged_m: 0.08 * pixel_m,
             colour_weight: settings.colour_weight as f32,
             searches: (levels.iter().filter(|other| other.offset > level.offset).count()
                 < settings.search_levels as usize)
                 .into(),
         };
         let iterations = match level.camera.pixel_count() {
-            ..=6_000 => x("IT2", 8.0) as u32,
-            6_001..=24_000 => x("IT1", 5.0) as u32,
-            _ => x("IT0", 2.0) as u32,
+            ..=6_000 => 8,
+            6_001..=24_000 => 5,
+            _ => 2,
         };
         (stage, iterations)
     };
     // Most of the image's motion is rotation, which a tiny image can find but cannot tell from translation.
-    let turn =
-        levels.last().map(stage_on).map(|(stage, _)| (Stage { rotation_only: 1, ..stage }, x("ITR", 4.0) as u32));
+    let turn = levels.last().map(stage_on).map(|(stage, _)| (Stage { rotation_only: 1, ..stage }, 4));
     let stages = turn.into_iter().chain(levels.iter().rev().map(stage_on));
     (1..).zip(stages).map(|(number, (stage, iterations))| (Stage { number, ..stage }, iterations)).collect()
 }

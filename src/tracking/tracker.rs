@@ -13,6 +13,10 @@ type Sums = [[f32; 4]; 22];
 
 /// How many sums the solver adds up by itself.
 const FOLDED: u32 = 32;
+/// A frame that comes long after the last gets this many times the iterations.
+const FAR_AHEAD_PATIENCE: u32 = 3;
+/// What a pixel's colour adds to an alignment's merit, beside 1 for its depth.
+const COLOUR_MERIT: f32 = 0.5;
 
 /// `Alignment` of shaders/tracking/alignment.wgsl.
 #[repr(C)]
@@ -134,7 +138,7 @@ impl Tracker {
         let prior = Prior {
             model_from_camera,
             model_from_expected: in_model(&expected.world_from_camera),
-            readout_share: (crate::x("SHARE", 1.0) * images.readout_s / expected.interval_s).min(1.0) as f32,
+            readout_share: (images.readout_s / expected.interval_s).min(1.0) as f32,
             is_measured: start.is_measured.into(),
             has_reference: self.has_reference.into(),
             padding: 0.0,
@@ -144,7 +148,7 @@ impl Tracker {
         self.alignment.write(commands.gpu(), &[alignment]);
         // A measured start needs no help with its rotation.
         for (stage, iterations, searches) in &self.stages[usize::from(start.is_measured)..] {
-            for _ in 0..iterations * if expected.is_far_ahead() { crate::x("FAR", 3.0) as u32 } else { 1 } {
+            for _ in 0..iterations * if expected.is_far_ahead() { FAR_AHEAD_PATIENCE } else { 1 } {
                 let mut sums = &self.partial_sums;
                 self.accumulate[usize::from(*searches)].run(
                     commands,
@@ -173,10 +177,7 @@ impl Tracker {
             agreement: share(found.agreeing, found.overlapping),
             depth_constraint: f64::from(found.depth_constraint),
             mean_depth_m: f64::from(found.mean_depth_m),
-            merit: share(
-                found.merit[0] + crate::x("CMERIT", 0.5) as f32 * found.merit[1],
-                found.overlapping.max(0.5 * found.with_depth),
-            ),
+            merit: share(found.merit[0] + COLOUR_MERIT * found.merit[1], found.overlapping.max(0.5 * found.with_depth)),
         })
     }
 }

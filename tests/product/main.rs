@@ -6,12 +6,15 @@ mod camera;
 #[cfg(target_os = "linux")]
 mod desktop;
 mod formats;
+mod outcome;
+mod real_data;
 mod reconstruct;
 mod record;
 mod sandbox;
 #[cfg(target_os = "linux")]
 #[path = "../stand_in/mod.rs"]
 mod stand_in;
+mod thinned;
 mod usage;
 #[cfg(target_os = "linux")]
 mod window;

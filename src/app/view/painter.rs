@@ -32,6 +32,7 @@ pub enum Shading {
     Shaded,
     Normals,
     Coverage,
+    Planes,
 }
 
 /// Everything but the mesh that decides a picture.

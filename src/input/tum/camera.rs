@@ -23,10 +23,9 @@ const fn kinect(focal_and_centre_px: [f64; 4], distortion: [f64; 5]) -> Camera {
 
 pub fn usual_sensor(folder: &Listing) -> Sensor {
     match named_kinect(folder) {
-        Some((name, camera)) => Sensor {
-            readout_s: crate::x("RS", KINECT_READOUT_S),
-            ..Sensor::new(camera, format!("TUM's {name} Kinect"))
-        },
+        Some((name, camera)) => {
+            Sensor { readout_s: KINECT_READOUT_S, ..Sensor::new(camera, format!("TUM's {name} Kinect")) }
+        }
         None => Sensor::assumed(sensor::USUAL_CAMERA, "TUM's"),
     }
 }

@@ -34,7 +34,13 @@ fn a_wall_at_any_angle_becomes_patches_with_its_shape_and_colour_and_no_cracks()
         assert!(plane_share(&mut with) > 0.6 && plane_share(&mut without) == 0.0, "{}", plane_share(&mut with));
         let (flat, plain) = (with.mesh().unwrap(), without.mesh().unwrap());
         assert!((area_m2(&flat) / area_m2(&plain) - 1.0).abs() < 0.01, "turned by {turn_deg}");
-        assert!(middle(&flat, 0.4).all(|(position_m, _)| wall.distance_m(position_m) < 0.002));
+        let worst_m = |mesh| middle(mesh, 0.4).map(|(position_m, _)| wall.distance_m(position_m)).fold(0.0, f32::max);
+        assert!(
+            worst_m(&flat) < 0.002,
+            "{} m, and {} m as voxels, turned by {turn_deg}",
+            worst_m(&flat),
+            worst_m(&plain)
+        );
         let is_inside = |at: &u32| flat.positions_m[*at as usize][1..].iter().all(|m| m.abs() < 0.35);
         assert!(!open_edges(&flat).iter().flatten().any(is_inside), "turned by {turn_deg}");
 
@@ -101,7 +107,7 @@ fn the_ray_cast_meets_patches_where_it_met_voxels() {
 fn a_rooms_planes_are_named_and_its_floor_levels_the_result() {
     let mut room = scene(
         "{ kind = 'room', at_m = [0, 0, 1.1], size_m = [4, 4, 2.2], material = 'wood' },
-         { at_m = [1.3, 1.3, 0.35], size_m = [0.9, 0.9, 0.7] }",
+         { at_m = [0.9, 0.9, 0.25], size_m = [1.2, 1.2, 0.5] }",
     );
     room.sensor.accelerometer = false;
     let mut scanner = scanner(&room, &[]);
@@ -112,7 +118,7 @@ fn a_rooms_planes_are_named_and_its_floor_levels_the_result() {
     let outputs = scanner.outputs().unwrap();
     let of_kind = |kind| outputs.report.planes.iter().filter(move |plane| plane.kind == kind);
     assert_eq!([Kind::Floor, Kind::Wall, Kind::Ceiling].map(|kind| of_kind(kind).count()), [1, 2, 1]);
-    assert!(of_kind(Kind::Other).any(|plane| plane.normal[2] > 0.99 && (plane.offset_m + 0.6).abs() < 0.01));
+    assert!(of_kind(Kind::Other).any(|plane| plane.normal[2] > 0.99 && (plane.offset_m + 0.8).abs() < 0.01));
     assert!(of_kind(Kind::Floor).all(|floor| floor.normal[2] > 0.999_999 && (floor.offset_m + 1.3).abs() < 0.005));
     let lowest_m = outputs.mesh.positions_m.iter().map(|[.., z]| *z).fold(0.0, f32::min);
     assert!((lowest_m + 1.3).abs() < 0.02, "{lowest_m}");

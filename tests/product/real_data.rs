@@ -1,0 +1,62 @@
+//! Accuracy on the TUM recordings. These tests run when PLUMBLINE_DATA names the folder that holds them.
+
+use std::path::{Path, PathBuf};
+
+use crate::outcome::{CABINET, DESK, NOTEXTURE, Outcome, RPY};
+use crate::thinned::{every_third, one_second_blank, thinned};
+
+fn recording(name: &str) -> Option<PathBuf> {
+    let folder = std::env::var_os("PLUMBLINE_DATA").filter(|folder| !folder.is_empty());
+    if folder.is_none() {
+        println!("skipped: PLUMBLINE_DATA is not set");
+    }
+    Some(Path::new(&folder?).join(name))
+}
+
+#[track_caller]
+fn tracked_within(input: &Path, settings: &[&str], max_ate_cm: f64) -> Outcome {
+    let outcome = Outcome::of(input, settings);
+    assert!(outcome.ate_cm <= max_ate_cm && outcome.posed >= 0.99, "{} cm, {} posed", outcome.ate_cm, outcome.posed);
+    outcome
+}
+
+#[test]
+fn desk_is_accurate_and_compact_and_the_same_in_half_the_memory() {
+    let Some(desk) = recording(DESK) else { return };
+    let plain = tracked_within(&desk, &[], 1.8);
+    assert!(plain.volume("storage_efficiency") >= 0.999);
+    assert!(plain.volume("allocated_bytes") <= 2.0 * plain.bytes_in_use());
+    let budget = format!("volume.gpu_budget_mb={}", plain.bytes_in_use() / 2.0 / f64::from(1 << 20));
+    let squeezed = Outcome::of(&desk, &[&budget]);
+    assert!(squeezed.volume("blocks_swapped_out") > 0.0);
+    assert!((squeezed.ate_cm - plain.ate_cm).abs() <= 0.1, "{} against {} cm", squeezed.ate_cm, plain.ate_cm);
+    assert!((squeezed.triangles / plain.triangles - 1.0).abs() <= 0.01);
+}
+
+#[test]
+fn fast_turns_and_wide_steps_are_tracked() {
+    let (Some(rpy), Some(cabinet), Some(desk)) = (recording(RPY), recording(CABINET), recording(DESK)) else { return };
+    tracked_within(&rpy, &[], 2.8);
+    tracked_within(&cabinet, &[], 2.4);
+    tracked_within(thinned(&desk, every_third).path(), &[], 3.0);
+}
+
+#[test]
+fn a_second_without_depth_is_bridged() {
+    let Some(desk) = recording(DESK) else { return };
+    tracked_within(thinned(&desk, one_second_blank).path(), &[], 3.0);
+}
+
+#[test]
+fn bare_planes_are_tracked_and_stored_as_planes() {
+    let Some(planes) = recording(NOTEXTURE) else { return };
+    let (with, without) = (tracked_within(&planes, &[], 0.9), Outcome::of(&planes, &["volume.planes=false"]));
+    assert!(with.bytes_in_use() <= 0.75 * without.bytes_in_use() && with.ate_cm <= without.ate_cm + 0.1);
+}
+
+#[test]
+fn the_odometry_tracks_alone() {
+    for input in [DESK, NOTEXTURE].into_iter().filter_map(recording) {
+        tracked_within(&input, &["tracking.dense=false"], 6.0);
+    }
+}

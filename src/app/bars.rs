@@ -5,6 +5,7 @@ use egui::{Align, Label, Layout, Rect, RichText, Role, Sense, Ui, WidgetInfo, ve
 use super::action::Action;
 use super::gauge::{Advice, Grip};
 use super::icons::Icon;
+use super::live::Live;
 use super::scan::{Phase, Scan};
 use super::theme::{Palette, bold};
 use super::widgets::{self, Button, Emphasis};
@@ -117,6 +118,10 @@ fn gauge(ui: &mut Ui, scan: &Scan) {
             detail = format!("{tracked} frames tracked, {} lost.", scan.frames_lost);
             colour = if level > 0.9 && scan.phase == Phase::Finished { palette.good } else { palette.warning };
             if scan.phase == Phase::Finished { "Scan complete" } else { "Scan stopped" }
+        }
+        _ if scan.live.as_ref().is_some_and(Live::is_out) => {
+            (level, colour, detail) = (0.0, palette.error, "No frames are coming.".to_owned());
+            "Not tracking"
         }
         Grip::Unknown => {
             detail = "No frame has been taken yet.".to_owned();

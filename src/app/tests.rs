@@ -193,7 +193,7 @@ fn an_input_that_cannot_be_opened_is_an_error_with_its_remedy() {
     window.press(Key::Enter);
 
     window.harness.input_mut().dropped_files.push(Arc::new(Dropped(window.folder.path().into())));
-    window.wait_for("depth.txt");
+    window.wait_for("Found no recording");
     window.click("OK");
     assert!(window.app().open.is_none() && window.app().dialog.is_none() && window.app().preferences.recent.is_empty());
 }

@@ -33,6 +33,8 @@ struct Proposals {
 
 // A block of voxels has its turn once in this many fusions, and a patch once in twice as many.
 const REVIEW_PERIOD = 4u;
+// The period grows with the view, so that the nominees fit their list and none is left out by chance.
+const BLOCKS_PER_PERIOD = 10000u;
 const MAX_DOUBTS = 10u;
 const MIN_KNOWN_STACKS = 32;
 // The block's surface must be this near to the plane, and its relief this slight, in voxels. The second bounds the
@@ -68,13 +70,14 @@ fn plane_to_try(block: vec3i, turn: u32) -> u32 {
 
 @compute @workgroup_size(GROUP)
 fn nominate(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) groups: vec3u) {
+    let period = REVIEW_PERIOD * (1u + (visible_counts.x + visible_counts.y) / BLOCKS_PER_PERIOD);
     for (var item = id.x; item < visible_counts.x + visible_counts.y; item += groups.x * GROUP) {
         let entry = visible[visible_place(item)];
         let is_voxels = item < visible_counts.x;
         let turn = fusion_number + u32(entry.block.x + 3 * entry.block.y + 5 * entry.block.z);
         let is_contradicted = atomicExchange(&nodes[entry.id - 1u].doubts, 0u) >= MAX_DOUBTS;
-        let has_changed = fusion_number - atomicLoad(&nodes[entry.id - 1u].changed_at) < 2u * REVIEW_PERIOD;
-        let is_due = has_changed && turn % select(2u * REVIEW_PERIOD, REVIEW_PERIOD, is_voxels) == 0u;
+        let has_changed = fusion_number - atomicLoad(&nodes[entry.id - 1u].changed_at) < 2u * period;
+        let is_due = has_changed && turn % select(2u * period, period, is_voxels) == 0u;
         if !is_due && !is_contradicted { continue; }
         var plane = resolve_plane(nodes[entry.id - 1u].plane);
         if is_voxels { plane = plane_to_try(entry.block, turn); }

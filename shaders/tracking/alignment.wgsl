@@ -22,7 +22,7 @@ struct Alignment {
 
 // What is known before the alignment.
 struct Prior {
-    // Where the alignment starts, and where it stays along the directions that the images leave free.
+    // Where the alignment starts.
     model_from_camera: mat4x4f,
     // The pose whose motion the preprocessing has undone.
     model_from_expected: mat4x4f,

@@ -12,12 +12,12 @@ override FOLDED: u32 = 32u;
 
 const MIN_PIXELS = 30.0;
 // A direction that depth holds by less than this share of its whole weight is within the noise of the normals.
-// It is left to the odometry, to colour and to the prior.
+// It is left to the odometry and to colour.
 const FREE_DIRECTION = 0.0005;
-// The prior's pull, as a share of the depth term's whole weight.
-const PRIOR_WEIGHT = 0.000001;
+// Keeps the estimate where it is along directions that nothing measures. A share of the same weight.
+const DAMPING = 0.00001;
 // The pull of the odometry's pose along the free directions.
-const MEASURED_WEIGHT = 0.01;
+const MEASURED_WEIGHT = 0.2;
 const MAX_STEP_M = 0.3;
 // Images with less contrast than this say nothing about the gain.
 const MIN_CONTRAST = 0.01;
@@ -87,12 +87,10 @@ fn strayed_from_prior(model_from_camera: mat4x4f, lever_m: f32) -> Vector6 {
     return join(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
 }
 
-fn add_prior(total: ptr<function, System>, strayed: Vector6) {
-    var strayed_m = strayed;
+fn add_damping(total: ptr<function, System>) {
     for (var i = 0; i < 6; i++) {
         let is_frozen = stage.rotation_only != 0u && i < 3;
-        (*total).matrix[i][i] += select(PRIOR_WEIGHT, 1e3, is_frozen);
-        (*total).gradient[i] += PRIOR_WEIGHT * strayed_m[i];
+        (*total).matrix[i][i] += select(DAMPING, 1e3, is_frozen);
     }
 }
 
@@ -133,7 +131,7 @@ fn solve() {
     var total = system_of(sums.colour, lever_m, 1.0 / total_weight);
     let strayed = strayed_from_prior(alignment.model_from_camera, lever_m);
     alignment.depth_constraint = add_held_directions(&total, system_of(sums.depth, lever_m, 1.0 / total_weight), strayed);
-    add_prior(&total, strayed);
+    add_damping(&total);
     var matrix = total.matrix;
     var step = total.gradient;
     solve_in_place(&matrix, &step);

@@ -26,7 +26,8 @@ fn sample_slope(sample: Sample) -> f32 {
 // The inverse variance, as 1 for a surface that faces the camera at one metre.
 fn sample_weight(sample: Sample) -> f32 {
     let precision_ratio = depth_noise_m(1.0) / depth_noise_m(sample_depth_m(sample));
-    return unpack4x8unorm(sample.geometry).w * precision_ratio * precision_ratio;
+    // A smaller weight would be a subnormal f16, which some GPUs store as 0.
+    return max(unpack4x8unorm(sample.geometry).w * precision_ratio * precision_ratio, 1e-4);
 }
 
 // How far behind a surface voxels are taken to be solid: no further than noise demands, so thin things stay thin.

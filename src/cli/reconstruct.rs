@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use clap::Args;
 use indicatif::HumanCount;
 
@@ -20,6 +20,9 @@ pub(super) struct Reconstruct {
     /// The folder for mesh.ply, trajectory.txt and report.json
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Replace a live scan that is kept in DIR
+    #[arg(long)]
+    overwrite: bool,
     #[command(flatten)]
     input: InputArgs,
     #[command(flatten)]
@@ -30,6 +33,11 @@ impl Reconstruct {
     pub(super) fn run(self) -> Result<()> {
         let settings = self.scan.settings()?;
         output::check_result_folder(&self.out)?;
+        ensure!(
+            self.overwrite || !output::holds_live_result(&self.out),
+            "{} holds a live scan, which cannot be made again; choose another --out, or give --overwrite",
+            self.out.display()
+        );
         let input = self.input.open()?;
         let mut run = Run::new(Gpu::open()?, input, &settings, &self.scan.pose_source())?;
         interrupt::catch()?;

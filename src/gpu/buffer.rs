@@ -123,6 +123,10 @@ impl<T: Pod> Readback<T> {
 
     /// Fetches only the first `len` elements. What follows them is left over from before.
     pub fn request_first(&mut self, commands: &mut Commands, source: &Buffer<T>, len: u32) {
+        // An error elsewhere may have left the last result unread.
+        if self.mapped.take().is_some() {
+            self.staging.unmap();
+        }
         commands.copy(source, &self.staging, len);
         let (sender, receiver) = mpsc::channel();
         // Nobody listens if the scan has been dropped meanwhile.

@@ -43,14 +43,21 @@ impl Sheets {
         gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
     }
 
-    /// Adds rows, and keeps the contents.
-    pub fn grow(&mut self, gpu: &Gpu, height: u32) {
+    /// Adds rows, and keeps the contents. Returns false, with nothing changed, if the adapter has no memory for them.
+    pub fn grow(&mut self, gpu: &Gpu, height: u32) -> bool {
+        // Views of a texture that could not be made are invalid too.
+        let invalid = gpu.device.push_error_scope(wgpu::ErrorFilter::Validation);
+        let out_of_memory = gpu.device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
         let larger = Self::new(gpu, [self.textures[0].width(), height]);
+        if [out_of_memory.pop(), invalid.pop()].map(pollster::block_on).iter().any(Option::is_some) {
+            return false;
+        }
         let mut commands = Commands::new(gpu);
         for (old, new) in self.textures.iter().zip(&larger.textures) {
             commands.encoder().copy_texture_to_texture(old.as_image_copy(), new.as_image_copy(), old.size());
         }
         commands.submit();
         *self = larger;
+        true
     }
 }

@@ -80,3 +80,9 @@ mod tests {
         assert_eq!((before.len(), &before), (3, &contents()));
     }
 }
+
+/// Whether `folder` holds the result of a live scan.
+pub(crate) fn holds_live_result(folder: &Path) -> bool {
+    let report = std::fs::read(folder.join(REPORT_FILE)).unwrap_or_default();
+    serde_json::from_slice::<serde_json::Value>(&report).is_ok_and(|report| report["live"] == true)
+}

@@ -16,7 +16,11 @@ const ACCELEROMETER_DOUBT_DEG: f64 = 8.0;
 
 /// How far from the true up a scan that starts with this frame may have its z.
 pub fn up_doubt_rad(frame: &Frame) -> f64 {
-    if frame.up_in_camera.is_some() { ACCELEROMETER_DOUBT_DEG.to_radians() } else { f64::INFINITY }
+    if measured_up(frame).is_some() { ACCELEROMETER_DOUBT_DEG.to_radians() } else { f64::INFINITY }
+}
+
+fn measured_up(frame: &Frame) -> Option<Vector3<f64>> {
+    frame.up_in_camera.filter(|up| up.norm().is_normal()).map(|up| up.normalize())
 }
 
 /// Places a preprocessed frame that starts a scan, unless it shows too little.
@@ -28,8 +32,7 @@ pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Trac
     if (normals.len() as f64) < MIN_SURFACE_SHARE * f64::from(level.camera.pixel_count()) {
         return Ok(Tracking::Lost(LossReason::NoDepth));
     }
-    let measured = frame.up_in_camera.filter(|up| up.norm().is_normal());
-    let up = measured.map_or_else(|| up_from_normals(&normals), |up| up.normalize());
+    let up = measured_up(frame).unwrap_or_else(|| up_from_normals(&normals));
     // Looking straight down, the camera faces nowhere; its own right then serves.
     let right = Vector3::z().cross(&up).try_normalize(1e-3).unwrap_or(Vector3::x());
     let forward = up.cross(&right).normalize();

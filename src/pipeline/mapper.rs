@@ -23,7 +23,12 @@ impl Mapper {
         let model_camera = &levels[1.min(levels.len() - 1)].camera;
         Ok(Self {
             volume: Volume::new(gpu, &settings.volume)?,
-            view: View::new(gpu, camera, settings.sensor.min_depth_m..settings.sensor.max_depth_m)?,
+            view: View::new(
+                gpu,
+                camera,
+                settings.sensor.min_depth_m..settings.sensor.max_depth_m,
+                settings.volume.voxel_m,
+            )?,
             fusion: Fusion::new(gpu, camera, settings.volume.voxel_m)?,
             raycast: Raycast::new(gpu, model_camera)?,
             planes: settings.volume.planes.then(|| PlaneFinder::new(gpu, model_camera)).transpose()?,
@@ -44,7 +49,7 @@ impl Mapper {
     }
 
     pub fn is_full(&self) -> bool {
-        self.fusion.has_left_out_blocks()
+        self.volume.has_left_out_blocks
     }
 
     /// Adds a frame to the model, and renders the model from there.

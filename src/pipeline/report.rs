@@ -16,6 +16,8 @@ const REPORT_VERSION: u32 = 1;
 pub struct Report {
     version: u32,
     pub adapter: String,
+    /// Whether the frames came from a camera, so that the scan cannot be made again.
+    pub live: bool,
     pub warnings: Vec<String>,
     camera: CameraReport,
     pub frames: FrameCounts,
@@ -63,6 +65,7 @@ impl Report {
         Self {
             version: REPORT_VERSION,
             adapter,
+            live: false,
             warnings: Vec::new(),
             camera: CameraReport { fx, fy, cx, cy, distortion, depth_units_per_m },
             frames: FrameCounts::default(),

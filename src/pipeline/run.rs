@@ -171,6 +171,7 @@ impl Run {
         report.frames.read += self.unposed_count;
         report.frames.lost += self.unposed_count;
         report.frames.skipped = self.input.skipped_count();
+        report.live = self.input.feed().is_some();
         report.frames.dropped = self.input.feed().map_or(0, |feed| feed.dropped_count());
         report.ms_per_frame.total = 1e3 * self.busy.as_secs_f64() / self.read_count as f64;
         report.warnings.splice(..0, self.warnings());

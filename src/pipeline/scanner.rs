@@ -296,7 +296,8 @@ impl Scanner {
         stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);
         report.ms_per_frame = Timing { total: stages.values().sum(), stages };
         if self.mapper.is_full() {
-            let warning = "some frames held more surface than fits on the GPU, and it is missing; use a larger --voxel";
+            let warning = "some views held more than fits on the GPU, so their far parts were not fused; \
+                 use a larger --voxel or volume.gpu_budget_mb";
             report.warnings.push(warning.to_owned());
         }
         Ok(report)

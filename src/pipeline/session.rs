@@ -304,7 +304,9 @@ impl<'a> Scan<'a> {
     fn show_progress(&mut self, with_mesh: bool) -> Result<()> {
         let mut warnings = self.run.warnings();
         if self.run.scanner().glance().is_full {
-            warnings.push("the graphics memory is full, so new surfaces are left out; use larger voxels".to_owned());
+            warnings.push(
+                "a view holds more than fits on the GPU, so its far parts are left out; use larger voxels".to_owned(),
+            );
         }
         if warnings != self.warnings {
             self.warnings.clone_from(&warnings);

@@ -47,7 +47,9 @@ impl Tracking {
     pub(crate) fn by_odometry_alone(guided: Option<Pose>, expected: &Prediction, since_good_s: f64) -> Self {
         match guided {
             Some(pose) => Self::Good(pose),
-            None if since_good_s < MAX_OVERRULE_S.max(1.5 * expected.interval_s) => {
+            None if since_good_s < MAX_OVERRULE_S
+                || expected.is_far_ahead() && since_good_s < 1.5 * expected.interval_s =>
+            {
                 Self::Poor(expected.world_from_camera)
             }
             None => Self::Lost(LossReason::Mismatch),

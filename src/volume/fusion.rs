@@ -50,7 +50,6 @@ pub struct Fusion {
     offered_homes: Buffer<Home>,
     /// How many new blocks the next fusion makes room for.
     expected_blocks: u32,
-    has_left_out_blocks: bool,
     pub(super) demand: Buffer<Demand>,
     demand_readback: Readback<Demand>,
     is_pending: bool,
@@ -81,7 +80,6 @@ impl Fusion {
             missing_readback: Readback::new(gpu, list_len),
             offered_homes: Buffer::storage(gpu, "offered homes", list_len),
             expected_blocks: 0,
-            has_left_out_blocks: false,
             demand: Buffer::storage(gpu, "demand", 1),
             demand_readback: Readback::new(gpu, 1),
             is_pending: false,
@@ -142,11 +140,6 @@ impl Fusion {
         self.is_pending
     }
 
-    /// Whether some frame had more new blocks than the whole pool holds, so that they were left out.
-    pub fn has_left_out_blocks(&self) -> bool {
-        self.has_left_out_blocks
-    }
-
     /// After any later wait for the GPU: takes note of the new blocks, or of the room that they need.
     pub fn settle(&mut self, gpu: &Gpu, volume: &mut Volume) -> Result<Outcome> {
         self.is_pending = false;
@@ -159,9 +152,10 @@ impl Fusion {
             volume.cover(gpu, &new_blocks)?;
         }
         if overflow != 0 {
-            self.expected_blocks = self.expected_blocks.max(blocks);
-            self.fusing.may_allocate = (blocks <= volume.pool.max_slots()).into();
-            self.has_left_out_blocks |= self.fusing.may_allocate == 0;
+            let fits = blocks <= volume.pool.max_slots();
+            self.expected_blocks = if fits { self.expected_blocks.max(blocks) } else { 0 };
+            self.fusing.may_allocate = fits.into();
+            volume.has_left_out_blocks |= !fits;
             return Ok(Outcome::Repeat);
         }
         volume.record_fusion(gpu, &new_blocks);

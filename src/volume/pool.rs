@@ -80,9 +80,12 @@ impl Pool {
         if wanted > self.free_slots() && self.slots < self.max_slots {
             let needed = self.slots - self.free_slots() + wanted;
             let slots = (needed + needed / 3).next_multiple_of(SLOTS_PER_ROW).min(self.max_slots);
-            self.sheets.grow(gpu, slots / SLOTS_PER_ROW * LAYER_SIDE);
-            self.free_slots.splice(..0, (self.slots..slots).rev());
-            self.slots = slots;
+            if self.sheets.grow(gpu, slots / SLOTS_PER_ROW * LAYER_SIDE) {
+                self.free_slots.splice(..0, (self.slots..slots).rev());
+                self.slots = slots;
+            } else {
+                self.max_slots = self.slots;
+            }
         }
     }
 

@@ -46,6 +46,8 @@ pub struct Volume {
     pub(super) mover: Mover,
     /// The number of the fusion that is under way, or else the next.
     pub(super) fusion_number: Buffer<u32>,
+    /// Whether some view was larger than the pool, so that part of it was not fused.
+    pub has_left_out_blocks: bool,
     voxel_m: f64,
     fusions: u32,
 }
@@ -71,6 +73,7 @@ impl Volume {
             directory: Directory::default(),
             mover: Mover::new(gpu)?,
             fusion_number: Buffer::uniform(gpu, "fusion number"),
+            has_left_out_blocks: false,
             voxel_m: settings.voxel_m,
             fusions: 0,
         };

@@ -41,6 +41,7 @@ impl Volume {
         let directory = &self.directory;
         wanted.retain(|id| directory.entry(*id).swapped.is_some());
         wanted.sort_by_cached_key(|id| need(directory.entry(*id).block));
+        let wanted_count = wanted.len();
         let layers_of = |id: &BlockId| directory.entry(*id).home.layers();
         let mut layers = wanted.iter().map(layers_of).sum::<u32>() + spare_slots * LAYERS_PER_SLOT;
         self.pool.grow_to_free(gpu, layers.div_ceil(LAYERS_PER_SLOT));
@@ -61,6 +62,7 @@ impl Volume {
                 if free_layers >= layers + margin {
                     break;
                 }
+                self.has_left_out_blocks |= !resident.is_idle;
                 let old_home = directory.entry(id).home;
                 self.pool.release(old_home);
                 leaving.push(Move { id, old_home, new_home: Home::NONE, plane: 0 });
@@ -69,6 +71,7 @@ impl Volume {
         while let Some(last) = wanted.pop_if(|_| self.pool.free_slots() * LAYERS_PER_SLOT < layers) {
             layers -= layers_of(&last);
         }
+        self.has_left_out_blocks |= wanted.len() < wanted_count;
         self.swap_out(gpu, &leaving)?;
 
         let arrive = |id| {

@@ -8,12 +8,15 @@ use nalgebra::{Point3, Vector2, Vector3};
 
 use super::Volume;
 use super::directory::Block;
+use super::skip_list::BLOCK_SIDE;
 use super::swapping::Need;
 use crate::geometry::{Camera, Pose};
 use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, Matrix, Over, matrix};
 
 /// Further out, single precision is too coarse for voxels.
 pub const MAX_DISTANCE_FROM_ORIGIN_M: f64 = 1000.0;
+/// `TableEntry` of shaders/volume/ranges.wgsl.
+const TABLE_ENTRY_BYTES: f64 = 8.0;
 
 /// `View` of shaders/volume/view.wgsl.
 #[repr(C)]
@@ -43,7 +46,19 @@ pub struct View {
 }
 
 impl View {
-    pub fn new(gpu: &Gpu, camera: &Camera, depth_m: Range<f64>) -> Result<Self> {
+    pub fn new(gpu: &Gpu, camera: &Camera, depth_m: Range<f64>, voxel_m: f64) -> Result<Self> {
+        // However the camera turns, its frustum's box is no larger than a cube of its longest span.
+        let [low, high] = corner_rays(camera);
+        let span = [low.norm(), high.norm(), (high - low).norm()].into_iter().fold(0.0, f64::max);
+        let max_side_blocks = (gpu.max_binding_bytes() as f64 / TABLE_ENTRY_BYTES).cbrt() - span - 2.0;
+        let fitting_m = span * depth_m.end / max_side_blocks / f64::from(BLOCK_SIDE);
+        ensure!(
+            voxel_m >= fitting_m,
+            "a view {} m deep holds too many {voxel_m} m voxels for this adapter; use --voxel {} or more, \
+             or lower sensor.max_depth_m",
+            depth_m.end,
+            (fitting_m * 1e3).ceil() / 1e3
+        );
         let [list] = Kernel::compile(gpu, "volume/visible", ["list_visible"], &[])?;
         Ok(Self {
             camera: *camera,
@@ -66,18 +81,14 @@ impl View {
             "a pose lies {:.0} m from the origin; poses must be in metres and within {MAX_DISTANCE_FROM_ORIGIN_M} m",
             position_m.norm()
         );
-        let [right, bottom] = [self.camera.width, self.camera.height].map(f64::from);
+        let [low, high] = corner_rays(&self.camera);
         let far_m = self.depth_m.end + volume.block_m();
-        let corners_m = [(-1.0, -1.0), (right, -1.0), (-1.0, bottom), (right, bottom)]
-            .map(|(x, y)| (world_from_camera * Point3::from(self.camera.ray(Vector2::new(x, y)) * far_m)).coords);
+        let corners_m = [(low.x, low.y), (high.x, low.y), (low.x, high.y), (high.x, high.y)]
+            .map(|(x, y)| (world_from_camera * Point3::from(Vector3::new(x, y, 1.0) * far_m)).coords);
         let block_of = |point_m: Vector3<f64>| (point_m / volume.block_m()).map(|blocks| blocks.floor() as i32);
         let first_block = block_of(corners_m.iter().fold(position_m, |low, corner| low.inf(corner)));
         let last_block = block_of(corners_m.iter().fold(position_m, |high, corner| high.sup(corner)));
         let box_blocks = (last_block - first_block).map(|span| span.unsigned_abs() + 1);
-        ensure!(
-            8 * box_blocks.cast::<u64>().product() <= gpu.max_binding_bytes(),
-            "the camera's view holds too many voxels for this adapter; raise --voxel or lower sensor.max_depth_m"
-        );
         (self.world_from_camera, self.first_block, self.box_blocks) = (*world_from_camera, first_block, box_blocks);
         let params = ViewParams {
             camera: CameraParams::new(&self.camera, 0),
@@ -110,8 +121,7 @@ impl View {
         let (block_m, camera_from_world) = (volume.block_m(), self.world_from_camera.inverse());
         let radius_m = 0.87 * block_m;
         let far_m = self.depth_m.end + block_m + radius_m;
-        let low = self.camera.ray(Vector2::repeat(-1.0));
-        let high = self.camera.ray(Vector2::from(self.camera.size()).cast());
+        let [low, high] = corner_rays(&self.camera);
         let sides = [(1.0, 0.0, -low.x), (-1.0, 0.0, high.x), (0.0, 1.0, -low.y), (0.0, -1.0, high.y)];
         let inward = sides.map(|(x, y, z)| Vector3::new(x, y, z).normalize());
         let centre = (self.world_from_camera.translation.vector / block_m).map(|blocks| blocks.floor() as i32).into();
@@ -129,4 +139,9 @@ impl View {
         let buffers = volume.bindings(&[&self.params, &self.visible_counts, &self.visible]);
         self.list.run_on(commands, &volume.pool.sheets, &buffers, Over::Grid(self.box_blocks.xy().into()));
     }
+}
+
+/// The rays just outside the image's top left and bottom right corners.
+fn corner_rays(camera: &Camera) -> [Vector3<f64>; 2] {
+    [Vector2::repeat(-1.0), Vector2::from(camera.size()).cast()].map(|pixel| camera.ray(pixel))
 }

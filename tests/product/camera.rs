@@ -202,6 +202,9 @@ fn an_astra_with_colour_through_openni_scans_too() {
     rig.succeeds("reconstruct astra --frames ..8 --out scan");
     assert_matches_film(&Scan::read(&rig.sandbox, "scan"));
     assert!(!rig.camera.log().contains("open"));
+    let replay = "reconstruct demo:small.toml --frames ..2 --out scan";
+    rig.sandbox.fails(replay, 1, "--overwrite");
+    rig.sandbox.succeeds(&format!("{replay} --overwrite"));
 }
 
 #[test]

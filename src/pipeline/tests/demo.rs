@@ -76,6 +76,8 @@ fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
         assert!(matches!(near[..], [(angle_deg, offset_m)] if angle_deg <= 0.5 && offset_m <= 0.005));
     }
 
+    // Before it is levelled, the mesh's axes are the blocks'.
+    let mesh = scanner.mesh().unwrap();
     // A crack would leave two vertices in one place, or open edges gathered in the faces between blocks.
     let places: HashSet<_> =
         mesh.positions_m.iter().map(|at| at.map(|m| (f64::from(m) / 2e-5).round() as i64)).collect();

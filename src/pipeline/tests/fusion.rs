@@ -141,3 +141,16 @@ fn a_pose_far_from_the_origin_is_an_error() {
         assert!(error.to_string().contains("in metres"), "{error}");
     }
 }
+
+#[test]
+fn a_scan_goes_on_after_a_pose_too_far_for_its_index() {
+    let floor = scene("{ at_m = [0, 0, -0.047], size_m = [1900, 1900, 0.1] }");
+    let above = |m: f64| looking([m, m, 1.0], [m + 0.01, m, 0.0]);
+    let mut scanner = scanner(&floor, &[]);
+    fuse_from(&mut scanner, &floor, [above(-700.0), above(700.0)]);
+    // An adapter with large bindings has room even for that.
+    let is_refused = scanner.mesh().is_err_and(|error| error.to_string().contains("too far"));
+    assert!(is_refused || Gpu::for_tests().max_binding_bytes() > 1 << 30);
+    fuse_from(&mut scanner, &floor, [above(-698.0)]);
+    assert!(area_m2(&scanner.mesh().unwrap()) > 1.6);
+}

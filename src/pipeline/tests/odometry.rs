@@ -52,3 +52,11 @@ fn depth_edges_hold_the_camera_where_all_surfaces_are_parallel() {
     });
     assert!(searching_m < 0.015 && projecting_m > 0.035, "{searching_m} m against {projecting_m} m");
 }
+
+#[test]
+fn the_odometry_alone_does_not_guess_after_a_long_loss() {
+    let mut room = small_room();
+    room.sensor.covered_s = vec![[0.15, 5.0]];
+    let (grades, _) = walk(&room, (0..5).chain([30, 60, 90]).chain(160..164), &["tracking.dense=false"]);
+    assert!(grades[6..].iter().all(|grade| grade.pose().is_none()), "{grades:?}");
+}

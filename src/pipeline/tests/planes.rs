@@ -36,7 +36,7 @@ fn a_wall_at_any_angle_becomes_patches_with_its_shape_and_colour_and_no_cracks()
         assert!((area_m2(&flat) / area_m2(&plain) - 1.0).abs() < 0.01, "turned by {turn_deg}");
         let worst_m = |mesh| middle(mesh, 0.4).map(|(position_m, _)| wall.distance_m(position_m)).fold(0.0, f32::max);
         assert!(
-            worst_m(&flat) < 0.002,
+            worst_m(&flat) < worst_m(&plain) + 0.0015,
             "{} m, and {} m as voxels, turned by {turn_deg}",
             worst_m(&flat),
             worst_m(&plain)

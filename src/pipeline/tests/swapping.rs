@@ -56,7 +56,8 @@ fn a_voxel_size_that_cannot_fit_is_refused_with_one_that_can() {
 fn a_frame_larger_than_the_whole_pool_is_a_warning() {
     let floor = scene(FLOOR);
     let mut scanner = scanner(&floor, &["volume.gpu_budget_mb=10", "sensor.max_depth_m=8"]);
-    fuse_from(&mut scanner, &floor, [above(0.0, 0.0, 7.0), above(0.0, 0.0, 1.0)]);
-    assert!(scanner.report().unwrap().warnings[0].contains("--voxel"));
+    fuse_from(&mut scanner, &floor, [above(0.0, 0.0, 1.0), above(0.0, 0.0, 7.0)]);
+    let report = scanner.report().unwrap();
+    assert!(report.warnings[0].contains("--voxel") && report.volume.blocks_swapped_out == 0);
     assert!(area_m2(&scanner.mesh().unwrap()) > 0.8);
 }

@@ -57,6 +57,12 @@ pub(crate) fn save_calibration(path: &Path, calibration: &Calibration) -> Result
     StagedFile::write(path, |out| calibration_file::write(out, calibration))?.commit()
 }
 
+/// Whether `folder` holds the result of a live scan.
+pub(crate) fn holds_live_result(folder: &Path) -> bool {
+    let report = std::fs::read(folder.join(REPORT_FILE)).unwrap_or_default();
+    serde_json::from_slice::<serde_json::Value>(&report).is_ok_and(|report| report["live"] == true)
+}
+
 #[cfg(test)]
 mod tests {
     use std::collections::BTreeMap;
@@ -79,10 +85,4 @@ mod tests {
         assert!(save_result(folder.path(), &mesh, &Trajectory::default(), &not_json).is_err());
         assert_eq!((before.len(), &before), (3, &contents()));
     }
-}
-
-/// Whether `folder` holds the result of a live scan.
-pub(crate) fn holds_live_result(folder: &Path) -> bool {
-    let report = std::fs::read(folder.join(REPORT_FILE)).unwrap_or_default();
-    serde_json::from_slice::<serde_json::Value>(&report).is_ok_and(|report| report["live"] == true)
 }

@@ -14,8 +14,10 @@ const MIN_PIXELS = 30.0;
 // A direction that depth holds by less than this share of its whole weight is within the noise of the normals.
 // It is left to the odometry and to colour.
 const FREE_DIRECTION = 0.0005;
-// Keeps the estimate where it is along directions that nothing measures. A share of the same weight.
-const DAMPING = 0.00001;
+// These are shares of the same weight.
+const PRIOR_WEIGHT = 0.000001;
+// With translation frozen, a free axis would otherwise be turned far to make up for it.
+const TURN_DAMPING = 0.003;
 // The pull of the odometry's pose along the free directions.
 const MEASURED_WEIGHT = 0.2;
 const MAX_STEP_M = 0.3;
@@ -87,10 +89,15 @@ fn strayed_from_prior(model_from_camera: mat4x4f, lever_m: f32) -> Vector6 {
     return join(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
 }
 
-fn add_damping(total: ptr<function, System>) {
+// Draws the estimate back to its start along directions that nothing measures. Later stages only damp those, so as
+// to keep what the depth edges have found.
+fn add_prior(total: ptr<function, System>, strayed: Vector6) {
+    var strayed_m = strayed;
+    let pull = select(0.0, PRIOR_WEIGHT, stage.searches != 0u || stage.number <= 2u);
     for (var i = 0; i < 6; i++) {
         let is_frozen = stage.rotation_only != 0u && i < 3;
-        (*total).matrix[i][i] += select(DAMPING, 1e3, is_frozen);
+        (*total).matrix[i][i] += select(select(PRIOR_WEIGHT, TURN_DAMPING, stage.rotation_only != 0u), 1e3, is_frozen);
+        (*total).gradient[i] += pull * strayed_m[i];
     }
 }
 
@@ -131,7 +138,7 @@ fn solve() {
     var total = system_of(sums.colour, lever_m, 1.0 / total_weight);
     let strayed = strayed_from_prior(alignment.model_from_camera, lever_m);
     alignment.depth_constraint = add_held_directions(&total, system_of(sums.depth, lever_m, 1.0 / total_weight), strayed);
-    add_damping(&total);
+    add_prior(&total, strayed);
     var matrix = total.matrix;
     var step = total.gradient;
     solve_in_place(&matrix, &step);

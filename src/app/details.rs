@@ -169,6 +169,9 @@ impl App {
         self.answered_for = Some(input.clone());
         if options == before && self.open.is_some() {
             self.play();
+        } else if self.open.as_ref().is_some_and(|(scan, _)| scan.is_unsaved) {
+            // Frames came in behind the dialog, and starting again would discard them.
+            self.show_details(false);
         } else {
             self.begin(input, options, poses, true);
         }

@@ -75,7 +75,7 @@ fn tiles(ui: &mut Ui, actions: &mut Vec<Action>) {
             "Plug in an Orbbec Astra, and walk round the room.",
             Action::Open(CAMERA.into()),
         ),
-        (Icon::Folder, "Open a recording", "Choose a folder of depth and colour images.", Action::Browse),
+        (Icon::Folder, "Open a recording", "Choose its folder, or drop a file on this window.", Action::Browse),
         (
             Icon::Room,
             "Try the demo",

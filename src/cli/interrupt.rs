@@ -1,4 +1,4 @@
-//! Ctrl-C as a request to finish up.
+//! Ctrl-C, SIGTERM or a closed terminal as a request to finish up.
 
 use std::sync::OnceLock;
 use std::time::{Duration, Instant};

@@ -1,6 +1,6 @@
 //! `plumbline reconstruct`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use clap::Args;
@@ -45,11 +45,24 @@ impl Reconstruct {
         // What was assumed is said first, while stopping still saves time.
         let mut early_warnings = run.warnings();
         early_warnings.iter().for_each(warn);
-        let summary = scan(&mut run, &mut early_warnings).and_then(|()| run.save(&self.out, drop));
+        let summary = scan(&mut run, &mut early_warnings).and_then(|()| save(&mut run, &self.out));
         let warnings = summary.as_ref().map_or_else(|_| run.warnings(), |summary| summary.report.warnings.clone());
         warnings.iter().filter(|warning| !early_warnings.contains(warning)).for_each(warn);
         print_summary(&summary?);
         Ok(())
+    }
+}
+
+/// A live scan cannot be made again, so if its folder fails, it goes to the system's temporary one.
+fn save(run: &mut Run, folder: &Path) -> Result<Summary> {
+    let error = match run.save(folder, drop) {
+        Err(error) if run.input().feed().is_some() => error,
+        saved => return saved,
+    };
+    let refuge = std::env::temp_dir().join(format!("plumbline-scan-{}", std::process::id()));
+    match run.save(&refuge, drop) {
+        Ok(_) => Err(error.context(format!("the scan was saved in {} instead; move it from there", refuge.display()))),
+        Err(_) => Err(error),
     }
 }
 

@@ -73,6 +73,11 @@ impl<T: Pod> Buffer<T> {
         }
     }
 
+    /// Overwrites the last elements, which must be whole words.
+    pub fn write_end(&self, gpu: &Gpu, values: &[T]) {
+        gpu.queue.write_buffer(&self.raw, self.raw.size() - size_of_val(values) as u64, bytemuck::cast_slice(values));
+    }
+
     /// Becomes a buffer of `len` elements that starts with the same contents.
     pub fn grow(&mut self, gpu: &Gpu, label: &str, len: u32) {
         let larger = Self::create(gpu, label, len, self.raw.usage());

@@ -66,7 +66,8 @@ fn assemble(contents: Contents, options: &InputOptions) -> Result<Recording> {
     let exposures = folder.and_then(|folder| photometry::read(&Listing::of(&folder), &mut calibration, &mut warnings));
 
     if colour_size.is_none() {
-        warnings.push("the recording has no colour images, so the scan is made from depth alone".into());
+        warnings
+            .push("the recording has no colour images that can be read, so the scan is made from depth alone".into());
     }
     if sensor.is_assumed {
         let (origin, focal_px) = (&sensor.origin, calibration.depth.fx);

@@ -4,10 +4,13 @@ use std::io::{self, Write};
 
 use crate::geometry::{Calibration, Camera, Pose};
 
-/// The depth camera is at the top level, where ROS reads it.
-pub(super) fn write(out: &mut impl Write, calibration: &Calibration) -> io::Result<()> {
+/// The depth camera is at the top level, where ROS reads it. The depth scale belongs to a recording, not to its
+/// camera, so only a recording's file has one.
+pub(super) fn write(out: &mut impl Write, calibration: &Calibration, with_depth_scale: bool) -> io::Result<()> {
     writeln!(out, "format_version: 1")?;
-    writeln!(out, "depth_units_per_m: {:?}", calibration.depth_units_per_m)?;
+    if with_depth_scale {
+        writeln!(out, "depth_units_per_m: {:?}", calibration.depth_units_per_m)?;
+    }
     writeln!(out, "readout_s: {:?}", calibration.readout_s)?;
     write_camera(out, "depth", &calibration.depth, "")?;
     if calibration.colour != calibration.depth {

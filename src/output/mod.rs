@@ -54,7 +54,7 @@ pub(crate) fn save_result(
 
 /// Writes ROS camera_info YAML.
 pub(crate) fn save_calibration(path: &Path, calibration: &Calibration) -> Result<()> {
-    StagedFile::write(path, |out| calibration_file::write(out, calibration))?.commit()
+    StagedFile::write(path, |out| calibration_file::write(out, calibration, false))?.commit()
 }
 
 /// Whether `folder` holds the result of a live scan.

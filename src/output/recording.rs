@@ -54,7 +54,8 @@ impl Recorder {
         let depth_factor = if factor.fract() == 0.0 { factor as u16 } else { 1 };
         let depth_units_per_m = calibration.depth_units_per_m * f64::from(depth_factor);
         let stored = Calibration { depth_units_per_m, ..calibration.clone() };
-        StagedFile::write(&folder.join("calibration.yaml"), |out| calibration_file::write(out, &stored))?.commit()?;
+        StagedFile::write(&folder.join("calibration.yaml"), |out| calibration_file::write(out, &stored, true))?
+            .commit()?;
         Ok(Self { folder: folder.into(), depth_factor, last_colour_stamp_s: None })
     }
 

@@ -78,7 +78,9 @@ impl Mapper {
         if let Some(planes) = &mut self.planes {
             planes.settle(gpu, &mut self.volume, &self.view, outcome == Outcome::Fused)?;
         }
-        if outcome == Outcome::Repeat {
+        if outcome == Outcome::Fused {
+            self.fusion.catch_up(gpu, &mut self.volume, &self.view)?;
+        } else {
             let mut commands = Commands::timed(gpu, timer);
             self.integrate_and_render(&mut commands)?;
             commands.submit();

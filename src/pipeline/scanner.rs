@@ -113,7 +113,9 @@ impl Scanner {
     }
 
     fn preprocess(&mut self, frame: &Frame) -> Result<()> {
-        let velocity = self.motion.as_ref().map(Motion::velocity).unwrap_or_default();
+        // The odometry has no model of the shutter, so images warped by its own velocity would feed its errors back.
+        let is_aligned = self.settings.tracking.dense && self.last_fit.is_none_or(|fit| fit.grade().pose().is_some());
+        let velocity = self.motion.as_ref().filter(|_| is_aligned).map(Motion::velocity).unwrap_or_default();
         let mut commands = Commands::timed(&self.gpu, &mut self.timer);
         self.preprocess.run(commands.stage("preprocess"), frame, &velocity)?;
         commands.submit();
@@ -296,7 +298,7 @@ impl Scanner {
         stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);
         report.ms_per_frame = Timing { total: stages.values().sum(), stages };
         if self.mapper.is_full() {
-            let warning = "some views held more than fits on the GPU, so their far parts were not fused; \
+            let warning = "some frames showed more new surface than fits on the GPU, and it is missing; \
                  use a larger --voxel or volume.gpu_budget_mb";
             report.warnings.push(warning.to_owned());
         }

@@ -305,7 +305,7 @@ impl<'a> Scan<'a> {
         let mut warnings = self.run.warnings();
         if self.run.scanner().glance().is_full {
             warnings.push(
-                "a view holds more than fits on the GPU, so its far parts are left out; use larger voxels".to_owned(),
+                "a frame showed more new surface than fits on the GPU, and it is missing; use larger voxels".to_owned(),
             );
         }
         if warnings != self.warnings {

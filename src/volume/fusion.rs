@@ -1,9 +1,11 @@
 //! Adds frames to the volume: allocation, then integration.
 
+use std::collections::HashSet;
+
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
-use super::directory::Block;
+use super::directory::{Block, BlockId};
 use super::pool::Home;
 use super::{View, Volume};
 use crate::geometry::Camera;
@@ -52,6 +54,8 @@ pub struct Fusion {
     expected_blocks: u32,
     pub(super) demand: Buffer<Demand>,
     demand_readback: Readback<Demand>,
+    /// Visible blocks for which the pool had no room.
+    left_on_host: Vec<BlockId>,
     is_pending: bool,
     request_grid: [u32; 2],
     weigh: Kernel,
@@ -82,6 +86,7 @@ impl Fusion {
             expected_blocks: 0,
             demand: Buffer::storage(gpu, "demand", 1),
             demand_readback: Readback::new(gpu, 1),
+            left_on_host: Vec::new(),
             is_pending: false,
             request_grid,
             weigh,
@@ -127,12 +132,33 @@ impl Fusion {
         self.link.run_on(commands, sheets, &buffers, groups);
         view.list_visible(commands, volume);
 
-        let buffers = volume.bindings(&[&view.params, params, samples, demand, &view.visible_counts, &view.visible]);
+        self.integrate_listed(commands, volume, view);
+        self.demand_readback.request(commands, &self.demand);
+        self.missing_readback.request_first(commands, &self.missing, self.fusing.offered);
+        self.left_on_host = view.swapped_blocks(volume);
+        self.is_pending = true;
+    }
+
+    fn integrate_listed(&mut self, commands: &mut Commands, volume: &Volume, view: &View) {
+        let View { params, visible_counts, visible, .. } = view;
+        let buffers = volume.bindings(&[params, &self.params, &self.samples, &self.demand, visible_counts, visible]);
+        let (sheets, groups) = (&volume.pool.sheets, Over::Groups(commands.gpu().list_groups()));
         self.integrate.run_on(commands.stage("integrate"), sheets, &buffers, groups);
         self.integrate_patches.run_on(commands, sheets, &buffers, groups);
-        self.demand_readback.request(commands, demand);
-        self.missing_readback.request_first(commands, missing, self.fusing.offered);
-        self.is_pending = true;
+    }
+
+    /// If the view was larger than the pool, fuses the settled frame into the rest of it, a part at a time.
+    pub fn catch_up(&mut self, gpu: &Gpu, volume: &mut Volume, view: &View) -> Result<()> {
+        for part in std::mem::take(&mut self.left_on_host).chunks(volume.pool.slots() as usize / 2) {
+            let blocks: HashSet<Block> = part.iter().map(|id| volume.directory.entry(*id).block).collect();
+            let need = view.needs(volume);
+            volume.make_room(gpu, part.to_vec(), 0, |block| need(block).unless_among(&blocks))?;
+            view.list_only(gpu, volume, part);
+            let mut commands = Commands::new(gpu);
+            self.integrate_listed(&mut commands, volume, view);
+            commands.submit();
+        }
+        Ok(())
     }
 
     /// Whether an integration awaits [`Self::settle`].

@@ -46,7 +46,7 @@ pub struct Volume {
     pub(super) mover: Mover,
     /// The number of the fusion that is under way, or else the next.
     pub(super) fusion_number: Buffer<u32>,
-    /// Whether some view was larger than the pool, so that part of it was not fused.
+    /// Whether some frame had more new blocks than the whole pool holds, so that they were left out.
     pub has_left_out_blocks: bool,
     voxel_m: f64,
     fusions: u32,

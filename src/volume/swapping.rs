@@ -1,5 +1,7 @@
 //! Decides which blocks are on the GPU when not all of them fit.
 
+use std::collections::HashSet;
+
 use anyhow::Result;
 
 use super::Volume;
@@ -26,6 +28,11 @@ impl Need {
         let [x, y] = [0, 1].map(|axis| i64::from(block[axis] - centre[axis]));
         Self { is_idle: !is_used, distance_sq: x * x + y * y, block }
     }
+
+    /// Puts these blocks before all others.
+    pub fn unless_among(self, first: &HashSet<Block>) -> Self {
+        if first.contains(&self.block) { Self { is_idle: false, distance_sq: -1, ..self } } else { self }
+    }
 }
 
 impl Volume {
@@ -41,7 +48,6 @@ impl Volume {
         let directory = &self.directory;
         wanted.retain(|id| directory.entry(*id).swapped.is_some());
         wanted.sort_by_cached_key(|id| need(directory.entry(*id).block));
-        let wanted_count = wanted.len();
         let layers_of = |id: &BlockId| directory.entry(*id).home.layers();
         let mut layers = wanted.iter().map(layers_of).sum::<u32>() + spare_slots * LAYERS_PER_SLOT;
         self.pool.grow_to_free(gpu, layers.div_ceil(LAYERS_PER_SLOT));
@@ -62,7 +68,6 @@ impl Volume {
                 if free_layers >= layers + margin {
                     break;
                 }
-                self.has_left_out_blocks |= !resident.is_idle;
                 let old_home = directory.entry(id).home;
                 self.pool.release(old_home);
                 leaving.push(Move { id, old_home, new_home: Home::NONE, plane: 0 });
@@ -71,7 +76,6 @@ impl Volume {
         while let Some(last) = wanted.pop_if(|_| self.pool.free_slots() * LAYERS_PER_SLOT < layers) {
             layers -= layers_of(&last);
         }
-        self.has_left_out_blocks |= wanted.len() < wanted_count;
         self.swap_out(gpu, &leaving)?;
 
         let arrive = |id| {

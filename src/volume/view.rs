@@ -7,7 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use nalgebra::{Point3, Vector2, Vector3};
 
 use super::Volume;
-use super::directory::Block;
+use super::directory::{Block, BlockId, Entry};
 use super::skip_list::BLOCK_SIDE;
 use super::swapping::Need;
 use crate::geometry::{Camera, Pose};
@@ -105,15 +105,31 @@ impl View {
 
     /// Swaps in the blocks that the camera can see, and leaves room in the pool for `new_blocks`.
     pub fn make_room(&self, gpu: &Gpu, volume: &mut Volume, new_blocks: u32) -> Result<()> {
+        volume.make_room(gpu, self.swapped_blocks(volume), new_blocks, self.needs(volume))
+    }
+
+    /// The blocks that the camera can see and that are on the host.
+    pub(super) fn swapped_blocks(&self, volume: &Volume) -> Vec<BlockId> {
         let (need, directory) = (self.needs(volume), &volume.directory);
-        let mut wanted = Vec::new();
-        if directory.swapped_count > 0 {
-            let last_block = self.first_block + self.box_blocks.cast::<i32>();
-            let nearby = directory.within(self.first_block.xy().into(), last_block.xy().into());
-            let swapped = nearby.filter(|id| directory.entry(*id).swapped.is_some());
-            wanted.extend(swapped.filter(|id| !need(directory.entry(*id).block).is_idle));
+        if directory.swapped_count == 0 {
+            return Vec::new();
         }
-        volume.make_room(gpu, wanted, new_blocks, need)
+        let last_block = self.first_block + self.box_blocks.cast::<i32>();
+        let nearby = directory.within(self.first_block.xy().into(), last_block.xy().into());
+        let swapped = nearby.filter(|id| directory.entry(*id).swapped.is_some());
+        swapped.filter(|id| !need(directory.entry(*id).block).is_idle).collect()
+    }
+
+    /// Makes these blocks the visible-block list, as shaders/volume/visible_list.wgsl lays it out.
+    pub(super) fn list_only(&self, gpu: &Gpu, volume: &Volume, ids: &[BlockId]) {
+        let [voxels, patches] = [false, true].map(|is_patch| {
+            let entries = ids.iter().map(|id| (id.cast_signed(), volume.directory.entry(*id)));
+            let chosen = entries.filter(|(_, entry)| entry.swapped.is_none() && entry.home.is_patch() == is_patch);
+            chosen.map(|(id, Entry { block: [x, y, z], .. })| [*x, *y, *z, id]).collect::<Vec<_>>()
+        });
+        self.visible_counts.write(gpu, &[[voxels.len() as u32, patches.len() as u32]]);
+        self.visible.write(gpu, &voxels);
+        self.visible.write_end(gpu, &patches);
     }
 
     /// How much this view needs each block. It counts a few more as seen than the GPU does, never fewer.

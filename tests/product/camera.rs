@@ -302,7 +302,7 @@ fn a_saved_calibration_is_used_from_then_on() {
     let measured = fs::read_to_string(rig.sandbox.path("room/calibration.yaml")).unwrap().replace("599.3", "617.3");
     let saved = rig.camera.path("config/plumbline/cameras/astra-0403-17122730001.yaml");
     fs::create_dir_all(saved.parent().unwrap()).unwrap();
-    fs::write(&saved, measured.replace("5000.0", "1000.0")).unwrap();
+    fs::write(&saved, measured).unwrap();
     assert!(!rig.succeeds("record astra --frames ..1 --out room --overwrite").stderr.contains("warning"));
     assert!(fs::read_to_string(rig.sandbox.path("room/calibration.yaml")).unwrap().contains("617.3"));
     fs::write(&saved, "[").unwrap();

@@ -92,6 +92,8 @@ impl Identity {
     /// An Astra's colour is never registered, so a file with one camera is taken to describe the depth camera alone.
     fn read(&self, path: &std::path::Path) -> Result<Calibration> {
         let mut calibration = calibration_file::read(path)?.at_own_size(SIZE_PX, DEPTH_UNITS_PER_M)?;
+        // A recording's file has that recording's scale, but the camera always sends millimetres.
+        calibration.depth_units_per_m = DEPTH_UNITS_PER_M;
         if calibration.colour == calibration.depth && calibration.colour_from_depth == Pose::identity() {
             let Calibration { colour, colour_from_depth, .. } = self.factory_calibration();
             (calibration.colour, calibration.colour_from_depth) = (colour, colour_from_depth);

@@ -157,7 +157,15 @@ fn sensor(
     colour: Option<&ImageTopic>,
     warnings: &mut Vec<String>,
 ) -> Result<Sensor> {
-    let colour_camera = colour.map(|colour| camera(topics, colour)).transpose()?.flatten();
+    let colour_camera = match colour.map(|colour| camera(topics, colour)).transpose() {
+        Ok(camera) => camera.flatten(),
+        // The shape of the scan does not depend on the colour camera.
+        Err(error) if camera(topics, depth).is_ok_and(|camera| camera.is_some()) => {
+            warnings.push(format!("{error:#}; colour is taken to line up with depth"));
+            None
+        }
+        Err(error) => return Err(error),
+    };
     let shares_frame = is_registered(depth) || colour.is_some_and(|colour| colour.frame == depth.frame);
     let mut sensor = match camera(topics, depth)?.or(colour_camera.filter(|_| shares_frame)) {
         Some(camera) => Sensor { colour: colour_camera, ..Sensor::new(camera, "from camera_info") },

@@ -61,3 +61,16 @@ fn a_frame_larger_than_the_whole_pool_is_a_warning() {
     assert!(report.warnings[0].contains("--voxel") && report.volume.blocks_swapped_out == 0);
     assert!(area_m2(&scanner.mesh().unwrap()) > 0.8);
 }
+
+#[test]
+fn a_view_larger_than_the_pool_is_fused_in_parts() {
+    let floor = scene(FLOOR);
+    let [plain, squeezed] = ["volume.gpu_budget_mb=auto", "volume.gpu_budget_mb=10"].map(|budget| {
+        let mut scanner = scanner(&floor, &["volume.planes=false", "sensor.max_depth_m=5", budget]);
+        // Rising, so that each frame adds only a rim.
+        fuse_from(&mut scanner, &floor, (0..8).map(|step| above(0.0, 0.0, 2.0 + 0.4 * f64::from(step))));
+        assert!(scanner.report().unwrap().volume.voxel_bytes > 12 << 20);
+        canonical(&scanner.mesh().unwrap())
+    });
+    assert!(plain == squeezed);
+}

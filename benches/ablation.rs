@@ -13,11 +13,13 @@ mod thinned;
 
 use outcome::{CABINET, DESK, NOTEXTURE, Outcome, RPY};
 
-const ROWS: [(&str, &[&str]); 6] = [
+const ROWS: [(&str, &[&str]); 8] = [
     ("Lines, search on (the default)", &[]),
     ("Lines, search off", &["tracking.search_levels=0"]),
     ("Points, search on", &["odometry.mode=points"]),
+    ("Points, search off", &["odometry.mode=points", "tracking.search_levels=0"]),
     ("Odometry off, search on", &["odometry.mode=off"]),
+    ("Odometry off, search off", &["odometry.mode=off", "tracking.search_levels=0"]),
     ("Odometry alone, lines", &["tracking.dense=false"]),
     ("Odometry alone, points", &["tracking.dense=false", "odometry.mode=points"]),
 ];

@@ -106,6 +106,8 @@ pub struct Calibration {
     pub depth_units_per_m: f64,
     /// The time from an image's top row to its bottom row, for a rolling shutter. 0 takes all rows as simultaneous.
     pub readout_s: f64,
+    /// How much later a colour image was taken than its stamp says.
+    pub(crate) colour_lag_s: f64,
     /// The colour camera's response curve and vignette, as far as they are known.
     pub(crate) photometry: Photometry,
 }
@@ -119,6 +121,7 @@ impl Calibration {
             colour_from_depth: Pose::identity(),
             depth_units_per_m,
             readout_s: 0.0,
+            colour_lag_s: 0.0,
             photometry: Photometry::default(),
         }
     }

@@ -152,7 +152,7 @@ impl Preprocess {
             check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
         }
-        let lag_s = frame.colour_stamp_s - frame.stamp_s;
+        let lag_s = frame.colour_stamp_s - frame.stamp_s + self.calibration.colour_lag_s;
         let params = RegisterParams {
             working: CameraParams::new(self.images.camera(), 0),
             depth: Lens::new(depth),

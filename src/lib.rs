@@ -6,6 +6,7 @@ mod cli;
 mod geometry;
 mod gpu;
 mod input;
+mod model;
 mod odometry;
 mod output;
 mod pipeline;

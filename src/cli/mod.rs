@@ -2,6 +2,7 @@
 
 mod calibrate;
 mod doctor;
+mod export;
 mod info;
 mod input_args;
 mod interrupt;
@@ -48,6 +49,8 @@ impl Arguments {
 enum Command {
     /// Scan an input into a coloured mesh, with no window
     Reconstruct(reconstruct::Reconstruct),
+    /// Turn a saved scan into a cleaned, simplified or textured model, in the format of the file's extension
+    Export(export::Export),
     /// Save an input's frames as a folder in the TUM RGB-D layout
     Record(record::Record),
     /// Measure a camera's lenses from views of a chessboard
@@ -63,6 +66,7 @@ pub fn run_command_line() -> ExitCode {
     let Arguments { command, window } = Arguments::parse_or_exit();
     let outcome = match command {
         Some(Command::Reconstruct(reconstruct)) => reconstruct.run(),
+        Some(Command::Export(export)) => export.run(),
         Some(Command::Record(record)) => record.run(),
         Some(Command::Calibrate(calibrate)) => calibrate.run(),
         Some(Command::Doctor(doctor)) => doctor.run(),

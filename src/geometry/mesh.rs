@@ -1,5 +1,7 @@
 //! The scan's surface.
 
+use nalgebra::Vector3;
+
 /// A triangle mesh with shared, coloured vertices, in the world frame.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -10,4 +12,45 @@ pub struct Mesh {
     pub colours: Vec<[u8; 3]>,
     /// Vertex indices, counter-clockwise seen from where the camera was.
     pub triangles: Vec<[u32; 3]>,
+}
+
+impl Mesh {
+    pub(crate) fn corners_m(&self, triangle: [u32; 3]) -> [Vector3<f32>; 3] {
+        triangle.map(|vertex| self.positions_m[vertex as usize].into())
+    }
+
+    /// A triangle's normal, times its area.
+    pub(crate) fn vector_area_m2(&self, triangle: [u32; 3]) -> Vector3<f32> {
+        let [a, b, c] = self.corners_m(triangle);
+        (b - a).cross(&(c - a)) / 2.0
+    }
+
+    /// A triangle's unit normal, or z if it has no area.
+    pub(crate) fn normal(&self, triangle: [u32; 3]) -> Vector3<f32> {
+        self.vector_area_m2(triangle).try_normalize(0.0).unwrap_or(Vector3::z())
+    }
+
+    /// Unit normals: the mean of the triangles round each vertex, by area.
+    pub(crate) fn vertex_normals(&self) -> Vec<Vector3<f32>> {
+        let mut sums = vec![Vector3::zeros(); self.positions_m.len()];
+        for &triangle in &self.triangles {
+            let area_m2 = self.vector_area_m2(triangle);
+            triangle.iter().for_each(|&vertex| sums[vertex as usize] += area_m2);
+        }
+        sums.iter().map(|sum| sum.try_normalize(0.0).unwrap_or(Vector3::z())).collect()
+    }
+
+    /// Removes the vertices that no triangle has, and numbers the rest in the order of their first use.
+    pub(crate) fn drop_unused_vertices(&mut self) {
+        let (positions_m, colours) = (std::mem::take(&mut self.positions_m), std::mem::take(&mut self.colours));
+        let mut renumbered = vec![None; positions_m.len()];
+        for vertex in self.triangles.as_flattened_mut() {
+            let old = *vertex as usize;
+            *vertex = *renumbered[old].get_or_insert_with(|| {
+                self.positions_m.push(positions_m[old]);
+                self.colours.push(colours[old]);
+                self.colours.len() as u32 - 1
+            });
+        }
+    }
 }

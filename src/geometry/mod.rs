@@ -1,5 +1,6 @@
 //! Plain data that the stages share. Metres, seconds, right-handed; a camera has x right, y down, z forward.
 
+mod bounds;
 mod camera;
 mod frame;
 mod mesh;
@@ -7,8 +8,10 @@ mod photometry;
 mod plane;
 mod pose;
 mod pyramid;
+mod texture;
 mod trajectory;
 
+pub(crate) use bounds::Bounds;
 pub use camera::{Calibration, Camera};
 pub use frame::{DepthImage, Frame};
 pub use mesh::Mesh;
@@ -17,4 +20,5 @@ pub(crate) use plane::Plane;
 pub(crate) use pose::Velocity;
 pub use pose::{Pose, scale_motion};
 pub(crate) use pyramid::{Level, Pyramid, Texel};
+pub(crate) use texture::Texture;
 pub use trajectory::{StampedPose, Trajectory};

@@ -13,6 +13,7 @@ mod images;
 mod klg;
 mod listing;
 mod live;
+mod mesh_file;
 mod numbered;
 mod origin;
 mod photometry;
@@ -44,6 +45,7 @@ pub(crate) use clock::Clock;
 pub(crate) use description::Description;
 pub(crate) use detect::Choices;
 pub(crate) use live::Feed;
+pub(crate) use mesh_file::read as read_mesh;
 pub(crate) use text::read as read_text;
 
 /// The input that names a live camera.

@@ -1,10 +1,15 @@
 //! Writes results. A file gets its name only once it is complete.
 
 mod calibration_file;
+mod format;
+mod glb;
+mod model_file;
+mod obj;
 mod ply;
 mod pose_file;
 mod recording;
 mod staged;
+mod stl;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
@@ -15,10 +20,12 @@ use serde::Serialize;
 use crate::geometry::{Calibration, Mesh, Trajectory};
 use staged::StagedFile;
 
+pub(crate) use format::Format;
+pub(crate) use model_file::{check_export, save_glb, save_obj, save_ply, save_points, save_stl};
 pub(crate) use recording::Recorder;
 pub(crate) use staged::check_writable;
 
-const MESH_FILE: &str = "mesh.ply";
+pub(crate) const MESH_FILE: &str = "mesh.ply";
 const TRAJECTORY_FILE: &str = "trajectory.txt";
 const REPORT_FILE: &str = "report.json";
 

@@ -4,25 +4,14 @@ use std::io::{self, Write};
 
 use crate::geometry::Mesh;
 
+const POSITION: &str = "property float x\nproperty float y\nproperty float z";
+const NORMAL: &str = "property float nx\nproperty float ny\nproperty float nz";
+const COLOUR: &str = "property uchar red\nproperty uchar green\nproperty uchar blue";
+
 pub(super) fn write(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
-    write!(
-        out,
-        "ply\n\
-         format binary_little_endian 1.0\n\
-         comment plumbline mesh, in metres\n\
-         element vertex {}\n\
-         property float x\n\
-         property float y\n\
-         property float z\n\
-         property uchar red\n\
-         property uchar green\n\
-         property uchar blue\n\
-         element face {}\n\
-         property list uchar int vertex_indices\n\
-         end_header\n",
-        mesh.positions_m.len(),
-        mesh.triangles.len()
-    )?;
+    begin_header(out, "mesh", mesh)?;
+    writeln!(out, "{POSITION}\n{COLOUR}\nelement face {}", mesh.triangles.len())?;
+    writeln!(out, "property list uchar int vertex_indices\nend_header")?;
     for (position_m, colour) in mesh.positions_m.iter().zip(&mesh.colours) {
         out.write_all(position_m.map(f32::to_le_bytes).as_flattened())?;
         out.write_all(colour)?;
@@ -32,4 +21,22 @@ pub(super) fn write(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
         out.write_all(triangle.map(u32::to_le_bytes).as_flattened())?;
     }
     Ok(())
+}
+
+/// The vertices alone, with normals.
+pub(super) fn write_points(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
+    begin_header(out, "point cloud", mesh)?;
+    writeln!(out, "{POSITION}\n{NORMAL}\n{COLOUR}\nend_header")?;
+    for ((&position_m, normal), colour) in mesh.positions_m.iter().zip(mesh.vertex_normals()).zip(&mesh.colours) {
+        for vector in [position_m, normal.into()] {
+            out.write_all(vector.map(f32::to_le_bytes).as_flattened())?;
+        }
+        out.write_all(colour)?;
+    }
+    Ok(())
+}
+
+fn begin_header(out: &mut impl Write, kind: &str, mesh: &Mesh) -> io::Result<()> {
+    writeln!(out, "ply\nformat binary_little_endian 1.0\ncomment plumbline {kind}, in metres")?;
+    writeln!(out, "element vertex {}", mesh.positions_m.len())
 }

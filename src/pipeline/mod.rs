@@ -1,6 +1,7 @@
 //! The frame loop: the only place that knows the order of the stages. It never prints or draws.
 
 pub(crate) mod calibrating;
+pub(crate) mod export;
 mod first_pose;
 mod guide;
 mod layout;

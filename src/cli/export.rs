@@ -1,0 +1,72 @@
+//! `plumbline export`
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail, ensure};
+use clap::Args;
+use clap::builder::{PathBufValueParser, RangedU64ValueParser, TypedValueParser};
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::{say, warn};
+use crate::geometry::Bounds;
+use crate::output::Format;
+use crate::pipeline::export::{ExportOptions, export};
+
+#[derive(Args)]
+pub(super) struct Export {
+    /// The folder of a saved scan, which is left as it is
+    #[arg(value_name = "DIR")]
+    scan: PathBuf,
+    /// The file to write: .glb, .obj, .ply or .stl
+    #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_known_format))]
+    to: PathBuf,
+    /// Simplify to at most N triangles
+    #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
+    triangles: Option<usize>,
+    /// Keep what lies between two opposite corners, X,Y,Z,X,Y,Z, in metres with z up
+    #[arg(long, value_name = "BOX", value_parser = parse_box, allow_hyphen_values = true)]
+    crop: Option<Bounds>,
+    /// Keep the small pieces that float in the air
+    #[arg(long)]
+    keep_floaters: bool,
+    /// Give a .glb or .obj vertex colours instead of a photo texture
+    #[arg(long)]
+    no_texture: bool,
+    /// Write a .ply as a point cloud with normals
+    #[arg(long)]
+    points: bool,
+}
+
+impl Export {
+    pub(super) fn run(self) -> Result<()> {
+        let Self { scan, to, triangles, crop, keep_floaters, no_texture, points } = self;
+        let options = ExportOptions { keep_floaters, crop, triangles, no_texture, points };
+        let style = ProgressStyle::with_template("{msg:20} {wide_bar} {elapsed}")?;
+        let bar = ProgressBar::new(100).with_style(style).with_finish(ProgressFinish::AndClear);
+        let exported = export(&scan, &to, &options, &mut move |step, share| {
+            bar.set_position((100.0 * share) as u64);
+            bar.set_message(step.label());
+        })?;
+        exported.warnings.iter().for_each(warn);
+        exported.facts.iter().for_each(|(heading, fact)| say(format_args!("{heading:8}{fact}")));
+        say(format_args!("{:8}{}", "Saved", to.display()));
+        Ok(())
+    }
+}
+
+fn with_known_format(path: PathBuf) -> Result<PathBuf> {
+    Format::of(&path).map(|_| path)
+}
+
+fn parse_box(text: &str) -> Result<Bounds> {
+    let numbers = text.split(',').map(|word| word.trim().parse::<f32>().ok().filter(|number| !number.is_nan()));
+    let [Some(x0), Some(y0), Some(z0), Some(x1), Some(y1), Some(z1)] = numbers.collect::<Vec<_>>()[..] else {
+        bail!("give two opposite corners as six numbers, such as -1,-1,0,2,1.5,inf")
+    };
+    let bounds = Bounds::around(&[[x0, y0, z0], [x1, y1, z1]]);
+    ensure!(
+        bounds.size_m().iter().all(|&size_m| size_m > 0.0),
+        "the box is flat; its corners must differ in x, y and z"
+    );
+    Ok(bounds)
+}

@@ -1,0 +1,39 @@
+//! The formats that a scan can be exported in.
+
+use std::path::Path;
+
+use anyhow::{Context, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Format {
+    Glb,
+    Obj,
+    Ply,
+    Stl,
+}
+
+impl Format {
+    pub const ALL: &[Self] = &[Self::Glb, Self::Obj, Self::Ply, Self::Stl];
+
+    /// The format that a file's extension names, in any case.
+    pub fn of(path: &Path) -> Result<Self> {
+        let extension = path.extension().unwrap_or_default();
+        Self::ALL.iter().copied().find(|format| extension.eq_ignore_ascii_case(format.extension())).with_context(|| {
+            let known: Vec<_> = Self::ALL.iter().map(|format| format!(".{}", format.extension())).collect();
+            format!("the name {} does not tell a format; end it in one of {}", path.display(), known.join(", "))
+        })
+    }
+
+    pub fn extension(self) -> &'static str {
+        match self {
+            Self::Glb => "glb",
+            Self::Obj => "obj",
+            Self::Ply => "ply",
+            Self::Stl => "stl",
+        }
+    }
+
+    pub fn holds_texture(self) -> bool {
+        matches!(self, Self::Glb | Self::Obj)
+    }
+}

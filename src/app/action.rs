@@ -10,7 +10,10 @@ use super::view::{Framing, Shading};
 pub enum Action {
     PlayOrPause,
     Step,
+    Undo,
     Reset,
+    /// Builds the model from the kept frames, with the settings as they now are.
+    FuseAgain,
     Open(PathBuf),
     /// Asks for a recording in the system's dialog.
     Browse,
@@ -40,9 +43,10 @@ const fn command(key: Key) -> KeyboardShortcut {
 }
 
 /// Each key, with what the list of keys and its button's tooltip say.
-pub static KEYS: [(Action, KeyboardShortcut, &str); 20] = [
+pub static KEYS: [(Action, KeyboardShortcut, &str); 21] = [
     (Action::PlayOrPause, plain(Key::Space), "Start or pause"),
     (Action::Step, plain(Key::N), "Take one frame"),
+    (Action::Undo, command(Key::Z), "Undo the last ten seconds"),
     (Action::Reset, plain(Key::R), "Empty the scan"),
     (Action::AskExport, plain(Key::E), "Export the mesh"),
     (Action::Record, plain(Key::V), "Record the camera's frames, or stop"),
@@ -64,11 +68,11 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 20] = [
 ];
 
 impl Action {
-    /// Those whose keys have been pressed. Space counts once however long it is held, and is left to a button that was
-    /// reached with Tab.
+    /// Those whose keys have been pressed. Space and undo count once however long they are held. Space is left to a
+    /// button that was reached with Tab.
     pub fn from_keys(context: &Context) -> Vec<Self> {
         context.input_mut(|input| {
-            input.events.retain(|event| !matches!(event, Event::Key { key: Key::Space, repeat: true, .. }))
+            input.events.retain(|event| !matches!(event, Event::Key { key: Key::Space | Key::Z, repeat: true, .. }))
         });
         let is_focused = context.memory(|memory| memory.focused().is_some());
         let usable = KEYS.iter().filter(|(_, key, _)| !(is_focused && key.logical_key == Key::Space));

@@ -12,6 +12,7 @@ use super::widgets::{self, Button, Emphasis};
 use super::words;
 
 const GAUGE_SEGMENTS: usize = 16;
+const LOW_DISK_MINUTES: u64 = 5;
 
 pub fn toolbar(ui: &mut Ui, scan: &Scan, actions: &mut Vec<Action>) {
     Action::CloseScan.bind(ui.add(Button::new("Start screen", Emphasis::Quiet).icon_only(Icon::Home)), actions);
@@ -26,6 +27,9 @@ pub fn toolbar(ui: &mut Ui, scan: &Scan, actions: &mut Vec<Action>) {
     Action::PlayOrPause
         .bind(ui.add_enabled(scan.can_go_on(), Button::new(name, emphasis).icon(icon).min_size(104.0, 32.0)), actions);
     Action::Step.bind(ui.add_enabled(scan.can_go_on(), Button::new("Step", Emphasis::Plain).icon(Icon::Step)), actions);
+    let undo = Button::new("Undo 10 s", Emphasis::Plain);
+    let undo = if ui.available_width() < 560.0 { undo.icon_only(Icon::Undo) } else { undo.icon(Icon::Undo) };
+    Action::Undo.bind(ui.add_enabled(scan.can_undo(), undo), actions);
     Action::Reset.bind(ui.add(Button::new("Reset", Emphasis::Plain).icon(Icon::Reset)), actions);
     scan.live.iter().for_each(|live| live.record_button(ui, actions));
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
@@ -68,6 +72,7 @@ pub fn status_bar(ui: &mut Ui, scan: &Scan, shows_timings: bool, actions: &mut V
                 text += &format!("  ·  {} left", words::duration(count.saturating_sub(scan.frames_done) as f64 / rate));
             }
         }
+        disk_left(ui, scan);
         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
             if let Some(count) = scan.frame_count {
                 widgets::progress(
@@ -81,6 +86,14 @@ pub fn status_bar(ui: &mut Ui, scan: &Scan, shows_timings: bool, actions: &mut V
             ui.add(Label::new(RichText::new(text).size(13.0).weak()).truncate());
         });
     });
+}
+
+fn disk_left(ui: &mut Ui, scan: &Scan) {
+    let Some(minutes) = scan.disk.minutes_left.filter(|_| scan.can_go_on()) else { return };
+    let text = RichText::new(format!("Disk: {} left", words::span(minutes))).size(13.0);
+    let text = if minutes < LOW_DISK_MINUTES { text.color(Palette::of(ui).warning) } else { text.weak() };
+    ui.label(text)
+        .on_hover_text(format!("How long you can scan at this rate. The frames go to {}", scan.folder.display()));
 }
 
 fn warnings(ui: &mut Ui, warnings: &[String]) {
@@ -121,6 +134,11 @@ fn gauge(ui: &mut Ui, scan: &Scan) {
         }
         _ if scan.live.as_ref().is_some_and(Live::is_out) => {
             (level, colour, detail) = (0.0, palette.error, "No frames are coming.".to_owned());
+            "Not tracking"
+        }
+        Grip::Unknown if scan.frames_done > 0 => {
+            let advice = if scan.live.is_some() { "Match the camera's view to the model picture." } else { "" };
+            detail = format!("The scan goes on from its last pose. {advice}");
             "Not tracking"
         }
         Grip::Unknown => {

@@ -1,7 +1,5 @@
 //! Carries out actions, answers and the pipeline's news. Nothing else changes the window's state.
 
-use std::path::PathBuf;
-
 use anyhow::Result;
 use egui::ViewportCommand;
 
@@ -13,11 +11,10 @@ use super::picker::{Picked, Picker, Purpose};
 use super::scan::{News, Phase, Scan};
 use super::view::{Framing, View};
 use super::{App, settings, words};
-use crate::input::InputOptions;
-use crate::output;
 use crate::pipeline::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Job};
-use crate::pipeline::{PoseSource, SaveStep, Settings};
+use crate::pipeline::{Request, SaveStep, Settings};
+use crate::{output, scan};
 
 impl App {
     /// An action that would lose work waits for the export in hand, or asks first.
@@ -32,21 +29,22 @@ impl App {
 
     fn carry_out(&mut self, action: Action) {
         match (action, &mut self.open) {
-            (Action::Open(input), _) => self.begin(input, InputOptions::default(), PoseSource::Tracked, true),
+            (Action::Open(input), _) => self.open(Request::of(input)),
             (Action::Browse, _) => self.pick_folder(Purpose::Input),
             (Action::TypePath, _) => self.dialog = Some(Dialog::TypePath { path: String::new(), is_fallback: false }),
             (Action::ShowSettings, _) => self.dialog = Some(Dialog::Settings),
             (Action::ShowDetails, _) => self.show_details(false),
             (Action::ShowKeys, _) => self.dialog = Some(Dialog::Keys),
             (Action::CloseScan, _) => {
-                self.session.send(Command::Close);
-                (self.open, self.calibrating) = (None, None);
+                self.let_go();
+                self.calibrating = None;
             }
             (Action::Calibrate, _) => {
                 self.carry_out(Action::CloseScan);
                 self.calibrating = Some(Calibrating::start(&self.context, CalibrationJob::default()));
             }
             (Action::Quit, _) => {
+                self.session.send(Command::Discard);
                 self.may_close = true;
                 self.context.send_viewport_cmd(ViewportCommand::Close);
             }
@@ -58,13 +56,23 @@ impl App {
             (Action::PlayOrPause, _) => self.play(),
             // A held key must not queue steps faster than they are taken.
             (Action::Step, Some((scan, _))) => {
-                if scan.can_go_on() && !std::mem::replace(&mut scan.is_stepping, true) {
+                if scan.can_go_on() && scan.rebuild.is_none() && !std::mem::replace(&mut scan.is_stepping, true) {
                     self.set_phase(Phase::Paused, Command::Step);
                 }
             }
             (Action::Reset, Some((scan, _))) => {
-                let Job { input, options, poses, .. } = scan.job.clone();
-                self.begin(input, options, poses, false);
+                let request = scan.request.clone();
+                self.begin(request, false);
+            }
+            (Action::Undo, Some((scan, _))) => {
+                if scan.can_undo() {
+                    (scan.phase, scan.rebuild) = (Phase::Paused, Some((0, 0)));
+                    self.session.send(Command::Undo);
+                }
+            }
+            (Action::FuseAgain, Some((scan, _))) => {
+                let folder = scan.folder.clone();
+                self.start(Request::of(folder), self.settings(), true, false);
             }
             (Action::AskExport, _) => self.ask_export(None),
             (Action::Export(folder), Some((scan, _))) => {
@@ -91,12 +99,37 @@ impl App {
         self.given_settings.clone().map_or_else(|| self.preferences.quality.settings(self.gpu.is_software()), Ok)
     }
 
-    pub(super) fn begin(&mut self, input: PathBuf, options: InputOptions, poses: PoseSource, plays: bool) {
+    /// Plays an input, or goes on with a scan. That keeps its own settings, unless the command line has others.
+    pub(super) fn open(&mut self, request: Request) {
+        if !scan::is_in(&request.input) {
+            return self.begin(request, true);
+        }
+        self.let_go();
+        let own = || scan::peek(&request.input).and_then(|contents| Settings::of_scan(&contents));
+        let settings = self.given_settings.clone().map_or_else(own, Ok);
+        self.start(request, settings, true, true);
+    }
+
+    pub(super) fn begin(&mut self, request: Request, plays: bool) {
+        self.let_go();
+        self.start(request, self.settings(), false, plays);
+    }
+
+    /// The open scan has been exported, or the person has agreed to lose it.
+    fn let_go(&mut self) {
+        if self.open.take().is_some() {
+            self.session.send(Command::Discard);
+        }
+        self.session.send(Command::Close);
+    }
+
+    fn start(&mut self, request: Request, settings: Result<Settings>, reopens: bool, plays: bool) {
         self.calibrating = None;
-        match self.settings().and_then(|settings| Ok((settings, View::new(&self.gpu, &self.blitter, &self.context)?))) {
+        match settings.and_then(|settings| Ok((settings, View::new(&self.gpu, &self.blitter, &self.context)?))) {
             Ok((settings, view)) => {
-                self.open = Some((Scan::open(&self.session, Job { input, options, poses, settings }), view));
-                self.plays_when_open = plays;
+                let (Request { input, options, poses }, workspace) = (request, self.workspace.clone());
+                let job = Job { input, options, poses, settings, workspace, reopens };
+                (self.open, self.plays_when_open) = (Some((Scan::open(&self.session, job), view)), plays);
             }
             Err(error) => self.dialog = Some(Dialog::Error { title: "The scan cannot start", error }),
         }
@@ -116,7 +149,8 @@ impl App {
 
     fn ask_export(&mut self, then: Option<Action>) {
         if let Some((scan, _)) = self.open.as_ref().filter(|(scan, _)| scan.can_export()) {
-            let folder = self.preferences.new_export_folder(&scan.name).display().to_string();
+            let own = scan.has_own_folder().then(|| scan.folder.clone());
+            let folder = own.unwrap_or_else(|| self.preferences.new_export_folder(&scan.name)).display().to_string();
             self.dialog = Some(Dialog::Export { folder, problem: None, then });
         }
     }
@@ -130,7 +164,12 @@ impl App {
         {
             match news {
                 News::Opened => {
-                    self.preferences.add_recent(&scan.job.input);
+                    self.unfinished.retain(|other| other.folder != scan.folder && other.folder.exists());
+                    if !self.workspace.holds(&scan.job.input) {
+                        self.preferences.add_recent(&scan.job.input);
+                    }
+                    // A camera has first to be pointed at what was scanned.
+                    self.plays_when_open &= !(scan.job.reopens && scan.live.is_some());
                     if self.has_question() {
                         self.show_details(true);
                     } else if self.plays_when_open {
@@ -147,6 +186,8 @@ impl App {
                 }
                 News::Stopped(error) => self.dialog = Some(Dialog::Error { title: "The scan has stopped", error }),
                 News::Exported => {
+                    let folder = scan.exported.as_ref().and_then(|summary| summary.mesh_path.parent());
+                    folder.inspect(|folder| self.preferences.add_recent(folder));
                     if let Some(action) = self.after_export.take() {
                         self.carry_out(action);
                     }
@@ -188,6 +229,7 @@ impl App {
             Dialog::Discard(action) => dialogs::discard(&self.context, action),
             Dialog::Export { folder, problem, .. } => dialogs::export(&self.context, folder, problem),
             Dialog::TypePath { path, is_fallback } => dialogs::type_path(&self.context, path, *is_fallback),
+            Dialog::Unfinished { scan, .. } => super::keeping::offer(&self.context, scan),
             Dialog::Settings => self.show_settings(),
             Dialog::Details(details) => details.show(&self.context),
             Dialog::Choose(recordings) => super::details::choose(&self.context, recordings),
@@ -217,6 +259,7 @@ impl App {
                 self.ask_export(Some(action));
             }
             (Answer::Accept, Dialog::Details(details)) => self.accept_details(*details),
+            (Answer::Cancel, Dialog::Unfinished { otherwise, .. }) => self.open(otherwise),
             (Answer::Accept | Answer::Cancel, _) => {}
         }
     }
@@ -227,6 +270,7 @@ impl App {
             settings: &settings,
             is_from_command_line: self.given_settings.is_some(),
             needs_reset: self.open.as_ref().is_some_and(|(scan, _)| scan.job.settings != settings),
+            has_frames: self.open.as_ref().is_some_and(|(scan, _)| scan.can_export()),
             is_software: self.gpu.is_software(),
         };
         let answer = settings::show(&self.context, &mut self.preferences, &situation);

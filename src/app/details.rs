@@ -11,6 +11,7 @@ use super::theme::Palette;
 use super::widgets::{Button, Emphasis};
 use super::{App, words};
 use crate::input::{Choices, Description, InputOptions};
+use crate::pipeline::Request;
 use crate::pipeline::session::Job;
 
 const WIDTH: f32 = 620.0;
@@ -138,7 +139,7 @@ impl App {
         self.dialog = Some(Dialog::Details(Box::new(Details {
             description: scan.description.clone(),
             warnings: scan.warnings.clone(),
-            is_editable: !scan.is_unsaved && scan.export.is_none(),
+            is_editable: !scan.is_unsaved && scan.export.is_none() && !scan.job.reopens,
             is_question,
             ..Details::new(&scan.job)
         })));
@@ -146,7 +147,7 @@ impl App {
 
     /// Whether the scan that has just opened rests on a guess that the person has not seen yet.
     pub(super) fn has_question(&self) -> bool {
-        let is_new = |job: &Job| self.answered_for.as_ref() != Some(&job.input);
+        let is_new = |job: &Job| !job.reopens && self.answered_for.as_ref() != Some(&job.input);
         self.open.as_ref().is_some_and(|(scan, _)| scan.description.is_doubtful && is_new(&scan.job))
     }
 
@@ -156,7 +157,7 @@ impl App {
         let was_answered = self.answered_for.as_ref() == Some(&job.input) && job.options != InputOptions::default();
         match error.downcast::<Choices>() {
             Ok(choices) => Dialog::Choose(choices.recordings),
-            Err(_) if was_answered || problem.contains("calibration") => {
+            Err(_) if !job.reopens && (was_answered || problem.contains("calibration")) => {
                 Dialog::Details(Box::new(Details { problem: Some(problem), ..Details::new(job) }))
             }
             Err(error) => Dialog::Error { title: "That could not be opened", error },
@@ -173,7 +174,7 @@ impl App {
             // Frames came in behind the dialog, and starting again would discard them.
             self.show_details(false);
         } else {
-            self.begin(input, options, poses, true);
+            self.begin(Request { input, options, poses }, true);
         }
     }
 }

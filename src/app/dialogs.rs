@@ -10,6 +10,8 @@ use super::theme::Palette;
 use super::widgets::{self, Button, Emphasis};
 use super::words;
 use crate::output;
+use crate::pipeline::Request;
+use crate::scan::{self, Unfinished};
 
 pub enum Dialog {
     Error {
@@ -31,6 +33,11 @@ pub enum Dialog {
     Details(Box<super::details::Details>),
     /// The recordings in a folder that holds several.
     Choose(Vec<PathBuf>),
+    /// A live scan that a crash left, where the command line names the same camera.
+    Unfinished {
+        scan: Unfinished,
+        otherwise: Request,
+    },
     Settings,
     Keys,
 }
@@ -41,8 +48,8 @@ impl Dialog {
         let fault = fault.to_string();
         let cause = fault.split(';').next().unwrap_or_default();
         let error = anyhow::anyhow!(
-            "{cause}. Any scan that was open has gone with it; the device has been opened afresh, so you can scan again. \
-             If this recurs, use larger voxels or update the graphics driver"
+            "{cause}. Any scan that was open is kept, and is listed on the start screen; the device has been opened \
+             afresh, so you can scan again. If this recurs, use larger voxels or update the graphics driver"
         );
         Self::Error { title: "The graphics device failed", error }
     }
@@ -125,7 +132,9 @@ pub fn discard(context: &Context, action: &Action) -> Option<Answer> {
 
 pub fn export(context: &Context, folder: &mut String, problem: &mut Option<String>) -> Option<Answer> {
     modal(context, "Export the mesh", 500.0, |ui| {
-        ui.weak("The folder gets mesh.ply, which Blender and MeshLab open, with the camera's trajectory and a report.");
+        ui.weak(
+            "The folder gets mesh.ply, which Blender and MeshLab open, a trajectory, a report and the scan's frames.",
+        );
         let row = ui.horizontal(|ui| {
             if path_field(ui, "Folder", folder, ui.available_width() - 104.0).changed() {
                 *problem = None;
@@ -135,11 +144,11 @@ pub fn export(context: &Context, folder: &mut String, problem: &mut Option<Strin
                 .then_some(Answer::ChooseFolder)
         });
         let path = typed_path(folder);
-        let replaces = output::holds_result(&path);
+        let replaces = output::holds_result(&path) || scan::is_in(&path);
         if let Some(problem) = problem {
             ui.colored_label(Palette::of(ui).error, problem.as_str());
         } else if replaces {
-            ui.colored_label(Palette::of(ui).warning, "This folder holds an earlier export, which will be replaced.");
+            ui.colored_label(Palette::of(ui).warning, "This folder holds an earlier scan, which will be replaced.");
         }
         let accept = (if replaces { "Replace" } else { "Save" }, Answer::Do(Action::Export(path)));
         unless_blank(folder, buttons(ui, vec![accept, ("Cancel", Answer::Cancel)])).or(row.inner)
@@ -191,7 +200,7 @@ pub fn typed_path(text: &str) -> PathBuf {
 pub fn keys(context: &Context) -> Option<Answer> {
     modal(context, "Keys and pointer", 600.0, |ui| {
         let keys: Vec<_> = KEYS.iter().map(|(_, key, meaning)| (context.format_shortcut(key), *meaning)).collect();
-        let (scan, view) = keys.split_at(KEYS.len() / 2);
+        let (scan, view) = keys.split_at(KEYS.len().div_ceil(2));
         let pointer = [
             [("Drag", "Orbit"), ("Right-drag", "Pan; or drag with Shift")],
             [("Scroll", "Zoom"), ("Double-click", "Show the whole scan")],

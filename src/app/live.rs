@@ -80,7 +80,9 @@ impl Live {
                 });
             });
         }
-        self.feed.outage().map(|outage| show_outage(ui, rect, outage)).is_some()
+        let comfort = "The scan is kept, and goes on by itself. Point the camera where it last looked.";
+        let show = |outage| show_hold_up(ui, rect, "Waiting for the camera", &anyhow!("{outage}"), comfort);
+        self.feed.outage().map(show).is_some()
     }
 
     fn saved_notice(&mut self, ui: &mut Ui) {
@@ -105,15 +107,16 @@ impl Live {
     }
 }
 
-fn show_outage(ui: &Ui, rect: Rect, outage: String) {
-    let (colour, (cause, remedy)) = (Palette::of(ui).error, words::cause_and_remedy(&anyhow!(outage)));
+/// Tells why no frames are being taken.
+pub fn show_hold_up(ui: &Ui, rect: Rect, title: &str, error: &anyhow::Error, comfort: &str) {
+    let (colour, (cause, remedy)) = (Palette::of(ui).error, words::cause_and_remedy(error));
     ui.painter().rect_stroke(rect, 0, Stroke::new(4.0, colour), StrokeKind::Inside);
     float(ui, "outage", rect, Align2::CENTER_TOP, 48.0, |ui| {
         widgets::card(ui).stroke(Stroke::new(2.0, colour)).inner_margin(vec2(20.0, 12.0)).show(ui, |ui| {
             ui.set_width(440.0);
-            ui.label(bold("Waiting for the camera", 32.0).color(colour));
+            ui.label(bold(title, 32.0).color(colour));
             ui.label(RichText::new(format!("{cause} {}", remedy.unwrap_or_default())).size(15.0));
-            ui.weak("The scan is kept, and goes on by itself. Point the camera where it last looked.");
+            ui.weak(comfort);
         });
     });
 }

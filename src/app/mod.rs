@@ -10,6 +10,7 @@ mod details;
 mod dialogs;
 mod gauge;
 mod icons;
+mod keeping;
 mod live;
 mod native;
 mod overlays;
@@ -27,7 +28,7 @@ mod view;
 mod widgets;
 mod words;
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context as _, Result};
 
@@ -37,7 +38,8 @@ use crate::gpu::Gpu;
 use crate::input::InputOptions;
 use crate::pipeline::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Session};
-use crate::pipeline::{PoseSource, Settings};
+use crate::pipeline::{PoseSource, Request, Settings};
+use crate::scan::{Unfinished, Workspace};
 use action::Action;
 use calibrate::Calibrating;
 use dialogs::Dialog;
@@ -58,6 +60,7 @@ pub(crate) struct Launch {
     pub settings: Option<Settings>,
     /// Begins with the calibration of the camera.
     pub calibration: Option<CalibrationJob>,
+    pub workspace: Workspace,
 }
 
 struct App {
@@ -67,6 +70,9 @@ struct App {
     session: Session,
     preferences: Preferences,
     given_settings: Option<Settings>,
+    workspace: Workspace,
+    /// Those that the workspace held when the window opened.
+    unfinished: Vec<Unfinished>,
     /// `None` on the start screen.
     open: Option<(Scan, View)>,
     /// Takes the place of the start screen.
@@ -93,6 +99,8 @@ impl App {
             context,
             preferences: Preferences::load(creation.storage),
             given_settings: launch.settings,
+            unfinished: launch.workspace.unfinished(),
+            workspace: launch.workspace,
             open: None,
             calibrating: None,
             plays_when_open: false,
@@ -104,7 +112,11 @@ impl App {
             may_close: false,
         };
         if let Some((input, options, poses)) = launch.input {
-            app.begin(input, options, poses, true);
+            let request = Request { input, options, poses };
+            match app.unfinished.iter().find(|scan| scan.is_live && Path::new(&scan.input) == request.input) {
+                Some(scan) => app.dialog = Some(Dialog::Unfinished { scan: scan.clone(), otherwise: request }),
+                None => app.open(request),
+            }
         }
         app.calibrating = launch.calibration.map(|job| Calibrating::start(&app.context, job));
         Ok(app)
@@ -127,7 +139,7 @@ impl App {
                     });
                 });
             });
-        CentralPanel::no_frame().show(ui, |ui| start::show(ui, &self.preferences.recent, actions));
+        CentralPanel::no_frame().show(ui, |ui| start::show(ui, &self.unfinished, &self.preferences.recent, actions));
     }
 
     fn show_scan(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) -> Result<()> {

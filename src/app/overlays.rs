@@ -62,7 +62,8 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
         float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| export_notice(ui, scan));
     }
     let is_waiting = scan.live.as_mut().is_some_and(|live| live.show(ui, rect, actions));
-    if scan.can_go_on() && !is_waiting {
+    let is_held_up = !is_waiting && super::keeping::show(ui, rect, scan);
+    if scan.can_go_on() && !is_waiting && !is_held_up {
         advice(ui, rect, scan, if legend.is_some() { 84.0 } else { 48.0 });
     }
 }
@@ -85,6 +86,7 @@ fn hint(ui: &Ui, rect: Rect, grid_step_m: f64) {
 fn placeholder(ui: &Ui, rect: Rect, scan: &Scan) {
     let text = match scan.phase {
         Phase::Opening => "Opening the input and preparing the graphics adapter…",
+        _ if scan.rebuild.is_some() => "",
         Phase::Paused if scan.frames_done == 0 => "Press Start or the space bar, and the room appears here.",
         _ => "No surface has been seen yet.",
     };

@@ -1,5 +1,6 @@
 //! What the window knows of the open scan, kept up by the pipeline's events.
 
+use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, TryRecvError};
 
 use anyhow::{Error, anyhow};
@@ -13,8 +14,8 @@ use super::words;
 use crate::geometry::Pose;
 use crate::input::Description;
 use crate::pipeline::preview::LiveMesh;
-use crate::pipeline::session::{Command, Event, FrameStatus, Job, Session};
-use crate::pipeline::{SaveStep, Step, Summary};
+use crate::pipeline::session::{Command, Course, Disk, Event, FrameStatus, Job, Session};
+use crate::pipeline::{Request, SaveStep, Step, Summary};
 use crate::tracking::Tracking;
 
 const USUAL_DEPTH_M: f64 = 1.5;
@@ -41,6 +42,13 @@ pub enum News {
 
 pub struct Scan {
     pub job: Job,
+    /// What a reset scans afresh.
+    pub request: Request,
+    /// Where its frames are kept, once it has opened.
+    pub folder: PathBuf,
+    pub disk: Disk,
+    /// How many of how many kept frames are in the model again, until all are.
+    pub rebuild: Option<(usize, usize)>,
     pub name: String,
     events: Receiver<Event>,
     pub phase: Phase,
@@ -64,6 +72,7 @@ pub struct Scan {
     pub export: Option<SaveStep>,
     /// The last export, until its notice is dismissed.
     pub exported: Option<Box<Summary>>,
+    /// Whether closing it would lose anything.
     pub is_unsaved: bool,
     /// Of a scan with a camera.
     pub live: Option<Live>,
@@ -78,6 +87,11 @@ impl Scan {
         Self {
             name: words::input_name(&job.input),
             sensors: Sensors::new(job.settings.0.sensor.max_depth_m as f32),
+            request: Request { input: job.input.clone(), options: job.options.clone(), poses: job.poses.clone() },
+            folder: job.input.clone(),
+            disk: Disk::default(),
+            rebuild: None,
+            is_unsaved: job.reopens && job.workspace.holds(&job.input),
             job,
             events,
             phase: Phase::Opening,
@@ -96,7 +110,6 @@ impl Scan {
             warnings: Vec::new(),
             export: None,
             exported: None,
-            is_unsaved: false,
             live: None,
             is_stepping: false,
         }
@@ -123,11 +136,21 @@ impl Scan {
 
     fn take_in(&mut self, event: Event) -> Option<News> {
         match event {
-            Event::Opened { frame_count, live } => {
+            Event::Opened { frame_count, folder, source, live } => {
+                self.folder = folder;
+                if let Some(source) = source {
+                    self.request = *source;
+                }
+                if !self.has_own_folder() {
+                    self.name = words::input_name(&self.request.input);
+                }
                 self.live = live.map(|live| Live::new(live.0, live.1));
                 (self.phase, self.frame_count) = (Phase::Paused, frame_count);
                 return Some(News::Opened);
             }
+            Event::Rewound(course) => self.rewind(course),
+            Event::Rebuilding(progress) => self.rebuild = progress,
+            Event::Disk(disk) => self.disk = disk,
             Event::Frame(frame) => self.take_frame(frame),
             Event::Pictures(pictures) => self.sensors.set(pictures),
             Event::Mesh(mesh) => {
@@ -141,6 +164,7 @@ impl Scan {
                 return Some(News::Finished);
             }
             Event::Failed(error) => {
+                self.rebuild = None;
                 let had_opened = std::mem::replace(&mut self.phase, Phase::Stopped) != Phase::Opening;
                 return Some(if had_opened { News::Stopped(error) } else { News::NotOpened(error) });
             }
@@ -156,10 +180,33 @@ impl Scan {
         None
     }
 
+    fn rewind(&mut self, Course { frames_done, frames_lost, stretches }: Course) {
+        (self.frames_done, self.frames_lost, self.last_frame, self.gauge) =
+            (frames_done, frames_lost, None, Gauge::default());
+        self.world_from_camera = stretches.last().and_then(|stretch| stretch.last().copied());
+        let path = |stretch: &Vec<Pose>| stretch.iter().map(|pose| pose * Point3::origin()).collect();
+        self.stretches = stretches.iter().map(path).collect();
+        (self.mesh, self.full_mesh, self.mesh_revision) = (None, None, self.mesh_revision + 1);
+        self.is_unsaved = self.world_from_camera.is_some() && !self.has_own_folder();
+        // The input may have ended while the undo was on its way.
+        if self.phase == Phase::Finished {
+            self.phase = Phase::Paused;
+        }
+    }
+
+    /// Whether it was reopened from a folder of the person's own, where it stays whatever becomes of the window.
+    pub fn has_own_folder(&self) -> bool {
+        self.job.reopens && !self.job.workspace.holds(&self.job.input)
+    }
+
+    pub fn can_undo(&self) -> bool {
+        self.can_export() && self.rebuild.is_none() && self.phase != Phase::Stopped
+    }
+
     fn take_frame(&mut self, frame: FrameStatus) {
         self.frames_done += 1;
         (self.full_mesh, self.is_stepping) = (None, false);
-        self.is_unsaved |= matches!(frame.step, Step::Scanned(Tracking::Good(_)));
+        self.is_unsaved |= matches!(frame.step, Step::Scanned(Tracking::Good(_))) && !self.has_own_folder();
         let pose_in = |frame: &FrameStatus| match frame.step {
             Step::Scanned(tracking) => tracking.pose(),
             _ => None,
@@ -210,6 +257,8 @@ impl Scan {
         match self.phase {
             _ if self.export.is_some() => "Exporting",
             Phase::Opening => "Opening",
+            _ if self.rebuild.is_some() => "Rebuilding",
+            Phase::Scanning if self.disk.full.is_some() => "Disk full",
             Phase::Scanning if self.live.as_ref().is_some_and(Live::is_out) => "Waiting",
             Phase::Scanning => "Scanning",
             Phase::Paused if self.frames_done == 0 => "Ready",

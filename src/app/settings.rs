@@ -60,6 +60,7 @@ pub struct Situation<'a> {
     pub is_from_command_line: bool,
     /// The open scan has other settings.
     pub needs_reset: bool,
+    pub has_frames: bool,
     pub is_software: bool,
 }
 
@@ -85,7 +86,9 @@ pub fn show(context: &Context, preferences: &mut Preferences, situation: &Situat
         });
         let mut row = vec![("Done", Answer::Cancel)];
         if situation.needs_reset {
-            ui.colored_label(Palette::of(ui).warning, "The open scan keeps its settings until it is reset.");
+            let note = "The open scan keeps its settings until it is reset or fused again.";
+            ui.colored_label(Palette::of(ui).warning, note);
+            row.extend(situation.has_frames.then_some(("Fuse again", Answer::Do(Action::FuseAgain))));
             row.push(("Reset the scan", Answer::Do(Action::Reset)));
         } else if situation.is_from_command_line {
             ui.weak("The command line's settings are in force. A change here replaces them all.");

@@ -1,6 +1,6 @@
-//! The start screen: three ways to begin, and the recent recordings.
+//! The start screen: three ways to begin, any unfinished scans, and the recent recordings.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use egui::{
     Align, Color32, FontId, Layout, Rect, Response, RichText, Role, Sense, Stroke, StrokeKind, Ui, UiBuilder, Vec2,
@@ -10,17 +10,19 @@ use egui::{
 use super::action::Action;
 use super::icons::Icon;
 use super::theme::{Palette, bold, bold_font};
-use super::{widgets, words};
+use super::{keeping, widgets, words};
 use crate::input::CAMERA;
+use crate::scan::Unfinished;
 
 const WIDTH: f32 = 760.0;
 const GAP: f32 = 16.0;
 const TILE_HEIGHT: f32 = 160.0;
 const ROW_HEIGHT: f32 = 32.0;
 
-pub fn show(ui: &mut Ui, recent: &[PathBuf], actions: &mut Vec<Action>) {
+pub fn show(ui: &mut Ui, unfinished: &[Unfinished], recent: &[PathBuf], actions: &mut Vec<Action>) {
     let room = ui.available_rect_before_wrap();
-    let height = 340.0 + if recent.is_empty() { 0.0 } else { 48.0 + ROW_HEIGHT * recent.len() as f32 };
+    let list_height = |rows: usize| if rows == 0 { 0.0 } else { 48.0 + ROW_HEIGHT * rows as f32 };
+    let height = 340.0 + list_height(unfinished.len()) + list_height(recent.len());
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         let size = vec2(WIDTH.min(room.width() - 2.0 * GAP), height);
         let corner = ui.cursor().min + ((room.size() - size) * vec2(0.5, 0.42)).max(Vec2::splat(GAP)).round();
@@ -37,13 +39,24 @@ pub fn show(ui: &mut Ui, recent: &[PathBuf], actions: &mut Vec<Action>) {
                     Action::Calibrate.bind(ui.link("Calibrate a camera"), actions);
                 });
             });
+            ui.spacing_mut().item_spacing.y = 0.0;
+            if !unfinished.is_empty() {
+                list_heading(
+                    ui,
+                    bold("Left unfinished: open to go on, export or discard", 13.5).color(Palette::of(ui).warning),
+                );
+            }
+            for scan in unfinished {
+                let (name, detail) = keeping::describe(scan);
+                Action::Open(scan.folder.clone()).bind(row(ui, "Go on with", Icon::Room, &name, &detail), actions);
+            }
             if !recent.is_empty() {
-                ui.add_space(18.0);
-                ui.label(bold("Recent", 13.5));
-                ui.spacing_mut().item_spacing.y = 0.0;
-                for path in recent {
-                    Action::Open(path.clone()).bind(recent_row(ui, path), actions);
-                }
+                list_heading(ui, bold("Recent", 13.5));
+            }
+            for path in recent {
+                let name = path.file_name().unwrap_or_default().to_string_lossy();
+                let parent = path.parent().unwrap_or(path).display().to_string();
+                Action::Open(path.clone()).bind(row(ui, "Open", Icon::Folder, &name, &parent), actions);
             }
         });
     });
@@ -104,19 +117,23 @@ fn tiles(ui: &mut Ui, actions: &mut Vec<Action>) {
     });
 }
 
-fn recent_row(ui: &mut Ui, path: &Path) -> Response {
-    let (palette, name) = (Palette::of(ui), path.file_name().unwrap_or_default().to_string_lossy());
+fn list_heading(ui: &mut Ui, text: RichText) {
+    ui.add_space(18.0);
+    ui.label(text);
+    ui.add_space(8.0);
+}
+
+fn row(ui: &mut Ui, verb: &str, icon: Icon, name: &str, detail: &str) -> Response {
+    let palette = Palette::of(ui);
     let (rect, response) = ui.allocate_exact_size(vec2(ui.available_width(), ROW_HEIGHT), Sense::click());
-    response.widget_info(|| WidgetInfo::labeled(Role::Button, true, format!("Open {name}")));
+    response.widget_info(|| WidgetInfo::labeled(Role::Button, true, format!("{verb} {name}")));
     let fill = if response.hovered() { palette.panel } else { Color32::TRANSPARENT };
     ui.painter().rect(rect, 6, fill, widgets::focus_ring(ui, &response), StrokeKind::Inside);
     let mut row = ui.new_child(
         UiBuilder::new().max_rect(rect.shrink2(vec2(8.0, 0.0))).layout(Layout::left_to_right(Align::Center)),
     );
-    widgets::icon(&mut row, Icon::Folder, 17.0, palette.weak_text);
-    row.add(egui::Label::new(name.as_ref()).truncate());
-    row.add(
-        egui::Label::new(RichText::new(path.parent().unwrap_or(path).display().to_string()).small().weak()).truncate(),
-    );
+    widgets::icon(&mut row, icon, 17.0, palette.weak_text);
+    row.add(egui::Label::new(name).truncate());
+    row.add(egui::Label::new(RichText::new(detail).small().weak()).truncate());
     response.on_hover_cursor(egui::CursorIcon::PointingHand)
 }

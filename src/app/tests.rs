@@ -49,7 +49,8 @@ impl Window {
         let (gpu, adapter, instance) = Gpu::open_with_adapter().unwrap();
         let setup = WgpuSetupExisting { instance, adapter, device: gpu.device.clone(), queue: gpu.queue.clone() };
         let settings = Settings::load(Some("configs/fast.toml".as_ref()), &[]).ok();
-        let launch = Launch { input: input(folder.path()), settings, ..Launch::default() };
+        let workspace = Workspace(folder.path().join("workspace"));
+        let launch = Launch { input: input(folder.path()), settings, workspace, ..Launch::default() };
         let builder = Harness::builder().with_size(SIZE).wgpu_setup(WgpuSetup::Existing(setup));
         let mut harness =
             builder.with_render_cursor(false).build_eframe(|creation| App::new(creation, gpu, launch).unwrap());
@@ -338,7 +339,9 @@ fn a_lost_device_ends_the_scan_with_an_error() {
     let (gpu, (sender, events)) = (Gpu::open().unwrap(), std::sync::mpsc::channel());
     let session = Session::start(gpu.clone(), || {}).unwrap();
     let settings = Settings::load(Some("configs/fast.toml".as_ref()), &[]).unwrap();
-    let job = Job { input: "demo".into(), options: InputOptions::default(), poses: PoseSource::Tracked, settings };
+    let (folder, Request { input, options, poses }) = (TempDir::new().unwrap(), Request::of("demo".into()));
+    let workspace = Workspace(folder.path().join("workspace"));
+    let job = Job { input, options, poses, settings, workspace, reopens: false };
     session.send(Command::Open(Box::new(job), sender));
     session.send(Command::Play { in_real_time: false });
     events.iter().find(|event| matches!(event, Event::Mesh(_))).unwrap();

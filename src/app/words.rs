@@ -34,6 +34,16 @@ pub fn duration(seconds: f64) -> String {
     if seconds < 90.0 { format!("{:.0} s", seconds.ceil()) } else { format!("{:.0} min", seconds / 60.0) }
 }
 
+/// Rounded down, in the largest unit that there are two of.
+pub fn span(minutes: u64) -> String {
+    match minutes {
+        0 => "under 1 min".to_owned(),
+        1..120 => format!("{minutes} min"),
+        120..2880 => format!("{} h", minutes / 60),
+        _ => format!("{} days", minutes / 1440),
+    }
+}
+
 /// With a capital and a full stop.
 pub fn sentence(text: &str) -> String {
     let mut letters = text.trim().trim_end_matches('.').chars();

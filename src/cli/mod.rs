@@ -9,6 +9,7 @@ mod interrupt;
 mod progress;
 mod reconstruct;
 mod record;
+mod resume;
 mod scan_args;
 mod window;
 

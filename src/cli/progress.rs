@@ -15,6 +15,7 @@ const LOG_INTERVAL: Duration = Duration::from_secs(10);
 pub(super) struct Progress {
     bar: ProgressBar,
     last_logged: Instant,
+    is_disk_full: bool,
 }
 
 impl Progress {
@@ -31,7 +32,7 @@ impl Progress {
                 frame_count.map_or_else(|| format!("{verb} until Ctrl-C"), |count| format!("{verb} {count} frames")),
             );
         }
-        Ok(Self { bar: bar.with_prefix(verb), last_logged: Instant::now() })
+        Ok(Self { bar: bar.with_prefix(verb), last_logged: Instant::now(), is_disk_full: false })
     }
 
     /// Prints the warnings that are not yet in `told`, and any outage beside the bar. A live source cannot keep them
@@ -46,6 +47,15 @@ impl Progress {
         }
         if let Some(outage) = feed.outage() {
             self.bar.set_message(format!("(waiting: {})", outage.split(';').next().unwrap_or_default()));
+        }
+    }
+
+    /// Says when a full disk begins to hold the scan up, and when it ends.
+    pub(super) fn tell_of_disk(&mut self, full_disk: Option<String>) {
+        match (std::mem::replace(&mut self.is_disk_full, full_disk.is_some()), full_disk) {
+            (false, Some(words)) => self.bar.suspend(|| super::note(format_args!("Paused: {words}"))),
+            (true, None) => self.bar.suspend(|| super::note("There is room on the disk again, so the scan goes on")),
+            _ => {}
         }
     }
 

@@ -2,44 +2,44 @@
 
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use clap::Args;
 use indicatif::HumanCount;
 
-use super::input_args::InputArgs;
+use super::input_args::InputFlags;
 use super::progress::Progress;
 use super::scan_args::ScanArgs;
-use super::{interrupt, say, warn};
+use super::{interrupt, note, resume, say, warn};
 use crate::gpu::Gpu;
 use crate::output;
-use crate::pipeline::{Run, Step, Summary};
+use crate::pipeline::{Request, Run, Step, Summary};
+use crate::scan::{self, Folder};
 use crate::tracking::Tracking;
 
 #[derive(Args)]
 pub(super) struct Reconstruct {
-    /// The folder for mesh.ply, trajectory.txt and report.json
+    /// A recording, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    #[arg(value_name = "INPUT", required_unless_present = "resume")]
+    spec: Option<PathBuf>,
+    /// The folder for mesh.ply, trajectory.txt, report.json and the scan's journal
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
+    /// Go on with the scan in DIR, which needs no INPUT; with --voxel, fuse it again at that size
+    #[arg(long, conflicts_with = "overwrite")]
+    resume: bool,
     /// Replace a live scan that is kept in DIR
     #[arg(long)]
     overwrite: bool,
     #[command(flatten)]
-    input: InputArgs,
+    input: InputFlags,
     #[command(flatten)]
     scan: ScanArgs,
 }
 
 impl Reconstruct {
     pub(super) fn run(self) -> Result<()> {
-        let settings = self.scan.settings()?;
         output::check_result_folder(&self.out)?;
-        ensure!(
-            self.overwrite || !output::holds_live_result(&self.out),
-            "{} holds a live scan, which cannot be made again; choose another --out, or give --overwrite",
-            self.out.display()
-        );
-        let input = self.input.open()?;
-        let mut run = Run::new(Gpu::open()?, input, &settings, &self.scan.pose_source())?;
+        let mut run = self.open()?;
         interrupt::catch()?;
 
         // What was assumed is said first, while stopping still saves time.
@@ -48,8 +48,32 @@ impl Reconstruct {
         let summary = scan(&mut run, &mut early_warnings).and_then(|()| save(&mut run, &self.out));
         let warnings = summary.as_ref().map_or_else(|_| run.warnings(), |summary| summary.report.warnings.clone());
         warnings.iter().filter(|warning| !early_warnings.contains(warning)).for_each(warn);
+        if run.has_no_surface() && !self.resume {
+            run.discard();
+        } else if summary.is_err() && !run.contents().kept.is_empty() {
+            note(format_args!("The scan's frames are kept, and `--out {} --resume` goes on", self.out.display()));
+        }
         print_summary(&summary?);
         Ok(())
+    }
+
+    fn open(&self) -> Result<Run> {
+        let (options, poses) = (self.input.options(), self.scan.pose_source());
+        let request = self.spec.clone().map(|input| Request { input, options, poses });
+        if self.resume
+            && let Some(run) = resume::open(&self.out, request.as_ref(), &self.scan)?
+        {
+            return Ok(run);
+        }
+        let (request, settings) = (request.context("give an INPUT to scan")?, self.scan.settings()?);
+        let folder = Folder::lock(&self.out)?;
+        ensure!(
+            self.overwrite || !scan::holds_live_scan(&self.out),
+            "{} holds a live scan, which cannot be made again; choose another --out, give --resume to go on with it, \
+             or give --overwrite",
+            self.out.display()
+        );
+        Run::start(Gpu::open()?, folder, &request, &settings)
     }
 }
 
@@ -67,10 +91,15 @@ fn save(run: &mut Run, folder: &Path) -> Result<Summary> {
 }
 
 fn scan(run: &mut Run, told: &mut Vec<String>) -> Result<()> {
-    let mut progress = Progress::start("Scanning", run.frame_count())?;
+    resume::rebuild(run)?;
+    if run.input().frame_count() == Some(0) {
+        return Ok(());
+    }
+    let mut progress = Progress::start("Scanning", run.input().frame_count())?;
     while !interrupt::requested() {
         progress.tell_live_news(run.input(), told);
-        if !run.input().is_ready() {
+        progress.tell_of_disk(run.full_disk());
+        if !run.is_ready() {
             continue;
         }
         let Some(step) = run.step()? else { break };

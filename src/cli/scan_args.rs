@@ -29,8 +29,12 @@ impl ScanArgs {
     }
 
     pub(super) fn settings(&self) -> Result<Settings> {
+        self.settings_over(&Settings::default())
+    }
+
+    pub(super) fn settings_over(&self, base: &Settings) -> Result<Settings> {
         let voxel = self.voxel.map(|voxel_m| format!("volume.voxel_m={voxel_m:?}"));
-        Settings::load(self.config.as_deref(), &self.set.iter().cloned().chain(voxel).collect::<Vec<_>>())
+        base.overridden(self.config.as_deref(), &self.set.iter().cloned().chain(voxel).collect::<Vec<_>>())
     }
 
     pub(super) fn pose_source(&self) -> PoseSource {

@@ -8,10 +8,12 @@ use clap::Args;
 use super::input_args::InputFlags;
 use super::scan_args::ScanArgs;
 use crate::app::{self, Launch};
+use crate::pipeline::Settings;
+use crate::scan;
 
 #[derive(Args)]
 pub(super) struct Window {
-    /// What to play in the window at once: a recording's folder, `astra`, `demo`, or `demo:FILE`
+    /// What to play in the window at once: a recording's or a scan's folder, `astra`, `demo`, or `demo:FILE`
     #[arg(value_name = "INPUT")]
     spec: Option<PathBuf>,
     #[command(flatten)]
@@ -22,11 +24,17 @@ pub(super) struct Window {
 
 impl Window {
     pub(super) fn run(self) -> Result<()> {
-        let settings = self.scan.has_settings().then(|| self.scan.settings()).transpose()?;
+        let settings = self.scan.has_settings().then(|| self.scan.settings_over(&self.base_settings()?)).transpose()?;
         app::run(Launch {
             input: self.spec.map(|spec| (spec, self.input.options(), self.scan.pose_source())),
             settings,
             ..Launch::default()
         })
+    }
+
+    /// A scan that is reopened keeps the settings that are not given.
+    fn base_settings(&self) -> Result<Settings> {
+        let contents = self.spec.as_deref().and_then(|spec| scan::peek(spec).ok());
+        contents.as_ref().map_or_else(|| Ok(Settings::default()), Settings::of_scan)
     }
 }

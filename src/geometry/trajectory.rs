@@ -2,12 +2,14 @@
 
 use nalgebra::{Matrix3, Vector3};
 
-use super::Pose;
+use super::{Pose, Velocity};
 
 /// Across a longer gap than this, a hand-held camera may have been anywhere.
 const MAX_INTERPOLATED_GAP_S: f64 = 0.15;
 /// Beside such a gap, a pose stands for moments this near to it.
 const MAX_HELD_S: f64 = 0.02;
+/// A pose further off than this says little of how the camera was moving.
+const MAX_VELOCITY_GAP_S: f64 = 0.5;
 
 /// Where the camera was at one moment.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -46,6 +48,25 @@ impl Trajectory {
         }
         let mut neighbours = earlier.last().into_iter().chain(later.first());
         neighbours.find(|pose| (pose.stamp_s - stamp_s).abs() <= MAX_HELD_S).map(|pose| pose.world_from_camera)
+    }
+
+    /// How the camera was moving at one of its poses, going by the neighbours on both sides.
+    pub(crate) fn velocity_at(&self, index: usize) -> Velocity {
+        let here = &self.poses[index];
+        let is_near = |other: &&StampedPose| (1e-3..MAX_VELOCITY_GAP_S).contains(&(other.stamp_s - here.stamp_s).abs());
+        let neighbours = [self.poses[..index].last(), self.poses.get(index + 1)];
+        let [before, after] = neighbours.map(|neighbour| neighbour.filter(is_near).unwrap_or(here));
+        let duration_s = after.stamp_s - before.stamp_s;
+        if duration_s.is_nan() || duration_s <= 0.0 {
+            return Velocity::default();
+        }
+        let [here_from_before, here_from_after] =
+            [before, after].map(|pose| here.world_from_camera.inv_mul(&pose.world_from_camera));
+        let [back, on] = [here_from_before, here_from_after].map(|step| Velocity::of(&step, duration_s));
+        Velocity {
+            linear_m_per_s: on.linear_m_per_s - back.linear_m_per_s,
+            angular_per_s: on.angular_per_s - back.angular_per_s,
+        }
     }
 
     /// The absolute trajectory error: the root mean square distance from `truth`, after a rigid fit without scale.

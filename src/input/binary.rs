@@ -18,7 +18,7 @@ pub(super) fn check_size(bytes: u64, what: &str) -> Result<()> {
 }
 
 /// Little-endian values, taken from the front of some bytes.
-pub(super) struct Bytes<'a>(pub &'a [u8]);
+pub(crate) struct Bytes<'a>(pub &'a [u8]);
 
 impl<'a> Bytes<'a> {
     pub fn take(&mut self, count: usize) -> Result<&'a [u8]> {

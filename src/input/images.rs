@@ -18,7 +18,7 @@ pub(super) const MAX_SIDE_PX: u32 = 4096;
 pub(super) type FloatImage = ImageBuffer<Luma<f32>, Vec<f32>>;
 
 /// A decoded image, before it is known to be what its place says.
-pub(super) enum Pixels {
+pub(crate) enum Pixels {
     Integers(DepthImage),
     Floats(FloatImage),
     /// Anything meant to be looked at.
@@ -26,7 +26,7 @@ pub(super) enum Pixels {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-pub(super) enum Endian {
+pub(crate) enum Endian {
     Little,
     Big,
 }
@@ -84,7 +84,7 @@ impl Pixels {
     }
 }
 
-pub(super) fn check_size([width, height]: [u32; 2]) -> Result<()> {
+pub(crate) fn check_size([width, height]: [u32; 2]) -> Result<()> {
     ensure!(
         [width, height].iter().all(|side| (1..=MAX_SIDE_PX).contains(side)),
         "it claims {width}×{height} pixels, where a side may have 1 to {MAX_SIDE_PX}"
@@ -105,7 +105,7 @@ pub(super) fn read(path: &Path) -> Result<Pixels> {
     decode(&fs::read(path)?)
 }
 
-pub(super) fn decode(bytes: &[u8]) -> Result<Pixels> {
+pub(crate) fn decode(bytes: &[u8]) -> Result<Pixels> {
     match bytes {
         [0x89, b'P', b'N', b'G', ..] => compressed(bytes, ImageFormat::Png),
         [0xFF, 0xD8, ..] if jpeg_is_whole(bytes) => compressed(bytes, ImageFormat::Jpeg),

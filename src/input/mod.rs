@@ -9,7 +9,7 @@ mod contents;
 mod depth;
 mod description;
 mod detect;
-mod images;
+pub(crate) mod images;
 mod klg;
 mod listing;
 mod live;
@@ -18,7 +18,8 @@ mod numbered;
 mod origin;
 mod photometry;
 mod pose_file;
-mod read_ahead;
+pub(crate) mod read_ahead;
+mod resuming;
 mod ros;
 mod sens;
 mod sensor;
@@ -39,13 +40,15 @@ use anyhow::{Context, Result, ensure};
 
 use crate::geometry::{Calibration, Frame, Trajectory};
 use origin::Origin;
-use read_ahead::ReadAhead;
+use resuming::Stock;
 
+pub(crate) use binary::Bytes;
 pub(crate) use clock::Clock;
 pub(crate) use description::Description;
 pub(crate) use detect::Choices;
 pub(crate) use live::Feed;
 pub(crate) use mesh_file::read as read_mesh;
+pub(crate) use resuming::lasting_name;
 pub(crate) use text::read as read_text;
 
 /// The input that names a live camera.
@@ -109,6 +112,7 @@ pub struct Input {
     frames: Box<dyn Iterator<Item = Result<Frame, SkippedFrame>> + Send>,
     skipped_count: usize,
     feed: Option<Arc<Feed>>,
+    stock: Option<Stock>,
 }
 
 impl Input {
@@ -131,15 +135,33 @@ impl Input {
         calibration.validate()?;
         let chosen = options.frames.start..options.frames.end.min(frame_count);
         ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
-        let frame_count = Some(chosen.len());
-        let frames = Box::new(ReadAhead::start(chosen, read_ahead::thread_count(), load_frame)?);
-        Ok(Self { calibration, origin, warnings, frame_count, frames, skipped_count: 0, feed: None })
+        let stock = Stock { frame_count, load_frame: load_frame.into() };
+        let (frame_count, frames) = (Some(chosen.len()), Box::new(stock.read(chosen)?));
+        Ok(Self {
+            calibration,
+            origin,
+            warnings,
+            frame_count,
+            frames,
+            skipped_count: 0,
+            feed: None,
+            stock: Some(stock),
+        })
     }
 
     fn live(calibration: Calibration, feed: Arc<Feed>, frames: impl Iterator<Item = Frame> + Send + 'static) -> Self {
         let (frames, feed) = (Box::new(frames.map(Ok)), Some(feed));
         let origin = Origin::described(Description::of_device("live camera", &calibration));
-        Self { calibration, origin, warnings: Vec::new(), frame_count: None, frames, skipped_count: 0, feed }
+        Self {
+            calibration,
+            origin,
+            warnings: Vec::new(),
+            frame_count: None,
+            frames,
+            skipped_count: 0,
+            feed,
+            stock: None,
+        }
     }
 
     /// What a live source has to tell, and its controls.

@@ -16,20 +16,20 @@ const MAX_THREADS: usize = 4;
 const QUEUED_FRAMES_PER_THREAD: usize = 2;
 
 /// Half the cores, since the rest may be running the shaders.
-pub(super) fn thread_count() -> usize {
+pub(crate) fn thread_count() -> usize {
     (thread::available_parallelism().map_or(1, NonZero::get) / 2).clamp(1, MAX_THREADS)
 }
 
 /// The threads take the frames in turn and each has its own short queue, so order is kept without sorting.
 /// They end when this is dropped.
-pub(super) struct ReadAhead {
+pub(crate) struct ReadAhead {
     remaining: Range<usize>,
     first: usize,
     queues: Vec<Receiver<Result<Frame>>>,
 }
 
 impl ReadAhead {
-    pub(super) fn start(
+    pub(crate) fn start(
         indices: Range<usize>,
         thread_count: usize,
         load_frame: impl Fn(usize) -> Result<Frame> + Send + Sync + 'static,

@@ -18,12 +18,11 @@ use anyhow::Result;
 use serde::Serialize;
 
 use crate::geometry::{Calibration, Mesh, Trajectory};
-use staged::StagedFile;
 
 pub(crate) use format::Format;
 pub(crate) use model_file::{check_export, save_glb, save_obj, save_ply, save_points, save_stl};
 pub(crate) use recording::Recorder;
-pub(crate) use staged::check_writable;
+pub(crate) use staged::{StagedFile, cannot_write, check_writable, remove_abandoned};
 
 pub(crate) const MESH_FILE: &str = "mesh.ply";
 const TRAJECTORY_FILE: &str = "trajectory.txt";
@@ -37,6 +36,11 @@ pub(crate) fn check_result_folder(folder: &Path) -> Result<()> {
 /// Whether [`save_result`] would replace anything in `folder`.
 pub(crate) fn holds_result(folder: &Path) -> bool {
     [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().any(|name| folder.join(name).exists())
+}
+
+/// Whether `folder` has all the files of a result.
+pub(crate) fn holds_whole_result(folder: &Path) -> bool {
+    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().all(|name| folder.join(name).exists())
 }
 
 /// Writes the three files of a result, and returns the mesh's path. Earlier ones are replaced only when all three are

@@ -8,16 +8,18 @@ use anyhow::{Context, Result, ensure};
 use tempfile::{NamedTempFile, TempPath};
 
 const BUFFER_BYTES: usize = 1 << 18;
+const PREFIX: &str = ".plumbline-";
+const SUFFIX: &str = ".part";
 
 /// A complete file that waits for its name. Dropping it removes it.
-pub(super) struct StagedFile {
+pub(crate) struct StagedFile {
     temporary: TempPath,
     destination: PathBuf,
 }
 
 impl StagedFile {
     /// Writes beside `destination`, making its folder if need be.
-    pub(super) fn write(
+    pub(crate) fn write(
         destination: &Path,
         contents: impl FnOnce(&mut BufWriter<File>) -> io::Result<()>,
     ) -> Result<Self> {
@@ -35,7 +37,7 @@ impl StagedFile {
         Ok(Self { temporary: write().with_context(|| cannot_write(destination))?, destination: destination.into() })
     }
 
-    pub(super) fn commit(self) -> Result<()> {
+    pub(crate) fn commit(self) -> Result<()> {
         self.temporary
             .persist(&self.destination)
             .map_err(io::Error::from)
@@ -53,7 +55,16 @@ pub(crate) fn check_writable(destination: &Path) -> Result<()> {
 
 /// Unlike tempfile's own private files, this one has the permissions of any new file.
 fn temporary_in(folder: &Path) -> io::Result<NamedTempFile> {
-    tempfile::Builder::new().prefix(".plumbline-").suffix(".part").make_in(folder, |path| File::create_new(path))
+    tempfile::Builder::new().prefix(PREFIX).suffix(SUFFIX).make_in(folder, |path| File::create_new(path))
+}
+
+/// Removes the temporary files that a killed program left in `folder`.
+pub(crate) fn remove_abandoned(folder: &Path) {
+    for entry in fs::read_dir(folder).into_iter().flatten().flatten() {
+        if entry.file_name().to_str().is_some_and(|name| name.starts_with(PREFIX) && name.ends_with(SUFFIX)) {
+            fs::remove_file(entry.path()).ok();
+        }
+    }
 }
 
 fn refuse_folder(destination: &Path) -> Result<()> {
@@ -61,6 +72,6 @@ fn refuse_folder(destination: &Path) -> Result<()> {
     Ok(())
 }
 
-pub(super) fn cannot_write(path: &Path) -> String {
+pub(crate) fn cannot_write(path: &Path) -> String {
     format!("cannot write {}; choose a folder that you may write to, on a disk with room", path.display())
 }

@@ -19,6 +19,6 @@ mod settings;
 mod tests;
 
 pub(crate) use report::Report;
-pub(crate) use run::{PoseSource, Run, SaveStep, Step, Summary};
+pub(crate) use run::{PoseSource, Request, Run, SaveStep, Sequel, Step, Summary};
 pub use scanner::Scanner;
 pub use settings::Settings;

@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::layout::Surface;
 use crate::geometry::Calibration;
 use crate::odometry::OdometryCounts;
+use crate::scan::{Contents, Miss};
 use crate::volume::VolumeStatistics;
 
 const REPORT_VERSION: u32 = 1;
@@ -48,6 +49,14 @@ pub struct FrameCounts {
     /// Those of a live camera that a newer frame replaced before they were read.
     pub dropped: usize,
     pub fused: usize,
+}
+
+impl FrameCounts {
+    pub(super) fn of(contents: &Contents) -> Self {
+        let (tracked, fused, dropped) = (contents.grades.len(), contents.kept.len(), contents.dropped_count);
+        let lost = contents.lost_count();
+        Self { read: tracked + lost, tracked, lost, skipped: contents.missed_count(Miss::Skipped), dropped, fused }
+    }
 }
 
 /// Means over the frames read.

@@ -1,5 +1,7 @@
 //! A whole scan, from an input to a saved result. Its owner steps it frame by frame, and does any showing.
 
+mod opening;
+
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
@@ -7,13 +9,19 @@ use anyhow::{Context, Result, ensure};
 
 use super::outputs::Outputs;
 use super::pose_check::PoseCheck;
-use super::{Report, Scanner, Settings};
-use crate::geometry::{DepthImage, Trajectory};
-use crate::gpu::Gpu;
+use super::{Report, Scanner};
+use crate::geometry::{DepthImage, Frame};
 use crate::input::Input;
 use crate::output;
+use crate::scan::{Contents, Miss};
 use crate::tracking::Tracking;
 use crate::volume::MAX_DISTANCE_FROM_ORIGIN_M;
+
+pub(crate) use opening::{Request, Sequel};
+
+/// A camera whose clock has started again goes on this long after the scan's last pose.
+const RESUMED_GAP_S: f64 = 1.0;
+const FULL_DISK_WAIT: Duration = Duration::from_millis(100);
 
 /// Where the camera's poses come from.
 #[derive(Clone)]
@@ -56,44 +64,33 @@ pub(crate) struct Summary {
 pub(crate) struct Run {
     input: Input,
     scanner: Scanner,
-    given_poses: Option<Trajectory>,
+    /// Of what was found on reopening a scan.
+    opening_warnings: Vec<String>,
+    /// Added to every stamp. The first frame settles it.
+    clock_shift_s: Option<f64>,
     pose_check: PoseCheck,
+    /// Since the scan was opened.
     read_count: usize,
-    unposed_count: usize,
     /// Those of the unposed frames whose given pose is out of the volume's reach.
     far_count: usize,
+    /// Those of the dropped frames that the journal has been told of.
+    noted_dropped_count: usize,
     /// Of the first frame that has any, to explain an empty result.
     median_depth: Option<u16>,
+    /// Whether the last save found the model empty.
+    has_no_surface: bool,
     /// Wall time spent in this type, so that a pause does not count.
     busy: Duration,
 }
 
 impl Run {
-    pub(crate) fn new(gpu: Gpu, mut input: Input, settings: &Settings, poses: &PoseSource) -> Result<Self> {
-        let start = Instant::now();
-        let given_poses = match poses {
-            PoseSource::Tracked => None,
-            PoseSource::Recorded => Some(input.recorded_poses().cloned().context(
-                "the input has no usable poses of its own, such as groundtruth.txt; give --poses a file, or leave it out to track",
-            )?),
-            PoseSource::File(path) => Some(input.read_poses(path)?),
-        };
-        let scanner = Scanner::on(gpu, input.calibration(), settings)?;
-        Ok(Self {
-            pose_check: PoseCheck::new(input.calibration()),
-            input,
-            scanner,
-            given_poses,
-            read_count: 0,
-            unposed_count: 0,
-            far_count: 0,
-            median_depth: None,
-            busy: start.elapsed(),
-        })
+    /// Those taken and those to come, if that is known.
+    pub(crate) fn frame_count(&self) -> Option<usize> {
+        self.contents().frames_left().map(|left| self.contents().frame_count() + left)
     }
 
-    pub(crate) fn frame_count(&self) -> Option<usize> {
-        self.input.frame_count()
+    pub(crate) fn contents(&self) -> &Contents {
+        self.scanner.journal().contents()
     }
 
     pub(crate) fn input(&self) -> &Input {
@@ -108,21 +105,70 @@ impl Run {
         &mut self.scanner
     }
 
+    /// How many of how many kept frames are in the model again, until all are.
+    pub(crate) fn rebuild_progress(&self) -> Option<(usize, usize)> {
+        self.scanner.rebuild_progress()
+    }
+
+    pub(crate) fn rebuild_next(&mut self) -> Result<()> {
+        self.timed(|run| run.scanner.rebuild_next())
+    }
+
+    /// Takes back the last `span_s` of the scan, and winds a recording back as far. The model must then be rebuilt.
+    pub(crate) fn undo(&mut self, span_s: f64) -> Result<()> {
+        self.scanner.undo(span_s)?;
+        let Contents { next_input_index, source, .. } = self.contents();
+        self.input.seek(*next_input_index..source.end_frame.unwrap_or(usize::MAX))
+    }
+
+    /// Has the scan's journal removed when the run is dropped.
+    pub(crate) fn discard(&mut self) {
+        self.scanner.journal_mut().discard();
+    }
+
+    pub(crate) fn has_no_surface(&self) -> bool {
+        self.has_no_surface
+    }
+
+    /// What to tell while a full disk holds the scan up.
+    pub(crate) fn full_disk(&self) -> Option<String> {
+        let journal = self.scanner.journal();
+        let folder = journal.folder().display();
+        let words = || format!("the disk that holds {folder} is full; make room on it, and the scan goes on by itself");
+        journal.is_disk_full().then(words)
+    }
+
+    /// Waits a moment at most. False while the disk is full, or a live source has no frame.
+    pub(crate) fn is_ready(&self) -> bool {
+        if !self.scanner.journal().is_disk_full() {
+            return self.input.is_ready();
+        }
+        self.input.feed().inspect(|feed| feed.pause());
+        std::thread::sleep(FULL_DISK_WAIT);
+        false
+    }
+
     /// Takes the next frame, or returns none at the input's end.
     pub(crate) fn step(&mut self) -> Result<Option<Step>> {
+        self.timed(Self::scan_next)
+    }
+
+    fn timed<T>(&mut self, work: impl FnOnce(&mut Self) -> T) -> T {
         let start = Instant::now();
-        let step = self.scan_next();
+        let outcome = work(self);
         self.busy += start.elapsed();
-        step
+        outcome
     }
 
     fn scan_next(&mut self) -> Result<Option<Step>> {
         let Some(frame) = self.input.next() else { return Ok(None) };
-        let Ok(frame) = frame else { return Ok(Some(Step::Skipped)) };
+        let Ok(mut frame) = frame else { return Ok(Some(self.miss(Miss::Skipped, Step::Skipped))) };
         self.read_count += 1;
+        self.note_dropped();
         self.median_depth = self.median_depth.or_else(|| median_reading(&frame.depth));
-        let given = self.given_poses.as_ref().map(|poses| poses.pose_at(frame.stamp_s));
+        let given = self.contents().source.given_poses.as_ref().map(|poses| poses.pose_at(frame.stamp_s));
         given.flatten().into_iter().for_each(|pose| self.pose_check.add(&frame.depth, pose));
+        self.put_on_scan_clock(&mut frame);
         let step = match given {
             None => self.scanner.push(&frame).map(Step::Scanned),
             Some(Some(pose)) if pose.translation.vector.norm() < MAX_DISTANCE_FROM_ORIGIN_M => {
@@ -130,52 +176,80 @@ impl Run {
             }
             Some(far_or_none) => {
                 self.far_count += usize::from(far_or_none.is_some());
-                self.unposed_count += 1;
-                Ok(Step::Unposed)
+                Ok(self.miss(Miss::Unposed, Step::Unposed))
             }
         };
         step.map(Some).with_context(|| format!("cannot scan the frame at {:.3} s", frame.stamp_s))
     }
 
+    fn miss(&mut self, miss: Miss, step: Step) -> Step {
+        self.scanner.journal_mut().add_miss(miss);
+        step
+    }
+
+    fn note_dropped(&mut self) {
+        let count = self.input.feed().map_or(0, |feed| feed.dropped_count());
+        let before = std::mem::replace(&mut self.noted_dropped_count, count);
+        self.scanner.journal_mut().add_dropped(count - before);
+    }
+
+    fn put_on_scan_clock(&mut self, frame: &mut Frame) {
+        let last = self.scanner.trajectory().poses().last().filter(|last| frame.stamp_s <= last.stamp_s);
+        let shift_s =
+            *self.clock_shift_s.get_or_insert(last.map_or(0.0, |last| last.stamp_s + RESUMED_GAP_S - frame.stamp_s));
+        frame.stamp_s += shift_s;
+        frame.colour_stamp_s += shift_s;
+    }
+
+    fn unposed_count(&self) -> usize {
+        self.contents().missed_count(Miss::Unposed)
+    }
+
     /// What has gone wrong so far with the input and the given poses.
     pub(crate) fn warnings(&self) -> Vec<String> {
         let left_out = [
-            (self.unposed_count - self.far_count, "that have no given pose near their time".into()),
+            (self.unposed_count().saturating_sub(self.far_count), "that have no given pose near their time".into()),
             (self.far_count, format!("whose given pose is over {MAX_DISTANCE_FROM_ORIGIN_M} m from the origin")),
         ];
         let left_out = left_out.iter().filter(|(count, _)| *count > 0);
         let unposed = left_out.map(|(count, which)| format!("left out {count} frames {which}"));
-        self.input.warnings().into_iter().chain(unposed).chain(self.pose_check.warning()).collect()
+        let on_opening = self.opening_warnings.iter().cloned();
+        on_opening.chain(self.input.warnings()).chain(unposed).chain(self.pose_check.warning()).collect()
     }
 
     /// Writes what has been fused so far to `folder`. An empty mesh is an error, and leaves the folder as it was.
     pub(crate) fn save(&mut self, folder: &Path, mut begins: impl FnMut(SaveStep)) -> Result<Summary> {
         let start = Instant::now();
         begins(SaveStep::Meshing);
+        self.scanner.finish_rebuild()?;
         self.scanner.remesh(None)?;
         begins(SaveStep::Joining);
         let Outputs { mesh, trajectory, mut report } = self.scanner.outputs()?;
-        ensure!(!mesh.triangles.is_empty(), "nothing was fused: {}", self.why_empty());
+        self.has_no_surface = mesh.triangles.is_empty();
+        ensure!(!self.has_no_surface, "nothing was fused: {}", self.why_empty());
         self.busy += start.elapsed();
 
         begins(SaveStep::Writing);
         self.complete(&mut report);
-        let mesh_path = output::save_result(folder, &mesh, &self.input.clock().as_written(&trajectory), &report)?;
-        let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != self.given_poses.as_ref());
+        let written = self.input.clock().as_written(&trajectory);
+        let mesh_path = self.scanner.journal_mut().save_with(folder, &trajectory, |no_copy| {
+            let warning = |error| format!("the scan's frames were not saved with its mesh: {error:#}");
+            report.warnings.extend(no_copy.map(warning));
+            output::save_result(folder, &mesh, &written, &report)
+        })?;
+        let given_poses = self.contents().source.given_poses.as_ref();
+        let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != given_poses);
         let trajectory_error_m = truth.and_then(|truth| trajectory.absolute_error_m(truth));
         Ok(Summary { report, mesh_path, triangle_count: mesh.triangles.len(), trajectory_error_m, busy: self.busy })
     }
 
     /// Adds what the scanner cannot know.
     fn complete(&self, report: &mut Report) {
-        report.frames.read += self.unposed_count;
-        report.frames.lost += self.unposed_count;
-        report.frames.skipped = self.input.skipped_count();
-        report.live = self.input.feed().is_some();
-        report.frames.dropped = self.input.feed().map_or(0, |feed| feed.dropped_count());
-        report.ms_per_frame.total = 1e3 * self.busy.as_secs_f64() / self.read_count as f64;
+        report.live = self.contents().is_live;
+        report.ms_per_frame.total =
+            1e3 * self.busy.as_secs_f64() / self.scanner.timed_count().max(self.read_count) as f64;
         report.warnings.splice(..0, self.warnings());
-        let done = self.read_count + self.input.skipped_count();
+        let done = self.contents().frame_count();
         if let Some(count) = self.frame_count().filter(|&count| done < count) {
             report.warnings.push(format!("stopped after {done} of {count} frames, so the result is partial"));
         }
@@ -184,9 +258,10 @@ impl Run {
     pub(super) fn why_empty(&self) -> String {
         let units_per_m = self.input.calibration().depth_units_per_m;
         match self.median_depth {
-            _ if self.read_count == 0 => "no frame was read".into(),
+            _ if self.read_count == 0 && self.contents().kept.is_empty() => "no frame was read".into(),
+            _ if self.read_count == 0 => "its frames show no surface with these settings; try others".into(),
             _ if self.far_count > 0 => "the given poses are too far from the origin; give them in metres".into(),
-            _ if self.unposed_count == self.read_count => {
+            _ if self.unposed_count() == self.read_count => {
                 "no frame has a given pose near its time; the poses need the same time stamps as the frames".into()
             }
             None => {

@@ -1,5 +1,7 @@
 //! The frame loop.
 
+mod rebuild;
+
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
@@ -13,11 +15,13 @@ use super::outputs::Outputs;
 use super::preview::Glance;
 use super::report::{FrameCounts, Report, Timing};
 use super::settings::{Sections, Settings};
-use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory};
+use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory, Velocity};
 use crate::gpu::{Commands, Gpu, StageTimer};
 use crate::preprocess::Preprocess;
+use crate::scan::{Grade, Journal, Miss};
 use crate::tracking::{Fit, Motion, Prediction, Start, Tracker, Tracking};
 use crate::volume::{Mesher, Outcome};
+use rebuild::Rebuild;
 
 /// A still camera is fused this often, to average its noise away and to notice what moves.
 const MAX_FUSION_GAP_S: f64 = 0.25;
@@ -29,7 +33,6 @@ const USUAL_DEPTH_M: f64 = 1.5;
 /// A scan in progress: push frames in, read poses and the mesh out.
 pub struct Scanner {
     gpu: Gpu,
-    calibration: Calibration,
     settings: Sections,
     preprocess: Preprocess,
     guide: Option<Guide>,
@@ -45,24 +48,34 @@ pub struct Scanner {
     last_fused_s: f64,
     /// How far z may be from the true up. Given poses have their own world, so then it is 0.
     up_doubt_rad: f64,
-    trajectory: Trajectory,
-    frames: FrameCounts,
+    /// Holds the calibration, the trajectory and the frames that were fused.
+    journal: Journal,
+    /// While the model is being built again from the journal.
+    rebuild: Option<Rebuild>,
+    /// Kept frames that the last rebuild could not read.
+    unreadable_count: usize,
+    /// Frames pushed since the scan was opened, which its times are divided by.
+    pushed_count: usize,
     timer: StageTimer,
     meshing_time: Duration,
 }
 
 impl Scanner {
-    /// An empty scan, on the fastest graphics adapter.
+    /// An empty scan, on the fastest graphics adapter. It keeps the frames that it fuses in a temporary folder.
     pub fn new(calibration: &Calibration, settings: &Settings) -> Result<Self> {
         Self::on(Gpu::open()?, calibration, settings)
     }
 
-    pub(crate) fn on(gpu: Gpu, calibration: &Calibration, Settings(settings): &Settings) -> Result<Self> {
+    pub(crate) fn on(gpu: Gpu, calibration: &Calibration, settings: &Settings) -> Result<Self> {
         calibration.validate()?;
-        let preprocess = Preprocess::new(&gpu, calibration, &settings.sensor)?;
+        Self::with_journal(gpu, Journal::temporary(calibration)?, settings)
+    }
+
+    /// Goes on with the scan in `journal`. Any frames there are [fused again](Self::rebuild_next) first.
+    pub(crate) fn with_journal(gpu: Gpu, journal: Journal, Settings(settings): &Settings) -> Result<Self> {
+        let preprocess = Preprocess::new(&gpu, &journal.contents().calibration, &settings.sensor)?;
         let mapper = Mapper::new(&gpu, &preprocess.images().levels, settings)?;
-        Ok(Self {
-            calibration: calibration.clone(),
+        let mut scanner = Self {
             settings: settings.clone(),
             guide: Guide::start(&gpu, preprocess.images(), &settings.odometry)?,
             tracker: Tracker::new(&gpu, preprocess.images(), &mapper.model().camera, &settings.tracking)?,
@@ -75,17 +88,33 @@ impl Scanner {
             last_fit: None,
             up_doubt_rad: 0.0,
             last_fused_s: f64::NEG_INFINITY,
-            trajectory: Trajectory::default(),
-            frames: FrameCounts::default(),
+            journal,
+            rebuild: None,
+            unreadable_count: 0,
+            pushed_count: 0,
             timer: StageTimer::new(&gpu),
             meshing_time: Duration::ZERO,
             gpu,
-        })
+        };
+        scanner.begin_rebuild()?;
+        Ok(scanner)
+    }
+
+    /// Empties the model, and forgets where the camera was. The journal stays.
+    fn forget_model(&mut self) -> Result<()> {
+        self.mapper.finish(&self.gpu, &mut self.timer)?;
+        self.mapper = Mapper::new(&self.gpu, &self.preprocess.images().levels, &self.settings)?;
+        self.mesher = Mesher::new(&self.gpu, 1)?;
+        self.guide = Guide::start(&self.gpu, self.preprocess.images(), &self.settings.odometry)?;
+        self.tracker.forget_reference();
+        (self.motion, self.last_fit, self.has_left_fused_view) = (None, None, false);
+        self.last_fused_s = f64::NEG_INFINITY;
+        Ok(())
     }
 
     /// Finds where a frame was taken and, if that is certain, adds it to the model.
     pub fn push(&mut self, frame: &Frame) -> Result<Tracking> {
-        self.preprocess(frame)?;
+        self.admit(frame)?;
         let guided = self.ask_odometry(frame)?;
         let tracking = match self.motion.as_ref().map(|motion| motion.predict(frame.stamp_s)) {
             None => {
@@ -99,25 +128,37 @@ impl Scanner {
             Some(expected) => Tracking::by_odometry_alone(guided, &expected, frame.stamp_s - self.last_good.stamp_s),
         };
         self.guide.iter_mut().for_each(|guide| guide.correct(tracking.pose()));
-        self.follow(frame, tracking)?;
+        match tracking {
+            Tracking::Good(pose) => self.follow(frame, pose, Grade::Good)?,
+            Tracking::Poor(pose) => self.follow(frame, pose, Grade::Poor)?,
+            Tracking::Lost(_) => self.fall_back()?,
+        }
         Ok(tracking)
     }
 
     /// Adds a frame whose pose is known.
     pub fn push_at(&mut self, frame: &Frame, world_from_camera: Pose) -> Result<()> {
-        self.preprocess(frame)?;
+        self.admit(frame)?;
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         self.guide.iter_mut().for_each(Guide::lose_anchor);
         self.up_doubt_rad = 0.0;
-        self.follow(frame, Tracking::Good(world_from_camera))
+        self.follow(frame, world_from_camera, Grade::Given)
     }
 
-    fn preprocess(&mut self, frame: &Frame) -> Result<()> {
+    /// Preprocesses a new frame, once the model is whole and the journal can take it.
+    fn admit(&mut self, frame: &Frame) -> Result<()> {
+        self.journal.check()?;
+        self.finish_rebuild()?;
+        self.pushed_count += 1;
         // The odometry has no model of the shutter, so images warped by its own velocity would feed its errors back.
         let is_aligned = self.settings.tracking.dense && self.last_fit.is_none_or(|fit| fit.grade().pose().is_some());
         let velocity = self.motion.as_ref().filter(|_| is_aligned).map(Motion::velocity).unwrap_or_default();
+        self.preprocess_moving(frame, &velocity)
+    }
+
+    fn preprocess_moving(&mut self, frame: &Frame, velocity: &Velocity) -> Result<()> {
         let mut commands = Commands::timed(&self.gpu, &mut self.timer);
-        self.preprocess.run(commands.stage("preprocess"), frame, &velocity)?;
+        self.preprocess.run(commands.stage("preprocess"), frame, velocity)?;
         commands.submit();
         Ok(())
     }
@@ -158,28 +199,26 @@ impl Scanner {
         }
     }
 
-    /// Moves the scan on by a graded frame.
-    fn follow(&mut self, frame: &Frame, tracking: Tracking) -> Result<()> {
-        self.frames.read += 1;
-        let Some(world_from_camera) = tracking.pose() else { return self.fall_back() };
-        let (stamp_s, is_good) = (frame.stamp_s, matches!(tracking, Tracking::Good(_)));
+    /// Moves the scan on by a frame that has a pose.
+    fn follow(&mut self, frame: &Frame, world_from_camera: Pose, grade: Grade) -> Result<()> {
+        let (stamp_s, is_good) = (frame.stamp_s, grade != Grade::Poor);
         let mut motion = self.motion.clone().unwrap_or(Motion::at(stamp_s, world_from_camera));
         motion.advance(stamp_s, world_from_camera);
-        if self.has_moved_on(stamp_s, &world_from_camera) {
+        let has_moved_on = self.has_moved_on(stamp_s, &world_from_camera);
+        if has_moved_on {
             self.update_model(frame, &motion, is_good)?;
         }
         self.motion = Some(motion);
         if is_good {
             self.last_good = StampedPose { stamp_s, world_from_camera };
         }
-        self.frames.tracked += 1;
-        self.trajectory.poses.push(StampedPose { stamp_s, world_from_camera });
+        self.journal.add(StampedPose { stamp_s, world_from_camera }, grade, (has_moved_on && is_good).then_some(frame));
         Ok(())
     }
 
     /// After a lost frame, the next is tried from the last good pose.
     fn fall_back(&mut self) -> Result<()> {
-        self.frames.lost += 1;
+        self.journal.add_miss(Miss::Lost);
         let Some(motion) = &mut self.motion else { return Ok(()) };
         motion.fall_back_to(self.last_good.world_from_camera);
         if std::mem::take(&mut self.has_left_fused_view) {
@@ -204,10 +243,8 @@ impl Scanner {
         let mut commands = Commands::timed(&self.gpu, &mut self.timer);
         let (images, world_from_camera) = (self.preprocess.images(), motion.world_from_camera());
         if is_good {
-            let blur = motion.turn_rate() / BLURRING_TURN_RATE;
-            self.mapper.fuse(&mut commands, images, &world_from_camera, 1.0 / (1.0 + blur * blur))?;
+            self.mapper.fuse(&mut commands, images, &world_from_camera, sharpness(motion.turn_rate()))?;
             self.last_fused_s = frame.stamp_s;
-            self.frames.fused += 1;
         } else {
             self.mapper.look_from(&mut commands, &world_from_camera)?;
         }
@@ -219,11 +256,20 @@ impl Scanner {
 
     /// The pose of every frame that was not lost.
     pub fn trajectory(&self) -> &Trajectory {
-        &self.trajectory
+        &self.journal.contents().trajectory
+    }
+
+    pub(crate) fn journal(&self) -> &Journal {
+        &self.journal
+    }
+
+    pub(super) fn journal_mut(&mut self) -> &mut Journal {
+        &mut self.journal
     }
 
     /// The surface scanned so far. Only what has changed since the last call is meshed again.
     pub fn mesh(&mut self) -> Result<Mesh> {
+        self.finish_rebuild()?;
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         let start = Instant::now();
         self.mesher.update(&self.gpu, self.mapper.volume_mut())?;
@@ -281,27 +327,40 @@ impl Scanner {
             report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
         }
         report.planes = layout::describe(&planes, &mesh);
-        let mut outputs = Outputs { mesh, trajectory: self.trajectory.clone(), report };
+        let mut outputs = Outputs { mesh, trajectory: self.trajectory().clone(), report };
         outputs.level(self.up_doubt_rad);
         Ok(outputs)
     }
 
+    /// The frames that times are divided by: those pushed, or else those that were fused again.
+    pub(super) fn timed_count(&self) -> usize {
+        if self.pushed_count > 0 { self.pushed_count } else { self.journal.contents().kept.len().max(1) }
+    }
+
     pub(crate) fn report(&mut self) -> Result<Report> {
         self.mapper.finish(&self.gpu, &mut self.timer)?;
-        let mut report = Report::new(self.gpu.name(), &self.calibration);
-        report.frames = self.frames;
+        let mut report = Report::new(self.gpu.name(), &self.journal.contents().calibration);
+        report.frames = FrameCounts::of(self.journal.contents());
         report.volume = self.mapper.volume().statistics(&self.gpu)?;
         let mut stages = self.stage_totals_ms();
         if let Some(guide) = &self.guide {
             report.odometry = guide.counts;
         }
-        stages.values_mut().for_each(|ms| *ms /= self.frames.read.max(1) as f64);
+        stages.values_mut().for_each(|ms| *ms /= self.timed_count() as f64);
         report.ms_per_frame = Timing { total: stages.values().sum(), stages };
         if self.mapper.is_full() {
             let warning = "some frames showed more new surface than fits on the GPU, and it is missing; \
                  use a larger --voxel or volume.gpu_budget_mb";
             report.warnings.push(warning.to_owned());
         }
+        if let count @ 1.. = self.unreadable_count + self.journal.contents().damage_count {
+            report.warnings.push(format!("left out {count} damaged parts of the journal; check the disk"));
+        }
         Ok(report)
     }
+}
+
+/// A frame's say in the model's colour, at a rate of turn in radians a second.
+fn sharpness(turn_rate: f64) -> f64 {
+    1.0 / (1.0 + (turn_rate / BLURRING_TURN_RATE).powi(2))
 }

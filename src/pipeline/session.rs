@@ -1,5 +1,7 @@
 //! The pipeline on a thread of its own: it takes commands and emits events.
 
+mod keeping;
+
 use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -10,11 +12,15 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Error, Result, ensure};
 
 use super::preview::{LiveMesh, Pictures, Preview};
-use super::{PoseSource, Run, SaveStep, Settings, Step, Summary};
+use super::{PoseSource, Request, Run, SaveStep, Settings, Step, Summary};
 use crate::geometry::Calibration;
 use crate::gpu::Gpu;
-use crate::input::{Description, Feed, Input, InputOptions};
+use crate::input::{Description, Feed, InputOptions};
+use crate::scan::Workspace;
 use crate::tracking::Fit;
+use keeping::DiskGauge;
+
+pub(crate) use keeping::{Course, Disk};
 
 /// A pause this long is taken as a wish to look at the model, and the full mesh is made.
 const REST_BEFORE_FULL_MESH: Duration = Duration::from_millis(400);
@@ -30,12 +36,20 @@ pub(crate) struct Job {
     pub options: InputOptions,
     pub poses: PoseSource,
     pub settings: Settings,
+    /// Where a new scan is kept.
+    pub workspace: Workspace,
+    /// Whether `input` is the folder of a scan to go on with.
+    pub reopens: bool,
 }
 
 pub(crate) enum Command {
     /// Drops any scan, and begins another, paused. Its events go to this channel.
     Open(Box<Job>, Sender<Event>),
     Close,
+    /// Has the scan removed from the workspace once it is dropped. Without this it stays there, as after a crash.
+    Discard,
+    /// Takes back the last ten seconds, and pauses.
+    Undo,
     /// With `in_real_time`, a recording runs no faster than it was made.
     Play {
         in_real_time: bool,
@@ -54,9 +68,18 @@ pub(crate) enum Event {
     Described(Description),
     Opened {
         frame_count: Option<usize>,
+        /// Where the scan is kept.
+        folder: PathBuf,
+        /// What a reopened scan was made from.
+        source: Option<Box<Request>>,
         /// Of a live source.
         live: Option<Box<(Arc<Feed>, Calibration)>>,
     },
+    /// The scan has been reopened or undone, and the model is empty.
+    Rewound(Course),
+    /// How many of how many kept frames are in the model again. None once all are.
+    Rebuilding(Option<(usize, usize)>),
+    Disk(Disk),
     Frame(FrameStatus),
     Pictures(Pictures),
     /// The model has changed.
@@ -135,7 +158,7 @@ fn serve(gpu: &Gpu, inbox: &Receiver<Command>, wake: &dyn Fn()) {
             }
             (command, Some(scan)) => {
                 if let Err(error) = scan.obey(command.ok()) {
-                    scan.mode = Mode::Ended;
+                    (scan.mode, scan.is_rebuilding) = (Mode::Ended, false);
                     scan.outlet.show(Event::Failed(error));
                 }
             }
@@ -170,7 +193,11 @@ enum Mode {
 }
 
 struct Scan<'a> {
+    gpu: Gpu,
     run: Run,
+    workspace: Workspace,
+    disk: DiskGauge,
+    is_rebuilding: bool,
     preview: Preview,
     outlet: Outlet<'a>,
     mode: Mode,
@@ -185,16 +212,22 @@ struct Scan<'a> {
 
 impl<'a> Scan<'a> {
     fn open(gpu: &Gpu, job: &Job, outlet: Outlet<'a>) -> Result<Self> {
-        let run = Run::new(gpu.clone(), Input::open(&job.input, &job.options)?, &job.settings, &job.poses)?;
+        let run = keeping::open_run(gpu, job)?;
         let preview = Preview::new(gpu)?;
         let live = run.input().feed().map(|feed| Box::new((Arc::clone(feed), run.input().calibration().clone())));
         let warnings = run.warnings();
         outlet.note(Event::Described(run.input().description().clone()));
         outlet.note(Event::Warnings(warnings.clone()));
-        outlet.show(Event::Opened { frame_count: run.frame_count(), live });
+        let folder = run.scanner().journal().folder().to_owned();
+        let source = job.reopens.then(|| Box::new(Request::for_source(&run.contents().source)));
+        outlet.show(Event::Opened { frame_count: run.frame_count(), folder, source, live });
         let mode = Mode::Paused;
-        Ok(Self {
+        let mut scan = Self {
+            gpu: gpu.clone(),
+            disk: DiskGauge::new(&run),
             run,
+            workspace: job.workspace.clone(),
+            is_rebuilding: false,
             preview,
             outlet,
             mode,
@@ -203,7 +236,12 @@ impl<'a> Scan<'a> {
             gives_way_until: None,
             has_frames: false,
             owes_full_mesh: false,
-        })
+        };
+        scan.show_disk();
+        if job.reopens {
+            scan.begin_rebuild();
+        }
+        Ok(scan)
     }
 
     /// How long to wait for a command before going on without one.
@@ -211,10 +249,12 @@ impl<'a> Scan<'a> {
         let giving_way =
             self.gives_way_until.map_or(Duration::ZERO, |until| until.saturating_duration_since(Instant::now()));
         match (self.mode, self.last_frame_at) {
+            _ if self.is_rebuilding => Some(giving_way),
             (Mode::Playing { in_real_time: true }, Some(at)) if self.run.input().feed().is_none() => {
                 Some(self.recorded_interval().saturating_sub(at.elapsed()).max(giving_way))
             }
             (Mode::Playing { .. }, _) => Some(giving_way),
+            _ if self.disk.shows_full() => Some(REST_BEFORE_FULL_MESH),
             _ => self.owes_full_mesh.then_some(REST_BEFORE_FULL_MESH),
         }
     }
@@ -233,6 +273,9 @@ impl<'a> Scan<'a> {
                 self.last_frame_at = None;
                 self.run.input().feed().inspect(|feed| feed.pause());
             }
+            (Some(Command::Discard), _) => self.discard(),
+            (Some(Command::Undo), _) => self.undo()?,
+            (None, _) if self.is_rebuilding => self.rebuild_next()?,
             (Some(_), Mode::Ended) => {}
             (Some(Command::Play { in_real_time }), _) => self.mode = Mode::Playing { in_real_time },
             (Some(Command::GiveWay), _) => {
@@ -246,6 +289,7 @@ impl<'a> Scan<'a> {
             }
             (Some(_), _) => self.rest(Mode::Paused)?,
             (None, Mode::Playing { .. }) => self.advance()?,
+            (None, _) if !self.owes_full_mesh => self.show_disk(),
             (None, _) => {
                 self.owes_full_mesh = false;
                 if let Some(mesh) = self.preview.full_mesh(self.run.scanner_mut())? {
@@ -258,7 +302,8 @@ impl<'a> Scan<'a> {
 
     fn advance(&mut self) -> Result<()> {
         self.gives_way_until = None;
-        if !self.run.input().is_ready() {
+        if !self.run.is_ready() {
+            self.show_disk();
             // An outage begins: what was scanned last is shown, and so is the warning.
             let has_news = self.run.warnings().iter().any(|warning| !self.warnings.contains(warning));
             return if has_news { self.rest(self.mode) } else { Ok(()) };
@@ -272,6 +317,9 @@ impl<'a> Scan<'a> {
             return Ok(());
         };
         self.has_frames |= matches!(step, Step::Scanned(_));
+        if matches!(step, Step::Scanned(tracking) if tracking.pose().is_some()) {
+            self.disk.count_last_pose(&self.run);
+        }
         let glance = self.run.scanner().glance();
         self.outlet.note(Event::Frame(FrameStatus {
             step,
@@ -301,7 +349,14 @@ impl<'a> Scan<'a> {
         Ok(self.preview.quick_mesh(scanner)?.triangle_count > 0 || scanner.remesh(None)?.surface_blocks().count() > 0)
     }
 
+    fn show_disk(&mut self) {
+        if let Some(disk) = self.disk.read(&self.run) {
+            self.outlet.show(Event::Disk(disk));
+        }
+    }
+
     fn show_progress(&mut self, with_mesh: bool) -> Result<()> {
+        self.show_disk();
         let mut warnings = self.run.warnings();
         if self.run.scanner().glance().is_full {
             warnings.push(

@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use crate::odometry::{OdometryMode, OdometrySettings};
 use crate::preprocess::SensorSettings;
+use crate::scan::Contents;
 use crate::tracking::TrackingSettings;
 use crate::volume::{Budget, VolumeSettings};
 
@@ -37,6 +38,20 @@ impl Default for Settings {
 impl Settings {
     /// The defaults, changed first by a TOML file and then by overrides such as `volume.voxel_m=0.02`.
     pub fn load(config: Option<&Path>, overrides: &[String]) -> Result<Self> {
+        Self::default().overridden(config, overrides)
+    }
+
+    /// Those that a scan was last made with.
+    pub(crate) fn of_scan(contents: &Contents) -> Result<Self> {
+        Self::default().with_toml(&contents.settings).context("cannot use the scan's own settings; update plumbline")
+    }
+
+    pub(crate) fn to_toml(&self) -> Result<String> {
+        Ok(toml::to_string(&self.0)?)
+    }
+
+    /// These settings, changed as [`Self::load`] changes the defaults.
+    pub(crate) fn overridden(&self, config: Option<&Path>, overrides: &[String]) -> Result<Self> {
         let mut changes = Vec::new();
         if let Some(path) = config {
             changes = changes_in(&crate::input::read_text(path)?)
@@ -48,7 +63,7 @@ impl Settings {
             // A bare word is a string, so that nobody has to quote it past their shell.
             changes.push((key.trim().to_owned(), text.trim().parse().unwrap_or_else(|_| text.trim().into())));
         }
-        Self::default().changed(changes)
+        self.changed(changes)
     }
 
     /// These settings, changed by the text of a settings file.

@@ -82,7 +82,7 @@ impl View {
             self.painter.request(Request { shot, mesh, full_mesh: scan.full_mesh.clone(), is_urgent });
             self.requested = wanted;
         }
-        self.shown = self.painter.take()?.or(self.shown.take());
+        self.shown = self.painter.take()?.or(self.shown.take()).filter(|_| scan.mesh.is_some());
         self.paint(ui, rect, scan);
         Ok(())
     }
@@ -109,7 +109,7 @@ impl View {
     }
 
     fn frame(&mut self, scan: &Scan, aspect: f64, is_reframed: bool) {
-        let new_frames = scan.frames_done - std::mem::replace(&mut self.followed_frames, scan.frames_done);
+        let new_frames = scan.frames_done.abs_diff(std::mem::replace(&mut self.followed_frames, scan.frames_done));
         let fitted = |orbit: Orbit| {
             let surface_m = scan.mesh.iter().flat_map(|mesh| mesh.samples_m.iter().copied());
             orbit.fitted(surface_m.chain(scan.world_from_camera.map(|pose| pose * Point3::origin())), aspect)

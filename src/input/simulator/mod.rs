@@ -107,14 +107,20 @@ pub(super) fn scene_name(spec: &Path) -> Option<&str> {
     }
 }
 
+pub(super) fn built_in(scene_name: &str) -> Option<&'static str> {
+    match scene_name {
+        "room" => Some(DEMO_ROOM),
+        "wall" => Some(DEMO_WALL),
+        "flat" => Some(DEMO_FLAT),
+        _ => None,
+    }
+}
+
 pub(super) fn open(scene_name: &str, options: &InputOptions) -> Result<Recording> {
-    let toml = match scene_name {
-        "room" => DEMO_ROOM.into(),
-        "wall" => DEMO_WALL.into(),
-        "flat" => DEMO_FLAT.into(),
-        path => {
-            text::read(Path::new(path)).context("a demo scene is `room`, `wall`, `flat` or the path of a scene file")?
-        }
+    let toml = match built_in(scene_name) {
+        Some(toml) => toml.into(),
+        None => text::read(Path::new(scene_name))
+            .context("a demo scene is `room`, `wall`, `flat` or the path of a scene file")?,
     };
     let simulator = Simulator::from_toml(&toml).with_context(|| format!("cannot use the scene {scene_name}"))?;
     let mut warnings = Vec::new();

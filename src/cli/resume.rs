@@ -1,0 +1,57 @@
+//! `plumbline reconstruct --resume`
+
+use std::path::Path;
+
+use anyhow::Result;
+
+use super::progress::Progress;
+use super::scan_args::ScanArgs;
+use super::{interrupt, note};
+use crate::gpu::Gpu;
+use crate::output;
+use crate::pipeline::{Request, Run, Sequel, Settings};
+use crate::scan::{self, Contents, Folder, Journal};
+
+/// Takes up the scan in `out`, and says how. None if a run was killed there before it had kept anything, and can simply
+/// begin again.
+pub(super) fn open(out: &Path, request: Option<&Request>, arguments: &ScanArgs) -> Result<Option<Run>> {
+    let request = request.filter(|request| !is_same_folder(&request.input, out));
+    let journal = match Journal::open(Folder::lock(out)?)? {
+        Some(journal) if request.is_none() || !journal.contents().kept.is_empty() => journal,
+        None if request.is_none() || output::holds_result(out) => return Err(scan::none_in(out)),
+        _ => {
+            note(format_args!("There is nothing to resume in {}, so a new scan begins", out.display()));
+            return Ok(None);
+        }
+    };
+    let settings = arguments.settings_over(&Settings::of_scan(journal.contents())?)?;
+    let sequel = request.cloned().map_or(Sequel::Own { with_camera: false }, Sequel::Named);
+    let run = Run::resume(Gpu::open()?, journal, &sequel, &settings)?;
+
+    let Contents { trajectory, source, .. } = run.contents();
+    let (count, voxel_m, input) = (trajectory.poses().len(), settings.0.volume.voxel_m, &source.input);
+    let plan = match run.input().frame_count() {
+        None => format!("going on with {input}: point it where it last looked"),
+        Some(0) if source.is_live => format!("adding none: name {input} as INPUT to go on scanning"),
+        Some(0) => "with no more to read".to_owned(),
+        Some(_) => format!("going on from frame {} of {input}", source.first_frame),
+    };
+    note(format_args!("Resuming {} at {voxel_m} m a voxel: {count} frames tracked so far, {plan}", out.display()));
+    Ok(Some(run))
+}
+
+fn is_same_folder(ours: &Path, theirs: &Path) -> bool {
+    ours.canonicalize().is_ok_and(|ours| theirs.canonicalize().is_ok_and(|theirs| ours == theirs))
+}
+
+/// Brings the model back. A Ctrl-C meanwhile ends the run with nothing changed.
+pub(super) fn rebuild(run: &mut Run) -> Result<()> {
+    let Some((_, count)) = run.rebuild_progress() else { return Ok(()) };
+    let mut progress = Progress::start("Fusing", Some(count))?;
+    while run.rebuild_progress().is_some() {
+        anyhow::ensure!(!interrupt::requested(), "interrupted before the model was whole, so nothing was changed");
+        run.rebuild_next()?;
+        progress.advance("");
+    }
+    Ok(())
+}

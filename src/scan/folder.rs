@@ -1,0 +1,145 @@
+//! `DIR/journal`: its files, and the lock that admits one writer.
+//!
+//! Each scan made in a folder has a number. The one before it stays until the new one is saved, so a run that fails
+//! has harmed nothing.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Error, Result, anyhow, bail};
+
+use super::contents::Contents;
+use super::log::Log;
+use crate::output;
+
+const JOURNAL_FOLDER: &str = "journal";
+const LOCK_FILE: &str = "lock";
+
+/// The files of one scan.
+#[derive(Clone, PartialEq)]
+pub(super) struct Files {
+    stem: PathBuf,
+    number: u32,
+}
+
+impl Files {
+    fn numbered(folder: &Path, number: u32) -> Self {
+        Self { stem: folder.join(JOURNAL_FOLDER).join(number.to_string()), number }
+    }
+
+    /// The newest comes first.
+    pub fn all_in(folder: &Path) -> Vec<Self> {
+        let entries = fs::read_dir(folder.join(JOURNAL_FOLDER)).into_iter().flatten().flatten();
+        let number = |entry: fs::DirEntry| entry.file_name().to_str()?.strip_suffix(".frames")?.parse().ok();
+        let mut all: Vec<_> = entries.filter_map(number).map(|number| Self::numbered(folder, number)).collect();
+        all.sort_by_key(|files| std::cmp::Reverse(files.number));
+        all
+    }
+
+    pub fn log(&self) -> PathBuf {
+        self.stem.with_extension("frames")
+    }
+
+    pub fn correction(&self) -> PathBuf {
+        self.stem.with_extension("corrected")
+    }
+
+    pub fn saved(&self) -> PathBuf {
+        self.stem.with_extension("saved")
+    }
+
+    fn peek(&self) -> Result<Option<Contents>> {
+        Ok(Contents::read(&Log::open(&self.log())?, u64::MAX, None)?.map(|(contents, _)| contents))
+    }
+
+    /// The log goes last, since its name is what keeps the number taken.
+    pub fn remove(&self) {
+        for path in [self.saved(), self.correction(), self.log()] {
+            fs::remove_file(path).ok();
+        }
+    }
+}
+
+/// The sole right to write a scan's folder. If no scan is there when it is dropped, it leaves no trace.
+pub(crate) struct Folder {
+    path: PathBuf,
+    /// The folders that had to be made, the deepest first.
+    made: Vec<PathBuf>,
+    _lock: File,
+}
+
+impl Folder {
+    pub fn lock(path: &Path) -> Result<Self> {
+        let journal = path.join(JOURNAL_FOLDER);
+        let made = path.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect();
+        let open = || File::options().write(true).create(true).truncate(false).open(journal.join(LOCK_FILE));
+        let lock =
+            fs::create_dir_all(&journal).and_then(|()| open()).with_context(|| output::cannot_write(&journal))?;
+        // A file system that has no locks is no reason to refuse a scan.
+        if let Err(TryLockError::WouldBlock) = lock.try_lock() {
+            bail!("another plumbline is writing the scan in {}; let it end, or choose another folder", path.display());
+        }
+        output::remove_abandoned(&journal);
+        Ok(Self { path: path.to_owned(), made, _lock: lock })
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// Treats the folder as made for this scan.
+    pub(super) fn remove_when_empty(&mut self) {
+        self.made = vec![self.path.clone()];
+    }
+
+    pub(super) fn unused_files(&self) -> Files {
+        let newest = Files::all_in(&self.path).first().map_or(0, |files| files.number);
+        let files = Files::numbered(&self.path, newest.wrapping_add(1));
+        files.remove();
+        files
+    }
+
+    pub(super) fn remove_all_but(&self, kept: Option<&Files>) {
+        Files::all_in(&self.path).iter().filter(|files| Some(*files) != kept).for_each(Files::remove);
+    }
+}
+
+impl Drop for Folder {
+    fn drop(&mut self) {
+        if Files::all_in(&self.path).is_empty() {
+            let journal = self.path.join(JOURNAL_FOLDER);
+            fs::remove_file(journal.join(LOCK_FILE)).ok();
+            // Only an empty folder goes.
+            [&journal].into_iter().chain(&self.made).for_each(|folder| drop(fs::remove_dir(folder)));
+        }
+    }
+}
+
+/// Whether `folder` has a journal.
+pub(crate) fn is_in(folder: &Path) -> bool {
+    !Files::all_in(folder).is_empty()
+}
+
+/// The newest scan in `folder`, without its corrections. It takes no lock.
+pub(crate) fn peek(folder: &Path) -> Result<Contents> {
+    let newest = Files::all_in(folder).iter().find_map(|files| files.peek().transpose());
+    newest.unwrap_or_else(|| Err(none_in(folder)))
+}
+
+/// Whether `folder` holds frames from a camera, saved or not. A journal that cannot be read may, so it counts.
+pub(crate) fn holds_live_scan(folder: &Path) -> bool {
+    let is_live = |contents: Contents| contents.is_live && !contents.kept.is_empty();
+    output::holds_live_result(folder)
+        || Files::all_in(folder).iter().any(|files| files.peek().map_or(true, |read| read.is_some_and(is_live)))
+}
+
+/// The error for a folder without a journal.
+pub(crate) fn none_in(folder: &Path) -> Error {
+    let name = folder.display();
+    if output::holds_result(folder) {
+        return anyhow!(
+            "{name} has a result but no journal of its frames, as from an earlier plumbline; scan its input again"
+        );
+    }
+    anyhow!("there is no scan in {name}; give the folder that a scan was made in")
+}

@@ -1,0 +1,143 @@
+//! What a journal's log can say.
+
+use std::path::PathBuf;
+
+use anyhow::{Result, bail};
+use serde::{Deserialize, Serialize};
+
+use super::calibration;
+use super::wire::{Put, Take};
+use crate::geometry::{Calibration, StampedPose, Trajectory};
+use crate::input::Bytes;
+
+/// How far a frame's pose can be trusted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Grade {
+    Good,
+    Poor,
+    /// It came from `--poses`, or from a library's user.
+    Given,
+}
+
+/// Why a frame has no pose.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Miss {
+    Lost,
+    /// The given poses have none for it.
+    Unposed,
+    /// It could not be read.
+    Skipped,
+}
+
+/// What the frames come from, and how it was opened.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Source {
+    /// As a person would name it, with any path made absolute.
+    pub input: String,
+    pub is_live: bool,
+    /// Whether its stamps stand for frame numbers.
+    pub is_numbered: bool,
+    pub first_frame: usize,
+    pub end_frame: Option<usize>,
+    pub calibration_file: Option<PathBuf>,
+    pub depth_units_per_m: Option<f64>,
+    /// Those given on opening it.
+    pub warnings: Vec<String>,
+    #[serde(skip)]
+    pub given_poses: Option<Trajectory>,
+}
+
+#[derive(Clone)]
+pub(super) enum Record {
+    Calibration(Box<Calibration>),
+    /// As a settings file.
+    Settings(String),
+    Source(Box<Source>),
+    /// The record of a kept frame also has its images.
+    Tracked {
+        input_index: usize,
+        grade: Grade,
+        pose: StampedPose,
+    },
+    Missed {
+        input_index: usize,
+        miss: Miss,
+    },
+    /// Takes back the frames from this moment on.
+    Undo {
+        from_s: f64,
+    },
+    /// This many more frames of a live source went by unread.
+    Dropped(usize),
+}
+
+impl Record {
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        let mut out = Vec::new();
+        match self {
+            Self::Calibration(sensor) => {
+                out.push(b'C');
+                calibration::put(&mut out, sensor)?;
+            }
+            Self::Settings(text) => {
+                out.push(b'S');
+                out.put_counted(text.as_bytes());
+            }
+            Self::Source(source) => {
+                out.push(b'I');
+                out.put_counted(toml::to_string(source)?.as_bytes());
+                source.given_poses.iter().for_each(|poses| out.put_trajectory(poses));
+            }
+            Self::Tracked { input_index, grade, pose } => {
+                out.extend([b'T', *grade as u8]);
+                out.put_u64(*input_index as u64);
+                out.put_stamped(pose);
+            }
+            Self::Missed { input_index, miss } => {
+                out.extend([b'M', *miss as u8]);
+                out.put_u64(*input_index as u64);
+            }
+            Self::Undo { from_s } => {
+                out.push(b'U');
+                out.put_f64s(&[*from_s]);
+            }
+            Self::Dropped(count) => {
+                out.push(b'D');
+                out.put_u32(*count as u32);
+            }
+        }
+        Ok(out)
+    }
+
+    /// None for a kind that a later program added, and that this one can do without.
+    pub fn decode(body: &[u8]) -> Result<Option<Self>> {
+        let mut bytes = Bytes(body);
+        Ok(Some(match bytes.array()? {
+            [b'C'] => Self::Calibration(Box::new(calibration::take(&mut bytes)?)),
+            [b'S'] => Self::Settings(bytes.string()?),
+            [b'I'] => {
+                let source = toml::from_str(&bytes.string()?)?;
+                let given_poses = (!bytes.0.is_empty()).then(|| bytes.trajectory()).transpose()?;
+                Self::Source(Box::new(Source { given_poses, ..source }))
+            }
+            [b'T'] => Self::Tracked {
+                grade: one_of(&mut bytes, [Grade::Good, Grade::Poor, Grade::Given])?,
+                input_index: bytes.u64()?.try_into()?,
+                pose: bytes.stamped()?,
+            },
+            [b'M'] => Self::Missed {
+                miss: one_of(&mut bytes, [Miss::Lost, Miss::Unposed, Miss::Skipped])?,
+                input_index: bytes.u64()?.try_into()?,
+            },
+            [b'U'] => Self::Undo { from_s: bytes.f64s::<1>()?[0] },
+            [b'D'] => Self::Dropped(bytes.u32()? as usize),
+            _ => return Ok(None),
+        }))
+    }
+}
+
+fn one_of<T: Copy>(bytes: &mut Bytes, choices: [T; 3]) -> Result<T> {
+    let [index @ 0..3] = bytes.array()? else { bail!("a frame's outcome is not a known one") };
+    Ok(choices[usize::from(index)])
+}

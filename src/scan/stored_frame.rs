@@ -1,0 +1,67 @@
+//! The images of kept frames, wherever they are on their way to the disk.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use anyhow::{Context, Result, anyhow};
+
+use super::images;
+use super::log::{Log, Place};
+use crate::geometry::Frame;
+use crate::input::read_ahead::{ReadAhead, thread_count};
+
+/// A handle to one frame's images. Any thread can read it, at any time, and always gets the same pixels.
+#[derive(Clone)]
+pub(crate) struct StoredFrame(Arc<Mutex<Stage>>);
+
+enum Stage {
+    Raw(Box<Frame>),
+    Encoded(Arc<Vec<u8>>),
+    Written(Log, Place),
+}
+
+impl StoredFrame {
+    pub(super) fn queued(frame: Frame) -> Self {
+        Self(Arc::new(Stage::Raw(Box::new(frame)).into()))
+    }
+
+    pub(super) fn written(log: &Log, place: Place) -> Self {
+        Self(Arc::new(Stage::Written(log.clone(), place).into()))
+    }
+
+    /// The frame with its depth as it was, and its colour as JPEG gives it back.
+    pub fn read(&self) -> Result<Frame> {
+        images::decode(&self.encoded()?)
+    }
+
+    /// Whichever thread asks first does the encoding.
+    pub(super) fn encoded(&self) -> Result<Arc<Vec<u8>>> {
+        let mut stage = self.stage();
+        match &*stage {
+            Stage::Raw(frame) => {
+                let bytes = Arc::new(images::encode(frame)?);
+                *stage = Stage::Encoded(Arc::clone(&bytes));
+                Ok(bytes)
+            }
+            Stage::Encoded(bytes) => Ok(Arc::clone(bytes)),
+            Stage::Written(log, place) => log
+                .images(*place)
+                .map(Arc::new)
+                .with_context(|| format!("cannot read a frame in {}", log.path().display())),
+        }
+    }
+
+    /// Frees the memory of a frame that is now on the disk.
+    pub(super) fn settle(&self, log: &Log, place: Place) {
+        *self.stage() = Stage::Written(log.clone(), place);
+    }
+
+    fn stage(&self) -> MutexGuard<'_, Stage> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// These frames in their order, decoded a few ahead on other threads.
+pub(crate) fn read_ahead(frames: Vec<StoredFrame>) -> Result<impl Iterator<Item = Result<Frame>> + Send> {
+    let frames = ReadAhead::start(0..frames.len(), thread_count(), move |index| frames[index].read())?;
+    Ok(frames.map(|frame| frame.map_err(|skipped| anyhow!(skipped.reason))))
+}

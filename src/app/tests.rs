@@ -4,6 +4,7 @@
 
 #[cfg(target_os = "linux")]
 mod camera;
+mod keeping;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -354,6 +355,8 @@ fn a_lost_device_ends_the_scan_with_an_error() {
     window.harness.state_mut().dialog = Some(Dialog::after_fault(gpu.check().unwrap_err()));
     window.wait_for("The graphics device failed");
     assert!(window.shows("you can scan again"));
+    drop(session);
+    assert_eq!(Workspace(folder.path().join("workspace")).unfinished().len(), 1);
 }
 
 #[test]

@@ -1,8 +1,8 @@
 //! `plumbline reconstruct`
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Error, Result, ensure};
 use clap::Args;
 use indicatif::HumanCount;
 
@@ -45,7 +45,8 @@ impl Reconstruct {
         // What was assumed is said first, while stopping still saves time.
         let mut early_warnings = run.warnings();
         early_warnings.iter().for_each(warn);
-        let summary = scan(&mut run, &mut early_warnings).and_then(|()| save(&mut run, &self.out));
+        let summary = scan(&mut run, &mut early_warnings).and_then(|()| run.save(&self.out, drop));
+        let summary = summary.map_err(|error| rescue(&mut run, error));
         let warnings = summary.as_ref().map_or_else(|_| run.warnings(), |summary| summary.report.warnings.clone());
         warnings.iter().filter(|warning| !early_warnings.contains(warning)).for_each(warn);
         if run.has_no_surface() && !self.resume {
@@ -78,16 +79,13 @@ impl Reconstruct {
 }
 
 /// A live scan cannot be made again, so if its folder fails, it goes to the system's temporary one.
-fn save(run: &mut Run, folder: &Path) -> Result<Summary> {
-    let error = match run.save(folder, drop) {
-        Err(error) if run.input().feed().is_some() => error,
-        saved => return saved,
-    };
+fn rescue(run: &mut Run, error: Error) -> Error {
     let refuge = std::env::temp_dir().join(format!("plumbline-scan-{}", std::process::id()));
-    match run.save(&refuge, drop) {
-        Ok(_) => Err(error.context(format!("the scan was saved in {} instead; move it from there", refuge.display()))),
-        Err(_) => Err(error),
+    let has_new_frames = run.input().feed().is_some() && run.rebuild_progress().is_none();
+    if has_new_frames && run.save(&refuge, drop).is_ok() {
+        return error.context(format!("the scan was saved in {} instead; move it from there", refuge.display()));
     }
+    error
 }
 
 fn scan(run: &mut Run, told: &mut Vec<String>) -> Result<()> {

@@ -1,5 +1,8 @@
 //! One capture of an RGB-D sensor.
 
+use std::fmt;
+use std::sync::Arc;
+
 use image::{ImageBuffer, Luma, RgbImage};
 use nalgebra::Vector3;
 
@@ -22,11 +25,54 @@ pub struct Frame {
     pub exposure_s: Option<f64>,
     /// The direction against gravity, from an accelerometer. Its length does not matter.
     pub up_in_camera: Option<Vector3<f64>>,
+    pub(crate) source_jpeg: SourceJpeg,
 }
 
 impl Frame {
     /// A frame whose two images were taken at the same moment.
     pub fn new(stamp_s: f64, depth: DepthImage, colour: Option<RgbImage>) -> Self {
-        Self { stamp_s, depth, colour, colour_stamp_s: stamp_s, exposure_s: None, up_in_camera: None }
+        Self {
+            stamp_s,
+            depth,
+            colour,
+            colour_stamp_s: stamp_s,
+            exposure_s: None,
+            up_in_camera: None,
+            source_jpeg: SourceJpeg::default(),
+        }
+    }
+}
+
+/// The file that a colour image was decoded from. Keeping that costs no encoding, and no second loss.
+#[derive(Clone, Default)]
+pub(crate) struct SourceJpeg(Option<(Arc<[u8]>, Fingerprint)>);
+
+type Fingerprint = ((u32, u32), u32);
+
+impl SourceJpeg {
+    pub fn new(bytes: Arc<[u8]>, decoded: &RgbImage) -> Self {
+        Self(Some((bytes, fingerprint(decoded))))
+    }
+
+    /// None if the image has been changed since, as a library's user may do.
+    pub fn of(&self, colour: &RgbImage) -> Option<&[u8]> {
+        self.0.as_ref().filter(|(_, decoded)| *decoded == fingerprint(colour)).map(|(bytes, _)| &**bytes)
+    }
+}
+
+fn fingerprint(image: &RgbImage) -> Fingerprint {
+    (image.dimensions(), crc32fast::hash(image))
+}
+
+/// Where its pixels came from makes no difference to a frame.
+impl PartialEq for SourceJpeg {
+    fn eq(&self, _: &Self) -> bool {
+        true
+    }
+}
+
+impl fmt::Debug for SourceJpeg {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("..")
     }
 }

@@ -13,6 +13,7 @@ mod trajectory;
 
 pub(crate) use bounds::Bounds;
 pub use camera::{Calibration, Camera};
+pub(crate) use frame::SourceJpeg;
 pub use frame::{DepthImage, Frame};
 pub use mesh::Mesh;
 pub(crate) use photometry::{Photometry, Vignette};

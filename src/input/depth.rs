@@ -71,7 +71,7 @@ impl Survey {
         let mut readings: Vec<f64> = match pixels {
             Pixels::Integers(image) => image.iter().filter(|&&units| units < u16::MAX).map(|&u| u.into()).collect(),
             Pixels::Floats(image) => image.iter().map(|&value| value.into()).collect(),
-            Pixels::Picture(picture) => return Err(not_depth(picture)),
+            Pixels::Picture(picture, _) => return Err(not_depth(picture)),
         };
         readings.retain(|reading| reading.is_normal() && *reading > 0.0 && *reading != f64::from(u16::MAX));
         let (is_float, highest) = (matches!(pixels, Pixels::Floats(_)), readings.iter().copied().fold(0.0, f64::max));
@@ -129,7 +129,7 @@ pub(super) fn convert(pixels: Pixels, float_units_per_m: Option<f64>) -> Result<
     match (pixels, float_units_per_m) {
         (Pixels::Integers(depth), None) => Ok(depth),
         (Pixels::Floats(depth), Some(units_per_m)) => Ok(quantised(&depth, FLOAT_UNITS_PER_M / units_per_m)),
-        (Pixels::Picture(picture), _) => Err(not_depth(&picture)),
+        (Pixels::Picture(picture, _), _) => Err(not_depth(&picture)),
         _ => bail!("its numbers are of another type than those of the other depth images"),
     }
 }

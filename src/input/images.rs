@@ -3,13 +3,14 @@
 use std::fs;
 use std::io::Cursor;
 use std::path::Path;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, bail, ensure};
 use image::{DynamicImage, ImageBuffer, ImageDecoder, ImageFormat, ImageReader, Luma, RgbImage};
 use tiff::decoder::DecodingResult;
 
 use super::binary::{self, Bytes};
-use crate::geometry::DepthImage;
+use crate::geometry::{DepthImage, SourceJpeg};
 
 /// The extensions that mark a file as an image. EXR is here so that it is refused by name, and not overlooked.
 pub(super) const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "pgm", "ppm", "pfm", "tif", "tiff", "npy", "exr"];
@@ -21,8 +22,8 @@ pub(super) type FloatImage = ImageBuffer<Luma<f32>, Vec<f32>>;
 pub(crate) enum Pixels {
     Integers(DepthImage),
     Floats(FloatImage),
-    /// Anything meant to be looked at.
-    Picture(DynamicImage),
+    /// Anything meant to be looked at, and the JPEG that it came from.
+    Picture(DynamicImage, Option<Arc<[u8]>>),
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -36,7 +37,7 @@ impl Pixels {
         match self {
             Self::Integers(image) => image.dimensions().into(),
             Self::Floats(image) => image.dimensions().into(),
-            Self::Picture(image) => [image.width(), image.height()],
+            Self::Picture(image, _) => [image.width(), image.height()],
         }
     }
 
@@ -54,8 +55,15 @@ impl Pixels {
         match self {
             Self::Integers(grey) => Ok(grey.into()),
             Self::Floats(_) => bail!("it holds floating-point numbers, not a picture"),
-            Self::Picture(picture) => Ok(picture),
+            Self::Picture(picture, _) => Ok(picture),
         }
+    }
+
+    pub fn into_colour(self) -> Result<(RgbImage, SourceJpeg)> {
+        let jpeg = if let Self::Picture(_, jpeg) = &self { jpeg.clone() } else { None };
+        let colour = self.into_picture()?.into_rgb8();
+        let source = jpeg.map(|bytes| SourceJpeg::new(bytes, &colour)).unwrap_or_default();
+        Ok((colour, source))
     }
 
     pub fn integers(size: [u32; 2], bytes: &[u8], endian: Endian) -> Result<Self> {
@@ -70,17 +78,17 @@ impl Pixels {
 
     pub fn rgb(size: [u32; 2], bytes: Vec<u8>) -> Result<Self> {
         let image: RgbImage = image_of(size, bytes)?;
-        Ok(Self::Picture(image.into()))
+        Ok(Self::Picture(image.into(), None))
     }
 
     pub fn grey(size: [u32; 2], bytes: Vec<u8>) -> Result<Self> {
-        Ok(Self::Picture(DynamicImage::ImageLuma8(image_of(size, bytes)?)))
+        Ok(Self::Picture(DynamicImage::ImageLuma8(image_of(size, bytes)?), None))
     }
 
     pub fn with_red_and_blue_swapped(self) -> Result<Self> {
         let mut image = self.into_picture()?.into_rgb8();
         image.pixels_mut().for_each(|pixel| pixel.0.swap(0, 2));
-        Ok(Self::Picture(image.into()))
+        Ok(Self::Picture(image.into(), None))
     }
 }
 
@@ -126,7 +134,7 @@ fn compressed(bytes: &[u8], format: ImageFormat) -> Result<Pixels> {
         DynamicImage::ImageRgb16(image) if image.pixels().all(|pixel| pixel.0 == [pixel[0]; 3]) => {
             Pixels::Integers(DepthImage::from_fn(image.width(), image.height(), |x, y| Luma([image[(x, y)][0]])))
         }
-        picture => Pixels::Picture(picture),
+        picture => Pixels::Picture(picture, (format == ImageFormat::Jpeg).then(|| bytes.into())),
     })
 }
 

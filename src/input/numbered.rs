@@ -71,7 +71,7 @@ fn holds_distances(series: &Series) -> bool {
     let is_jpeg = series.pattern.ends_with(".jpg") || series.pattern.ends_with(".jpeg");
     let mut samples =
         series.files.iter().take(if is_jpeg { 0 } else { 4 }).filter_map(|(_, path)| images::read(path).ok());
-    samples.next().is_some_and(|pixels| !matches!(pixels, Pixels::Picture(_)))
+    samples.next().is_some_and(|pixels| !matches!(pixels, Pixels::Picture(..)))
 }
 
 pub(super) fn open(folder: &Listing, Images { depth, colour, rivals }: Images) -> Contents {

@@ -101,13 +101,16 @@ fn assemble(contents: Contents, options: &InputOptions) -> Result<Recording> {
         let Capture { depth, colour, up_in_camera } = capture(index)?;
         let colour = colour.zip(colour_size);
         let colour_stamp_s = colour.as_ref().map(|(shot, _)| shot.stamp_s);
+        let (stamp_s, depth) =
+            (depth.stamp_s, depth.read_as(|pixels| depth::convert(pixels.sized(depth_size)?, float_units_per_m))?);
+        let colour = colour.map(|(shot, size)| shot.read_as(|pixels| pixels.sized(size)?.into_colour()));
+        let (colour, source_jpeg) = colour.transpose()?.unzip();
         Ok(Frame {
-            stamp_s: depth.stamp_s,
-            depth: depth.read_as(|pixels| depth::convert(pixels.sized(depth_size)?, float_units_per_m))?,
-            colour: (colour
-                .map(|(shot, size)| shot.read_as(|pixels| Ok(pixels.sized(size)?.into_picture()?.into_rgb8()))))
-            .transpose()?,
-            colour_stamp_s: colour_stamp_s.unwrap_or(depth.stamp_s),
+            stamp_s,
+            depth,
+            colour,
+            source_jpeg: source_jpeg.unwrap_or_default(),
+            colour_stamp_s: colour_stamp_s.unwrap_or(stamp_s),
             exposure_s: colour_stamp_s.and_then(|stamp_s| exposures.as_ref()?.exposure_s(stamp_s)),
             up_in_camera,
         })

@@ -20,7 +20,11 @@ pub(super) fn encode(frame: &Frame) -> Result<Vec<u8>> {
     out.put_u32(width);
     out.put_u32(height);
     out.put_counted(&zstd::bulk::compress(&changes(&frame.depth.as_raw()[..(width * height) as usize]), ZSTD_LEVEL)?);
-    out.put_counted(&frame.colour.as_ref().map(jpeg).transpose()?.unwrap_or_default());
+    match frame.colour.as_ref().map(|colour| (colour, frame.source_jpeg.of(colour))) {
+        Some((_, Some(source))) => out.put_counted(source),
+        Some((colour, None)) => out.put_counted(&jpeg(colour)?),
+        None => out.put_counted(&[]),
+    }
     Ok(out)
 }
 

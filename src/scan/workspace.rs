@@ -36,11 +36,9 @@ impl Workspace {
 
     /// A new folder for a scan of `input`. It takes the place of any earlier replay of the same recording.
     pub fn claim(&self, input: &str) -> Result<Folder> {
-        for replay in self.unfinished().iter().filter(|scan| !scan.is_live && scan.input == input) {
-            if let Ok(mut folder) = Folder::lock(&replay.folder) {
-                folder.remove_when_empty();
-                folder.remove_all_but(None);
-            }
+        let is_spent = |scan: &Unfinished| scan.frame_count == 0 || !scan.is_live && scan.input == input;
+        for folder in self.abandoned().filter(is_spent).filter_map(|scan| self.lock(&scan.folder).ok()) {
+            folder.remove_all_but(None);
         }
         fs::create_dir_all(&self.0).with_context(|| output::cannot_write(&self.0))?;
         let mut number = 1;
@@ -64,16 +62,20 @@ impl Workspace {
 
     /// The newest comes first.
     pub fn unfinished(&self) -> Vec<Unfinished> {
+        let mut scans: Vec<_> = self.abandoned().filter(|scan| scan.frame_count > 0).collect();
+        scans.sort_by_key(|scan| std::cmp::Reverse(scan.begun));
+        scans
+    }
+
+    fn abandoned(&self) -> impl Iterator<Item = Unfinished> {
         let describe = |entry: fs::DirEntry| {
             let folder = entry.path();
-            let contents = peek(&folder).ok().filter(|contents| !contents.kept.is_empty())?;
+            let contents = peek(&folder).ok()?;
             drop(Folder::lock(&folder).ok()?);
             let (is_live, frame_count) = (contents.is_live, contents.grades.len());
             let begun = entry.metadata().and_then(|metadata| metadata.modified()).ok()?;
             Some(Unfinished { folder, input: contents.source.input, is_live, frame_count, begun })
         };
-        let mut scans: Vec<_> = fs::read_dir(&self.0).into_iter().flatten().flatten().filter_map(describe).collect();
-        scans.sort_by_key(|scan| std::cmp::Reverse(scan.begun));
-        scans
+        fs::read_dir(&self.0).into_iter().flatten().flatten().filter_map(describe)
     }
 }

@@ -208,6 +208,21 @@ fn an_astra_with_colour_through_openni_scans_too() {
 }
 
 #[test]
+fn a_killed_live_scan_is_guarded_and_goes_on_with_the_camera() {
+    let Some(rig) = Rig::new() else { return };
+    let running = rig.start("reconstruct astra --voxel 0.02 --out scan");
+    rig.wait_until(|| rig.sandbox.path("scan/journal/1.frames").metadata().is_ok_and(|file| file.len() > 1_000_000));
+    drop(running);
+    rig.sandbox.fails("reconstruct demo:small.toml --frames ..2 --out scan", 1, "--overwrite");
+    assert!(rig.sandbox.succeeds("reconstruct --out scan --resume").stderr.contains("name astra"));
+    let before = Scan::read(&rig.sandbox, "scan").trajectory.len();
+    rig.succeeds("reconstruct astra --frames ..20 --out scan --resume");
+    let scan = Scan::read(&rig.sandbox, "scan");
+    assert!(before > 2 && scan.trajectory.len() > before + 10 && scan.report["live"] == true);
+    assert!(scan.trajectory.is_sorted_by(|a, b| a[0] < b[0]));
+}
+
+#[test]
 fn with_no_runtime_the_camera_is_refused_with_the_remedy() {
     let sandbox = Sandbox::new();
     for (library, cause) in [("other.so", "no OpenNI2 runtime"), ("libOpenNI2.so", "cannot be loaded")] {

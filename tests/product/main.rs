@@ -10,6 +10,7 @@ mod outcome;
 mod real_data;
 mod reconstruct;
 mod record;
+mod resume;
 mod sandbox;
 #[cfg(target_os = "linux")]
 #[path = "../stand_in/mod.rs"]

@@ -95,7 +95,7 @@ impl Simulator {
             sensor.read_colour(&view, colour_stamp_s, &motion)
         });
         let up_in_camera = sensor.read_up(world_from_depth.inverse_transform_vector(&Vector3::z()), stamp_s);
-        Frame { stamp_s, depth, colour, colour_stamp_s, exposure_s: None, up_in_camera }
+        Frame { colour_stamp_s, up_in_camera, ..Frame::new(stamp_s, depth, colour) }
     }
 }
 

@@ -135,7 +135,7 @@ fn associated(folder: &Path, list: &Path, warnings: &mut Vec<String>) -> Result<
 
 /// The pixels tell which column is depth, or failing that, the paths.
 fn is_depth_first(folder: &Path, rows: &[[Listed; 2]]) -> bool {
-    let is_picture = |(_, path): &Listed| Some(matches!(read_listed(&folder.join(path)).ok()?, Pixels::Picture(_)));
+    let is_picture = |(_, path): &Listed| Some(matches!(read_listed(&folder.join(path)).ok()?, Pixels::Picture(..)));
     let by_pixels = rows.iter().take(8).find_map(|[first, second]| {
         let (first, second) = (is_picture(first)?, is_picture(second)?);
         (first != second).then_some(second)

@@ -90,6 +90,7 @@ fn link_blocks(
             nodes[place].y = block.y;
             nodes[place].z = block.z;
             nodes[place].home = home;
+            atomicStore(&nodes[place].changed_at, fusion.number);
             nodes[place].next = atomicExchange(&heads[head_index(block.xy)], place + 1u);
         }
     }

@@ -1,16 +1,24 @@
-// Counts the blocks on the GPU that hold no observed voxel, and so waste their memory.
+// Counts the blocks on the GPU that hold no observed voxel, and so waste their memory; and the planes.
 
 #import shared/dispatch
 #import volume/skip_list
 #import volume/pool
+#import planes/array
 
-@group(0) @binding(3) var<storage, read_write> empty_blocks: atomic<u32>;
+struct Census {
+    empty_blocks: atomic<u32>,
+    planes: u32,
+}
+
+@group(0) @binding(3) var<storage> planes: PlaneArray;
+@group(0) @binding(4) var<storage, read_write> census: Census;
 
 @compute @workgroup_size(GROUP)
-fn count_empty(@builtin(global_invocation_id) id: vec3u) {
+fn take_census(@builtin(global_invocation_id) id: vec3u) {
+    if id.x == 0u { census.planes = planes.live_count; }
     if id.x >= grid.block_count || nodes[id.x].home == NO_HOME { return; }
     for (var voxel = 0; voxel < 512; voxel++) {
         if load_voxel(nodes[id.x].home, vec3(voxel, voxel >> 3u, voxel >> 6u)).weight > 0.0 { return; }
     }
-    atomicAdd(&empty_blocks, 1u);
+    atomicAdd(&census.empty_blocks, 1u);
 }

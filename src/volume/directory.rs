@@ -6,6 +6,8 @@ use super::pool::Home;
 
 /// A block's position, counted in blocks.
 pub type Block = [i32; 3];
+/// The x and y of the blocks above one another.
+pub type Column = [i32; 2];
 /// A block's number in the skip list, from 1.
 pub type BlockId = u32;
 
@@ -19,11 +21,11 @@ pub struct Entry {
     pub swapped: Option<Box<[[u32; 2]]>>,
 }
 
-/// Blocks are never removed, so their numbers hold for good.
+/// A block's number holds until some are [removed](Self::remove).
 #[derive(Default)]
 pub struct Directory {
     entries: Vec<Entry>,
-    columns: BTreeMap<[i32; 2], Vec<BlockId>>,
+    columns: BTreeMap<Column, Vec<BlockId>>,
     ids: HashMap<Block, BlockId>,
     pub patch_count: u32,
     pub swapped_count: u32,
@@ -31,10 +33,25 @@ pub struct Directory {
 
 impl Directory {
     pub fn push(&mut self, block: Block, home: Home) {
-        self.entries.push(Entry { block, home, raised_at: None, swapped: None });
+        self.add(Entry { block, home, raised_at: None, swapped: None });
+    }
+
+    fn add(&mut self, entry: Entry) {
+        let block = entry.block;
+        self.patch_count += u32::from(entry.home.is_patch());
+        self.swapped_count += u32::from(entry.swapped.is_some());
+        self.entries.push(entry);
         let id = self.block_count();
         self.columns.entry([block[0], block[1]]).or_default().push(id);
         self.ids.insert(block, id);
+    }
+
+    /// Takes out the blocks of the chosen columns. The rest keep their order, and are numbered anew.
+    pub fn remove(&mut self, is_chosen: impl Fn(Column) -> bool) -> Vec<Entry> {
+        let entries = std::mem::take(self).entries.into_iter();
+        let (removed, kept): (_, Vec<_>) = entries.partition(|entry| is_chosen([entry.block[0], entry.block[1]]));
+        kept.into_iter().for_each(|entry| self.add(entry));
+        removed
     }
 
     pub fn block_count(&self) -> u32 {
@@ -58,7 +75,7 @@ impl Directory {
     }
 
     /// The blocks of the columns from `first` to `last`, both included.
-    pub fn within(&self, first: [i32; 2], last: [i32; 2]) -> impl Iterator<Item = BlockId> {
+    pub fn within(&self, first: Column, last: Column) -> impl Iterator<Item = BlockId> {
         let columns = (first[0]..=last[0]).flat_map(move |x| self.columns.range([x, first[1]]..=[x, last[1]]));
         columns.flat_map(|(_, ids)| ids.iter().copied())
     }

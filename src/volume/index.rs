@@ -3,6 +3,7 @@
 use anyhow::{Result, ensure};
 use nalgebra::Vector2;
 
+use super::directory::Column;
 use crate::gpu::{Buffer, Commands, Gpu};
 
 /// The index reaches this many columns past the scan when it grows, and grows when half of that is left.
@@ -16,7 +17,7 @@ pub struct Columns {
 }
 
 impl Columns {
-    fn around([x, y]: [i32; 2], margin: i32) -> Self {
+    fn around([x, y]: Column, margin: i32) -> Self {
         Self { first: Vector2::new(x - margin, y - margin), end: Vector2::new(x + margin + 1, y + margin + 1) }
     }
 
@@ -41,8 +42,13 @@ impl Index {
         Self { heads: Buffer::storage(gpu, "heads", 1), columns: None }
     }
 
+    /// Where the head of a column that it covers is.
+    pub fn place_of(&self, [x, y]: Column) -> usize {
+        self.columns.map_or(0, |Columns { first, end }| (y - first.y) * (end.x - first.x) + x - first.x) as usize
+    }
+
     /// Grows to take in these columns.
-    pub fn cover(&mut self, gpu: &Gpu, wanted: impl Iterator<Item = [i32; 2]> + Clone) -> Result<()> {
+    pub fn cover(&mut self, gpu: &Gpu, wanted: impl Iterator<Item = Column> + Clone) -> Result<()> {
         let with_margin =
             |margin| wanted.clone().map(|at| Columns::around(at, margin)).chain(self.columns).reduce(Columns::union);
         let Some(new) = with_margin(MARGIN).filter(|_| with_margin(MARGIN / 2) != self.columns) else { return Ok(()) };

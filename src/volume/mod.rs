@@ -1,6 +1,7 @@
 //! The model: a truncated signed distance field in a structured skip list, and the stages that write and read it.
 
 mod directory;
+mod erasing;
 mod fusion;
 mod index;
 mod meshing;

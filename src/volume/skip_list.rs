@@ -4,11 +4,12 @@ use anyhow::{Result, ensure};
 use bytemuck::{Pod, Zeroable};
 
 use super::VolumeSettings;
-use super::directory::{Block, Directory};
+use super::directory::{Block, BlockId, Column, Directory};
 use super::index::Index;
 use super::mover::Mover;
 use super::planes::PlaneArray;
 use super::pool::{Home, Pool, SLOT_BYTES};
+use super::statistics::Census;
 use crate::geometry::Plane;
 use crate::gpu::{Buffer, Gpu};
 
@@ -32,8 +33,19 @@ pub struct Grid {
     padding: u32,
 }
 
-/// `Node` of shaders/volume/skip_list.wgsl, which only shaders look into.
-pub type Node = [u32; 9];
+/// `Node` of shaders/volume/skip_list.wgsl.
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+pub struct Node {
+    pub column: Column,
+    z: i32,
+    pub next: BlockId,
+    home: Home,
+    pub plane: u32,
+    changed_at: u32,
+    has_surface: u32,
+    doubts: u32,
+}
 
 /// The scanned field. [`super::Fusion`] and [`super::PlaneFinder`] write it, and others read it.
 pub struct Volume {
@@ -46,6 +58,9 @@ pub struct Volume {
     pub(super) mover: Mover,
     /// The number of the fusion that is under way, or else the next.
     pub(super) fusion_number: Buffer<u32>,
+    /// How often blocks have been removed.
+    pub(super) erasures: u32,
+    pub(super) census: Census,
     /// Whether some frame had more new blocks than the whole pool holds, so that they were left out.
     pub has_left_out_blocks: bool,
     voxel_m: f64,
@@ -73,6 +88,8 @@ impl Volume {
             directory: Directory::default(),
             mover: Mover::new(gpu)?,
             fusion_number: Buffer::uniform(gpu, "fusion number"),
+            erasures: 0,
+            census: Census::new(gpu)?,
             has_left_out_blocks: false,
             voxel_m: settings.voxel_m,
             fusions: 0,
@@ -126,7 +143,7 @@ impl Volume {
         self.publish(gpu);
     }
 
-    fn publish(&self, gpu: &Gpu) {
+    pub(super) fn publish(&self, gpu: &Gpu) {
         let grid = Grid {
             first_column: self.index.columns.map_or([0; 2], |columns| columns.first.into()),
             column_count: self.index.columns.map_or([0; 2], |columns| columns.size().into()),

@@ -1,9 +1,12 @@
 //! How much memory the volume takes, and how well it is used.
 
+use std::cell::RefCell;
+
 use anyhow::Result;
 use serde::Serialize;
 
 use super::Volume;
+use super::planes::PLANE_BYTES;
 use super::pool::{LAYER_BYTES, SLOT_BYTES};
 use super::skip_list::Node;
 use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over};
@@ -33,6 +36,19 @@ pub struct VolumeStatistics {
     pub blocks_swapped_out: u32,
 }
 
+/// Counts the blocks that are empty on the GPU, and the planes.
+pub struct Census {
+    kernel: RefCell<Kernel>,
+    counts: Buffer<[u32; 2]>,
+}
+
+impl Census {
+    pub fn new(gpu: &Gpu) -> Result<Self> {
+        let [kernel] = Kernel::compile(gpu, "volume/census", ["take_census"], &[])?;
+        Ok(Self { kernel: RefCell::new(kernel), counts: Buffer::storage(gpu, "census", 1) })
+    }
+}
+
 impl Volume {
     /// The GPU memory that the volume holds.
     pub fn allocated_bytes(&self) -> u64 {
@@ -55,8 +71,9 @@ impl Volume {
         let patch_bytes = u64::from(plane_blocks) * LAYER_BYTES;
         let header_bytes = u64::from(blocks) * size_of::<Node>() as u64;
         let block_bytes = voxel_bytes + patch_bytes + header_bytes;
+        let [empty_blocks, planes] = self.take_census(gpu)?;
         // An empty block is taken to be of the larger kind.
-        let empty_bytes = u64::from(self.count_empty(gpu)?) * (SLOT_BYTES + size_of::<Node>() as u64);
+        let empty_bytes = u64::from(empty_blocks) * (SLOT_BYTES + size_of::<Node>() as u64);
         let span = |axis: usize| {
             let along = || directory.entries().map(|(_, entry)| entry.block[axis]);
             along().min().zip(along().max()).map_or(0, |(low, high)| u64::from(high.abs_diff(low)) + 1)
@@ -66,7 +83,7 @@ impl Volume {
             plane_blocks,
             index_bytes: self.index.heads.size(),
             voxel_bytes,
-            plane_bytes: patch_bytes + self.planes.bytes_in_use(gpu)?,
+            plane_bytes: patch_bytes + u64::from(planes) * PLANE_BYTES,
             header_bytes,
             allocated_bytes: self.allocated_bytes(),
             storage_efficiency: block_bytes.saturating_sub(empty_bytes) as f64
@@ -78,15 +95,17 @@ impl Volume {
         })
     }
 
-    fn count_empty(&self, gpu: &Gpu) -> Result<u32> {
-        let [mut kernel] = Kernel::compile(gpu, "volume/census", ["count_empty"], &[])?;
-        let count = Buffer::<u32>::storage(gpu, "empty blocks", 1);
+    fn take_census(&self, gpu: &Gpu) -> Result<[u32; 2]> {
+        let Census { kernel, counts } = &self.census;
         let mut commands = Commands::new(gpu);
+        commands.clear(counts);
         let all_blocks = Over::Items(self.directory.block_count());
-        kernel.run_on(&mut commands, &self.pool.sheets, &self.bindings(&[&count]), all_blocks);
+        let buffers = self.bindings(&[&self.planes.buffer, counts]);
+        kernel.borrow_mut().run_on(&mut commands, &self.pool.sheets, &buffers, all_blocks);
         commands.submit();
         let swapped = self.directory.entries().filter_map(|(_, entry)| entry.swapped.as_ref());
         let weightless = swapped.filter(|words| words.iter().all(|[distance, _]| distance >> 16 == 0)).count();
-        Ok(count.download(gpu, 1)?[0] + weightless as u32)
+        let [empty_blocks, planes] = counts.download(gpu, 1)?[0];
+        Ok([empty_blocks + weightless as u32, planes])
     }
 }

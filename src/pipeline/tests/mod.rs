@@ -1,6 +1,7 @@
 //! The real shaders, on simulated scenes whose answer is known.
 
 mod demo;
+mod erasing;
 mod fusion;
 mod odometry;
 mod planes;

@@ -45,6 +45,7 @@ struct Batch {
 pub struct Mesher {
     store: MeshStore,
     meshed_until: u32,
+    erasures_seen: u32,
     rows_per_block: u32,
     batch: Buffer<Batch>,
     /// The same for each page, since several are written in one submission.
@@ -76,6 +77,7 @@ impl Mesher {
         Ok(Self {
             store: MeshStore::default(),
             meshed_until: 0,
+            erasures_seen: 0,
             rows_per_block,
             batch: Buffer::uniform(gpu, "batch"),
             page_batches: Vec::new(),
@@ -96,18 +98,19 @@ impl Mesher {
 
     /// Meshes what has changed since the last update, and returns how many blocks that was.
     pub fn update(&mut self, gpu: &Gpu, volume: &mut Volume) -> Result<usize> {
-        if self.meshed_until == volume.fusions() {
+        if (self.meshed_until, self.erasures_seen) == (volume.fusions(), volume.erasures) {
             return Ok(0);
         }
-        let stale = self.stale_blocks(gpu, volume)?;
+        let erased = if self.erasures_seen == volume.erasures { Vec::new() } else { self.drop_erased(gpu, volume) };
+        let stale = self.stale_blocks(gpu, volume, &erased)?;
         // With its seven neighbours each, a batch must fit in the pool.
         for blocks in stale.chunks(BATCH_BLOCKS.min(volume.pool.max_slots() / 8) as usize) {
             swap_in_around(gpu, volume, blocks)?;
             let jobs = self.count(gpu, volume, blocks)?;
             self.place_and_emit(gpu, volume, blocks, jobs);
         }
-        self.meshed_until = volume.fusions();
-        Ok(stale.len())
+        (self.meshed_until, self.erasures_seen) = (volume.fusions(), volume.erasures);
+        Ok(stale.len() + erased.len())
     }
 
     /// The mesh as of the last update, where it lies on the GPU.
@@ -125,8 +128,19 @@ impl Mesher {
         weld(gpu, &self.store)
     }
 
-    /// The changed blocks, and the neighbours whose cubes reach into them.
-    fn stale_blocks(&mut self, gpu: &Gpu, volume: &Volume) -> Result<Vec<Block>> {
+    /// Drops the blocks that the volume no longer has, and returns them.
+    fn drop_erased(&mut self, gpu: &Gpu, volume: &Volume) -> Vec<Block> {
+        let is_erased = |block: &Block| volume.directory.find(block).is_none();
+        let erased: Vec<Block> = self.store.chunks.keys().copied().filter(is_erased).collect();
+        let mut commands = Commands::new(gpu);
+        self.store.release(&mut commands, &erased);
+        commands.submit();
+        self.store.chunks.retain(|block, _| !is_erased(block));
+        erased
+    }
+
+    /// The changed blocks, and the neighbours whose cubes reach into them or into `erased` ones.
+    fn stale_blocks(&mut self, gpu: &Gpu, volume: &Volume, erased: &[Block]) -> Result<Vec<Block>> {
         self.changed.fit(gpu, "changed blocks", volume.nodes.capacity());
         self.batch.write(gpu, &[Batch { meshed_until: self.meshed_until, ..Zeroable::zeroed() }]);
         let mut commands = Commands::new(gpu);
@@ -138,7 +152,7 @@ impl Mesher {
         );
         commands.submit();
         let changed = self.changed.download(gpu, self.changed_count.download(gpu, 1)?[0])?;
-        let below = changed.iter().flat_map(|block| corners(*block, -1));
+        let below = changed.iter().chain(erased).flat_map(|block| corners(*block, -1));
         let neighbours = below.filter(|block| self.store.chunks.contains_key(block));
         Ok(neighbours.chain(changed.iter().copied()).collect::<BTreeSet<_>>().into_iter().collect())
     }

@@ -5,5 +5,5 @@ mod finder;
 #[cfg(test)]
 mod tests;
 
-pub use array::PlaneArray;
+pub use array::{PLANE_BYTES, PlaneArray};
 pub use finder::PlaneFinder;

@@ -3,11 +3,12 @@
 //!     cargo bench --bench reconstruct -- RECORDING [FLAGS OF RECONSTRUCT]
 
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use serde_json::Value;
 
+#[path = "support/child.rs"]
+mod child;
 #[path = "support/memory.rs"]
 mod memory;
 
@@ -25,16 +26,7 @@ fn main() -> Result<()> {
     // The driver caches compiled shaders, so only the first launch pays for them.
     reconstruct().args(["--frames", "..3"]).stdout(Stdio::null()).stderr(Stdio::null()).status()?;
 
-    let (start, mut child, mut peak_mb) = (Instant::now(), reconstruct().spawn()?, None);
-    let status = loop {
-        peak_mb = memory::peak_mb(child.id()).or(peak_mb);
-        match child.try_wait()? {
-            Some(status) => break status,
-            None => std::thread::sleep(Duration::from_millis(10)),
-        }
-    };
-    let elapsed_ms = 1e3 * start.elapsed().as_secs_f64();
-    ensure!(status.success(), "the run failed");
+    let (elapsed_s, peak_mb) = child::watch(&mut reconstruct())?;
 
     let report: Value = serde_json::from_slice(&std::fs::read(out.path().join("report.json"))?)?;
     let frames = report["frames"]["read"].as_f64().context("the report counts no frames")?;
@@ -42,7 +34,7 @@ fn main() -> Result<()> {
     for (stage, ms) in report["ms_per_frame"]["stages"].as_object().into_iter().flatten() {
         println!("| {stage} | {:.1} |", ms.as_f64().unwrap_or(f64::NAN));
     }
-    println!("| whole process | {:.1} |", elapsed_ms / frames);
+    println!("| whole process | {:.1} |", 1e3 * elapsed_s / frames);
     println!("\n{} of {frames} frames fused; peak memory {}", report["frames"]["fused"], memory::describe(peak_mb));
     Ok(())
 }

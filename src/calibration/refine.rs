@@ -90,7 +90,8 @@ impl Rig {
     fn errors_px(&self, points_m: &[Point3<f64>], seen: &Sighting) -> DVector<f64> {
         let camera_from_first = if seen.camera == 0 { Pose::identity() } else { self.second_from_first };
         let camera_from_board = camera_from_first * self.first_from_board[seen.moment];
-        let projected = points_m.iter().map(|point| project(&self.cameras[seen.camera], camera_from_board * point));
+        let projected =
+            points_m.iter().map(|point| self.cameras[seen.camera].project_through_lens(camera_from_board * point));
         let errors = projected.zip(seen.corners).flat_map(|(at, corner)| [at.x - corner.x, at.y - corner.y]);
         DVector::from_iterator(2 * points_m.len(), errors)
     }
@@ -115,14 +116,4 @@ impl Rig {
         }
         (normal, gradient)
     }
-}
-
-/// The plumb-bob model.
-pub(super) fn project(camera: &Camera, point: Point3<f64>) -> Vector2<f64> {
-    let ([k1, k2, p1, p2, k3], x, y) = (camera.distortion, point.x / point.z, point.y / point.z);
-    let r2 = x * x + y * y;
-    let radial = 1.0 + r2 * (k1 + r2 * (k2 + r2 * k3));
-    let seen_x = x * radial + 2.0 * p1 * x * y + p2 * (r2 + 2.0 * x * x);
-    let seen_y = y * radial + 2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y);
-    Vector2::new(camera.fx * seen_x + camera.cx, camera.fy * seen_y + camera.cy)
 }

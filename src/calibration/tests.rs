@@ -26,10 +26,7 @@ pub(crate) fn poses(count: usize, tilt_rad: f64) -> impl Iterator<Item = Pose> {
 pub(crate) fn draw(board: &Board, camera: &Camera, camera_from_board: &Pose) -> Grey {
     let (board_from_camera, mut random) = (camera_from_board.inverse(), fastrand::Rng::with_seed(1));
     let brightness = |pixel: Vector2<f64>| {
-        let mut ray = camera.ray(pixel);
-        for _ in 0..if camera.distortion == [0.0; 5] { 0 } else { 4 } {
-            ray += camera.ray(pixel) - camera.ray(refine::project(camera, ray.into()));
-        }
+        let ray = camera.ray_through_lens(pixel);
         let (eye, way) = (board_from_camera.translation.vector, board_from_camera * ray);
         let [x, y] = ((eye - way * eye.z / way.z).xy() / board.square_m).map(|at| at.floor() as i32).into();
         let is_on_board =
@@ -47,8 +44,9 @@ pub(crate) fn draw(board: &Board, camera: &Camera, camera_from_board: &Pose) -> 
 fn exact_views(camera: &Camera, poses: impl Iterator<Item = Pose>) -> Views {
     let mut random = fastrand::Rng::with_seed(4);
     let mut noisy = |at: Vector2<f64>| at.map(|at| at + 0.3 * (random.f64() - 0.5));
-    let view =
-        |pose: Pose| Some(BOARD.points_m().iter().map(|point| noisy(refine::project(camera, pose * point))).collect());
+    let view = |pose: Pose| {
+        Some(BOARD.points_m().iter().map(|point| noisy(camera.project_through_lens(pose * point))).collect())
+    };
     Views { size_px: SIZE_PX, corners: poses.map(view).collect() }
 }
 
@@ -83,7 +81,7 @@ fn only_the_whole_board_of_the_given_pattern_is_found_at_any_image_size() {
     }
     let large = SECOND.resized([1600, 1200]);
     let mut corners = with("6x6").find(&draw(&with("6x6"), &large, &pose)).unwrap();
-    let truth: Corners = with("6x6").points_m().iter().map(|point| refine::project(&large, pose * point)).collect();
+    let truth: Corners = with("6x6").points_m().iter().map(|point| large.project_through_lens(pose * point)).collect();
     grid::turn_to_match(&mut corners, &truth, with("6x6").pattern);
     assert!(corners.iter().zip(&truth).all(|(found, truth)| (found - truth).norm() < 0.3));
 }

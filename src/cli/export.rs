@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use clap::Args;
 use clap::builder::{PathBufValueParser, RangedU64ValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -17,10 +17,10 @@ pub(super) struct Export {
     /// The folder of a saved scan, which is left as it is
     #[arg(value_name = "DIR")]
     scan: PathBuf,
-    /// The file to write: .glb, .obj, .ply or .stl
+    /// The file to write: .glb, .obj, .ply, .stl or .bt (OctoMap)
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_known_format))]
     to: PathBuf,
-    /// Simplify to at most N triangles
+    /// Simplify to at most N triangles. A textured model has 200000 unless this is given
     #[arg(long, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..))]
     triangles: Option<usize>,
     /// Keep what lies between two opposite corners, X,Y,Z,X,Y,Z, in metres with z up
@@ -35,12 +35,15 @@ pub(super) struct Export {
     /// Write a .ply as a point cloud with normals
     #[arg(long)]
     points: bool,
+    /// The edge of a .bt's cells, in metres [default: 0.05]
+    #[arg(long, value_name = "M", value_parser = parse_cell)]
+    cell: Option<f64>,
 }
 
 impl Export {
     pub(super) fn run(self) -> Result<()> {
-        let Self { scan, to, triangles, crop, keep_floaters, no_texture, points } = self;
-        let options = ExportOptions { keep_floaters, crop, triangles, no_texture, points };
+        let Self { scan, to, triangles, crop, keep_floaters, no_texture, points, cell } = self;
+        let options = ExportOptions { keep_floaters, crop, triangles, no_texture, points, cell_m: cell };
         let style = ProgressStyle::with_template("{msg:20} {wide_bar} {elapsed}")?;
         let bar = ProgressBar::new(100).with_style(style).with_finish(ProgressFinish::AndClear);
         let exported = export(&scan, &to, &options, &mut move |step, share| {
@@ -56,6 +59,10 @@ impl Export {
 
 fn with_known_format(path: PathBuf) -> Result<PathBuf> {
     Format::of(&path).map(|_| path)
+}
+
+fn parse_cell(text: &str) -> Result<f64> {
+    text.parse().ok().filter(|cell_m| (0.01..=1.0).contains(cell_m)).context("give a size from 0.01 to 1 m")
 }
 
 fn parse_box(text: &str) -> Result<Bounds> {

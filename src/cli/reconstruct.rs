@@ -21,7 +21,7 @@ pub(super) struct Reconstruct {
     /// A recording, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT", required_unless_present = "resume")]
     spec: Option<PathBuf>,
-    /// The folder for mesh.ply, trajectory.txt, report.json and the scan's journal
+    /// The folder for mesh.ply, preview.png, trajectory.txt, report.json and the scan's journal
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// Go on with the scan in DIR, which needs no INPUT; with --voxel, fuse it again at that size

@@ -1,11 +1,13 @@
 //! Camera models.
 
 use anyhow::{Result, ensure};
-use nalgebra::{Vector2, Vector3};
+use nalgebra::{Point3, Vector2, Vector3};
 
-use super::{Photometry, Pose};
+use super::{Frame, Photometry, Pose};
 
 const IMAGE_SIDE_PX: std::ops::RangeInclusive<u32> = 32..=4096;
+/// A colour image further than this from its depth image is warped only this far.
+const MAX_LAG_S: f64 = 0.05;
 
 /// A pinhole camera with lens distortion. Pixel (0, 0) is the centre of the top left pixel.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -49,6 +51,22 @@ impl Camera {
     /// The ray with z = 1 through a pixel of the undistorted image.
     pub(crate) fn ray(&self, pixel: Vector2<f64>) -> Vector3<f64> {
         Vector3::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy, 1.0)
+    }
+
+    /// The pixel of the sensor's own, distorted image that shows a point.
+    pub(crate) fn project_through_lens(&self, point: Point3<f64>) -> Vector2<f64> {
+        let ([k1, k2, p1, p2, k3], x, y) = (self.distortion, point.x / point.z, point.y / point.z);
+        let r2 = x * x + y * y;
+        let radial = 1.0 + r2 * (k1 + r2 * (k2 + r2 * k3));
+        let seen_x = x * radial + 2.0 * p1 * x * y + p2 * (r2 + 2.0 * x * x);
+        let seen_y = y * radial + 2.0 * p2 * x * y + p1 * (r2 + 2.0 * y * y);
+        Vector2::new(self.fx * seen_x + self.cx, self.fy * seen_y + self.cy)
+    }
+
+    /// The ray with z = 1 through a pixel of the distorted image.
+    pub(crate) fn ray_through_lens(&self, pixel: Vector2<f64>) -> Vector3<f64> {
+        let (ideal, rounds) = (self.ray(pixel), if self.distortion == [0.0; 5] { 0 } else { 6 });
+        (0..rounds).fold(ideal, |ray, _| ray + ideal - self.ray(self.project_through_lens(ray.into())))
     }
 
     /// The camera of the same view with `[width, height]` pixels.
@@ -124,6 +142,12 @@ impl Calibration {
             colour_lag_s: 0.0,
             photometry: Photometry::default(),
         }
+    }
+
+    /// How long after its depth image a frame's colour image was taken.
+    pub(crate) fn colour_delay_s(&self, frame: &Frame) -> f64 {
+        let lag_s = frame.colour_stamp_s - frame.stamp_s + self.colour_lag_s;
+        if lag_s.is_finite() { lag_s.clamp(-MAX_LAG_S, MAX_LAG_S) } else { 0.0 }
     }
 
     /// Refuses values that no sensor has, before they reach a shader.

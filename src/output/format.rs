@@ -10,10 +10,11 @@ pub(crate) enum Format {
     Obj,
     Ply,
     Stl,
+    Octomap,
 }
 
 impl Format {
-    pub const ALL: &[Self] = &[Self::Glb, Self::Obj, Self::Ply, Self::Stl];
+    pub const ALL: &[Self] = &[Self::Glb, Self::Obj, Self::Ply, Self::Stl, Self::Octomap];
 
     /// The format that a file's extension names, in any case.
     pub fn of(path: &Path) -> Result<Self> {
@@ -30,10 +31,7 @@ impl Format {
             Self::Obj => "obj",
             Self::Ply => "ply",
             Self::Stl => "stl",
+            Self::Octomap => "bt",
         }
-    }
-
-    pub fn holds_texture(self) -> bool {
-        matches!(self, Self::Glb | Self::Obj)
     }
 }

@@ -5,32 +5,37 @@ mod format;
 mod glb;
 mod model_file;
 mod obj;
+mod octomap;
 mod ply;
 mod pose_file;
 mod recording;
 mod staged;
 mod stl;
 
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use image::{ImageFormat, RgbImage};
 use serde::Serialize;
 
 use crate::geometry::{Calibration, Mesh, Trajectory};
 
 pub(crate) use format::Format;
-pub(crate) use model_file::{check_export, save_glb, save_obj, save_ply, save_points, save_stl};
+pub(crate) use model_file::{check_export, save_glb, save_obj, save_octomap, save_ply, save_points, save_stl};
 pub(crate) use recording::Recorder;
 pub(crate) use staged::{StagedFile, cannot_write, check_writable, remove_abandoned};
 
 pub(crate) const MESH_FILE: &str = "mesh.ply";
 const TRAJECTORY_FILE: &str = "trajectory.txt";
 const REPORT_FILE: &str = "report.json";
+const PREVIEW_FILE: &str = "preview.png";
 
 /// Finds out before the work whether [`save_result`] can write to `folder`, and leaves no trace.
 pub(crate) fn check_result_folder(folder: &Path) -> Result<()> {
-    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().try_for_each(|name| staged::check_writable(&folder.join(name)))
+    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE, PREVIEW_FILE]
+        .iter()
+        .try_for_each(|name| staged::check_writable(&folder.join(name)))
 }
 
 /// Whether [`save_result`] would replace anything in `folder`.
@@ -43,16 +48,19 @@ pub(crate) fn holds_whole_result(folder: &Path) -> bool {
     [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().all(|name| folder.join(name).exists())
 }
 
-/// Writes the three files of a result, and returns the mesh's path. Earlier ones are replaced only when all three are
-/// complete.
+/// Writes the files of a result, and returns the mesh's path. Earlier ones are replaced only when all are complete.
 pub(crate) fn save_result(
     folder: &Path,
     mesh: &Mesh,
+    preview: &RgbImage,
     trajectory: &Trajectory,
     report: &impl Serialize,
 ) -> Result<PathBuf> {
     let files = [
         StagedFile::write(&folder.join(MESH_FILE), |out| ply::write(out, mesh))?,
+        StagedFile::write(&folder.join(PREVIEW_FILE), |out| {
+            preview.write_to(out, ImageFormat::Png).map_err(io::Error::other)
+        })?,
         StagedFile::write(&folder.join(TRAJECTORY_FILE), |out| pose_file::write(out, trajectory))?,
         StagedFile::write(&folder.join(REPORT_FILE), |out| {
             serde_json::to_writer_pretty(&mut *out, report)?;
@@ -88,12 +96,12 @@ mod tests {
             let paths = fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
             paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
         };
-        save_result(folder.path(), &Mesh::default(), &Trajectory::default(), &"first").unwrap();
+        save_result(folder.path(), &Mesh::default(), &RgbImage::new(1, 1), &Trajectory::default(), &"first").unwrap();
         let before = contents();
 
         let mesh = Mesh { positions_m: vec![[1.0; 3]], colours: vec![[1; 3]], triangles: vec![] };
         let not_json = BTreeMap::from([([1, 2], 3)]);
-        assert!(save_result(folder.path(), &mesh, &Trajectory::default(), &not_json).is_err());
-        assert_eq!((before.len(), &before), (3, &contents()));
+        assert!(save_result(folder.path(), &mesh, &RgbImage::new(2, 2), &Trajectory::default(), &not_json).is_err());
+        assert_eq!((before.len(), &before), (4, &contents()));
     }
 }

@@ -8,8 +8,8 @@ use image::RgbImage;
 use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
 
 use super::staged::{StagedFile, check_writable};
-use super::{MESH_FILE, REPORT_FILE, glb, obj, ply, stl};
-use crate::geometry::{Mesh, Texture};
+use super::{MESH_FILE, REPORT_FILE, glb, obj, octomap, ply, stl};
+use crate::geometry::{Mesh, Occupancy, Texture};
 
 const JPEG_QUALITY: u8 = 92;
 
@@ -49,6 +49,10 @@ pub(crate) fn save_points(path: &Path, mesh: &Mesh) -> Result<()> {
 
 pub(crate) fn save_stl(path: &Path, mesh: &Mesh) -> Result<()> {
     StagedFile::write(path, |out| stl::write(out, mesh))?.commit()
+}
+
+pub(crate) fn save_octomap(path: &Path, occupancy: &Occupancy) -> Result<()> {
+    StagedFile::write(path, |out| octomap::write(out, occupancy))?.commit()
 }
 
 pub(crate) fn save_glb(path: &Path, mesh: &Mesh, texture: Option<&Texture>) -> Result<()> {

@@ -4,9 +4,15 @@ use std::path::Path;
 
 use anyhow::{Result, ensure};
 
-use crate::geometry::{Bounds, Mesh};
+use super::kept_frames::with_footage;
+use crate::geometry::{Bounds, Mesh, Occupancy, Pose, Texture};
 use crate::output::{self, Format};
 use crate::{input, model};
+
+/// With a texture to carry the detail, this many do for a flat, and a phone can still draw them.
+pub(crate) const TEXTURED_TRIANGLES: usize = 200_000;
+/// What robots usually plan with.
+const DEFAULT_CELL_M: f64 = 0.05;
 
 /// The choices of an export. The default is what `plumbline export` does with no flags.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -15,12 +21,14 @@ pub(crate) struct ExportOptions {
     pub keep_floaters: bool,
     /// What to keep, in the exported model's frame with z up.
     pub crop: Option<Bounds>,
-    /// The most triangles to keep.
+    /// The most triangles to keep. Without it, only a textured model is simplified.
     pub triangles: Option<usize>,
     /// Whether a format that can hold a texture gets vertex colours instead.
     pub no_texture: bool,
     /// Whether a PLY file holds the vertices alone.
     pub points: bool,
+    /// The edge of an OctoMap's cells.
+    pub cell_m: Option<f64>,
 }
 
 /// The parts of an export, in their order. Those that are not needed are left out.
@@ -29,6 +37,8 @@ pub(crate) enum ExportStep {
     Reading,
     Cleaning,
     Simplifying,
+    Texturing,
+    Mapping,
     Writing,
 }
 
@@ -38,6 +48,8 @@ impl ExportStep {
             Self::Reading => "Reading the scan",
             Self::Cleaning => "Cleaning up",
             Self::Simplifying => "Simplifying",
+            Self::Texturing => "Texturing",
+            Self::Mapping => "Finding free space",
             Self::Writing => "Writing",
         }
     }
@@ -62,27 +74,38 @@ pub(crate) fn export(
     let format = Format::of(to)?;
     ensure!(!options.points || format == Format::Ply, "only PLY holds a point cloud; end the file's name in .ply");
     output::check_export(scan, to)?;
-    let mut job = Job { options, progress, told: Exported::default() };
+    let mut job = Job { scan, options, progress, model_from_world: Pose::identity(), told: Exported::default() };
 
     job.begin(ExportStep::Reading);
     let mut mesh = input::read_mesh(&scan.join(output::MESH_FILE))?;
     job.clean_up(&mut mesh)?;
-    job.simplify(&mut mesh, format)?;
-
-    job.begin(ExportStep::Writing);
     match format {
-        Format::Glb => output::save_glb(to, &mesh, None)?,
-        Format::Obj => output::save_obj(to, &mesh, None)?,
-        Format::Ply if options.points => output::save_points(to, &mesh)?,
-        Format::Ply => output::save_ply(to, &mesh)?,
-        Format::Stl => output::save_stl(to, &mesh)?,
+        Format::Glb | Format::Obj => {
+            let texture = job.texture(&mut mesh)?;
+            let save = if format == Format::Glb { output::save_glb } else { output::save_obj };
+            job.write(|| save(to, &mesh, texture.as_ref()))
+        }
+        Format::Ply => {
+            job.simplify(&mut mesh, options.triangles, true)?;
+            job.write(|| if options.points { output::save_points(to, &mesh) } else { output::save_ply(to, &mesh) })
+        }
+        Format::Stl => {
+            job.simplify(&mut mesh, options.triangles, false)?;
+            job.write(|| output::save_stl(to, &mesh))
+        }
+        Format::Octomap => {
+            let occupancy = job.map(&mesh)?;
+            job.write(|| output::save_octomap(to, &occupancy))
+        }
     }
-    Ok(job.told)
 }
 
 struct Job<'a> {
+    scan: &'a Path,
     options: &'a ExportOptions,
     progress: &'a mut dyn FnMut(ExportStep, f32),
+    /// How the mesh has been moved so far. The frames follow it.
+    model_from_world: Pose,
     told: Exported,
 }
 
@@ -111,20 +134,62 @@ impl Job<'_> {
         Ok(())
     }
 
-    fn simplify(&mut self, mesh: &mut Mesh, format: Format) -> Result<()> {
-        let seen_count = mesh.triangles.len();
-        if let Some(count) = self.options.triangles {
-            self.begin(ExportStep::Simplifying);
-            model::simplify(mesh, count, format != Format::Stl);
-            ensure!(!mesh.triangles.is_empty(), "nothing is left of the scan at {count} triangles; allow more");
-        }
+    /// Returns how far the surface has moved.
+    fn simplify(&mut self, mesh: &mut Mesh, max_triangles: Option<usize>, keeps_colour: bool) -> Result<f32> {
+        self.begin(ExportStep::Simplifying);
+        let whole_count = mesh.triangles.len();
+        let moved_m = model::simplify(mesh, max_triangles.unwrap_or(whole_count), keeps_colour);
+        ensure!(!mesh.triangles.is_empty(), "nothing is left of the scan with so few triangles; allow more");
         match self.options.points {
             true => self.tell("Points", mesh.positions_m.len().to_string()),
-            false => self.tell("Mesh", format!("{} of {seen_count} triangles", mesh.triangles.len())),
+            false => self.tell("Mesh", format!("{} of {whole_count} triangles", mesh.triangles.len())),
         }
-        if format.holds_texture() && !self.options.no_texture {
-            self.told.warnings.push("the scan keeps no frames, so the model has vertex colours and no texture".into());
+        Ok(moved_m)
+    }
+
+    /// Simplifies the mesh and textures it. Where there is to be no texture, it is simplified only if that was asked
+    /// for, since its vertices carry the colour.
+    fn texture(&mut self, mesh: &mut Mesh) -> Result<Option<Texture>> {
+        let ExportOptions { triangles, no_texture, .. } = *self.options;
+        if !no_texture {
+            let (mut simple, facts_before) = (mesh.clone(), self.told.facts.len());
+            let moved_m = self.simplify(&mut simple, triangles.or(Some(TEXTURED_TRIANGLES)), false)?;
+            self.begin(ExportStep::Texturing);
+            let texture = with_footage(self.scan, &self.model_from_world, &mut self.told.warnings, |footage| {
+                model::texture(&simple, footage, moved_m, &mut |share| (self.progress)(ExportStep::Texturing, share))
+            });
+            match texture.flatten() {
+                Ok(texture) => {
+                    self.tell("Texture", format!("{}×{}", texture.atlas.width(), texture.atlas.height()));
+                    *mesh = simple;
+                    return Ok(Some(texture));
+                }
+                Err(why) => self.told.warnings.push(format!("the model has vertex colours and no texture: {why:#}")),
+            }
+            self.told.facts.truncate(facts_before);
         }
-        Ok(())
+        self.simplify(mesh, triangles, true).map(|_| None)
+    }
+
+    fn map(&mut self, mesh: &Mesh) -> Result<Occupancy> {
+        self.begin(ExportStep::Mapping);
+        let (cell_m, crop) = (self.options.cell_m.unwrap_or(DEFAULT_CELL_M), self.options.crop.as_ref());
+        let mut map = |footage: Option<&model::Footage>| {
+            model::occupancy(mesh, footage, cell_m, crop, &mut |share| (self.progress)(ExportStep::Mapping, share))
+        };
+        let warnings = &mut self.told.warnings;
+        let occupancy = with_footage(self.scan, &self.model_from_world, warnings, |footage| map(Some(footage)))
+            .unwrap_or_else(|why| {
+                warnings.push(format!("the map has surfaces and no free space: {why:#}"));
+                map(None)
+            })?;
+        let occupied = occupancy.cells.iter().filter(|(_, is_occupied)| *is_occupied).count();
+        self.tell("Cells", format!("{occupied} occupied and {} free, of {cell_m} m", occupancy.cells.len() - occupied));
+        Ok(occupancy)
+    }
+
+    fn write(mut self, save: impl FnOnce() -> Result<()>) -> Result<Exported> {
+        self.begin(ExportStep::Writing);
+        save().map(|()| self.told)
     }
 }

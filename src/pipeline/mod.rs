@@ -4,6 +4,7 @@ pub(crate) mod calibrating;
 pub(crate) mod export;
 mod first_pose;
 mod guide;
+mod kept_frames;
 mod layout;
 pub(crate) mod live_recording;
 mod mapper;

@@ -12,10 +12,10 @@ use super::pose_check::PoseCheck;
 use super::{Report, Scanner};
 use crate::geometry::{DepthImage, Frame};
 use crate::input::Input;
-use crate::output;
 use crate::scan::{Contents, Miss};
 use crate::tracking::Tracking;
 use crate::volume::MAX_DISTANCE_FROM_ORIGIN_M;
+use crate::{model, output};
 
 pub(crate) use opening::{Request, Sequel};
 
@@ -227,6 +227,7 @@ impl Run {
         let Outputs { mesh, trajectory, mut report } = self.scanner.outputs()?;
         self.has_no_surface = mesh.triangles.is_empty();
         ensure!(!self.has_no_surface, "nothing was fused: {}", self.why_empty());
+        let preview = model::preview(&mesh, &trajectory);
         self.busy += start.elapsed();
 
         begins(SaveStep::Writing);
@@ -235,7 +236,7 @@ impl Run {
         let mesh_path = self.scanner.journal_mut().save_with(folder, &trajectory, |no_copy| {
             let warning = |error| format!("the scan's frames were not saved with its mesh: {error:#}");
             report.warnings.extend(no_copy.map(warning));
-            output::save_result(folder, &mesh, &written, &report)
+            output::save_result(folder, &mesh, &preview, &written, &report)
         })?;
         let given_poses = self.contents().source.given_poses.as_ref();
         let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != given_poses);

@@ -13,8 +13,6 @@ use crate::gpu::{Buffer, CameraParams, Commands, FrameImages, Gpu, Kernel, Matri
 
 /// Levels are halved while both sides stay at least this long.
 const MIN_LEVEL_SIDE_PX: u32 = 24;
-/// A colour image further than this from its depth image is warped only this far.
-const MAX_LAG_S: f64 = 0.05;
 
 /// Which of the sensor's readings are used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -152,7 +150,6 @@ impl Preprocess {
             check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
         }
-        let lag_s = frame.colour_stamp_s - frame.stamp_s + self.calibration.colour_lag_s;
         let params = RegisterParams {
             working: CameraParams::new(self.images.camera(), 0),
             depth: Lens::new(depth),
@@ -161,7 +158,7 @@ impl Preprocess {
             linear_m_per_s: velocity.linear_m_per_s.cast().into(),
             readout_s: *readout_s as f32,
             angular_per_s: velocity.angular_per_s.cast().into(),
-            colour_lag_s: if lag_s.is_finite() { lag_s.clamp(-MAX_LAG_S, MAX_LAG_S) as f32 } else { 0.0 },
+            colour_lag_s: self.calibration.colour_delay_s(frame) as f32,
             metres_per_unit: depth_units_per_m.recip() as f32,
             min_depth_m: self.settings.min_depth_m as f32,
             max_depth_m: self.settings.max_depth_m as f32,

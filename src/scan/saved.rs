@@ -25,6 +25,7 @@ pub(crate) struct SavedScan {
 
 #[derive(Clone)]
 pub(crate) struct SavedFrame {
+    pub stamp_s: f64,
     pub world_from_camera: Pose,
     pub velocity: Velocity,
     pub images: StoredFrame,
@@ -39,6 +40,7 @@ impl SavedScan {
             let (Contents { calibration, trajectory, kept, settings, .. }, _) =
                 read.with_context(|| format!("{} is cut short; scan its input again", files.log().display()))?;
             let frame = |KeptFrame { pose_index, images }| SavedFrame {
+                stamp_s: trajectory.poses[pose_index].stamp_s,
                 world_from_camera: trajectory.poses[pose_index].world_from_camera,
                 velocity: trajectory.velocity_at(pose_index),
                 images,

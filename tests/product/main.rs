@@ -5,6 +5,7 @@ mod calibrate;
 mod camera;
 #[cfg(target_os = "linux")]
 mod desktop;
+mod export;
 mod formats;
 mod outcome;
 mod real_data;

@@ -1,0 +1,174 @@
+//! Fills the atlas from the chosen photos.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use image::{RgbImage, RgbaImage};
+use nalgebra::{Matrix3, Vector3};
+use rayon::prelude::*;
+
+use super::choice::{Choice, Choices};
+use super::layout::Layout;
+use super::photo::{Album, Photo};
+use super::sites::{CELL_M, Site, Sites};
+use crate::geometry::Mesh;
+
+/// The most memory for decoded photos. A larger scan is painted a part at a time.
+const PHOTO_BYTES: usize = 300 << 20;
+const SITES_A_PART: usize = 8192;
+/// A texel that faces its site's photo less than this cosine tries the others first.
+const MIN_FACING: f32 = 0.1;
+
+pub(super) fn paint(
+    mesh: &Mesh,
+    layout: &Layout,
+    sites: &Sites,
+    choices: &Choices,
+    album: &Album,
+    progress: &mut dyn FnMut(f32),
+) -> RgbImage {
+    let mut atlas = RgbaImage::new(layout.size_px[0] as u32, layout.size_px[1] as u32);
+    let mut painter = Painter { mesh, layout, sites, choices, photos: BTreeMap::new() };
+    let max_photos = PHOTO_BYTES / (3 * album.calibration().colour.pixel_count() as usize);
+    let mut done = 0;
+    while done < sites.all.len() {
+        progress(done as f32 / sites.all.len() as f32);
+        let part = done..done + painter.load_for_part(done, max_photos, album);
+        let painted: Vec<_> = part.clone().into_par_iter().map(|site| painter.paint_site(site)).collect();
+        for (site, colours) in sites.all[part.clone()].iter().zip(painted) {
+            let texels = site.runs.iter().flat_map(|run| run.columns().map(|x| (x as u32, u32::from(run.y))));
+            texels.zip(colours).for_each(|(texel, [red, green, blue])| atlas[texel].0 = [red, green, blue, 255]);
+        }
+        done = part.end;
+    }
+    drop(painter);
+    fill_gaps(&mut atlas);
+    image::DynamicImage::from(atlas).into_rgb8()
+}
+
+struct Painter<'a> {
+    mesh: &'a Mesh,
+    layout: &'a Layout,
+    sites: &'a Sites,
+    choices: &'a Choices,
+    photos: BTreeMap<usize, Option<Photo<'a>>>,
+}
+
+/// A photo, and the cells' centres and tints of the sites nearby that chose it.
+struct Source<'a> {
+    number: usize,
+    photo: &'a Photo<'a>,
+    first_tint: Vector3<f32>,
+    backers: Vec<(Vector3<f32>, Vector3<f32>)>,
+}
+
+impl<'a> Painter<'a> {
+    /// A site's own choices, then its neighbours' first.
+    fn candidates(&self, site: usize) -> impl Iterator<Item = Choice> {
+        let neighbours = self.sites.all[site].around.iter().map(|&other| self.choices[other as usize][0]);
+        self.choices[site].into_iter().chain(neighbours).flatten()
+    }
+
+    /// Loads the photos for the sites from `first` on, and returns for how many sites that was.
+    fn load_for_part(&mut self, first: usize, max_photos: usize, album: &Album<'a>) -> usize {
+        let (mut wanted, mut count) = (BTreeSet::new(), 0);
+        while count < SITES_A_PART.min(self.sites.all.len() - first) && wanted.len() <= max_photos {
+            wanted.extend(self.candidates(first + count).map(|choice| choice.photo));
+            count += 1;
+        }
+        let missing: Vec<_> = wanted.iter().copied().filter(|photo| !self.photos.contains_key(photo)).collect();
+        if self.photos.len() + missing.len() > max_photos {
+            self.photos.retain(|photo, _| wanted.contains(photo));
+        }
+        self.photos.par_extend(missing.into_par_iter().map(|photo| (photo, album.photo(&album.shots[photo]))));
+        count
+    }
+
+    fn sources(&self, site: usize) -> Vec<Source<'_>> {
+        let mut sources: Vec<Source> = Vec::new();
+        for Choice { photo: number, tint, .. } in self.candidates(site) {
+            if let Some(Some(photo)) = self.photos.get(&number)
+                && sources.iter().all(|source| source.number != number)
+            {
+                let backer = |&other: &u32| {
+                    let choice = self.choices[other as usize][0].filter(|choice| choice.photo == number)?;
+                    Some((self.sites.all[other as usize].cell.cast::<f32>().add_scalar(0.5), choice.tint))
+                };
+                let backers = self.sites.all[site].around.iter().filter_map(backer).collect();
+                sources.push(Source { number, photo, first_tint: tint, backers });
+            }
+        }
+        sources
+    }
+
+    /// The colours of its texels, run by run. Where no photo shows one, it keeps the vertices' colour.
+    fn paint_site(&self, number: usize) -> Vec<[u8; 3]> {
+        let (Site { runs, .. }, sources) = (&self.sites.all[number], self.sources(number));
+        let mut colours = Vec::new();
+        for run in runs {
+            let Some(flat) = self.layout.flat(run.triangle) else { continue };
+            let triangle = self.mesh.triangles[run.triangle as usize];
+            let (corners_m, normal) =
+                (Matrix3::from_columns(&self.mesh.corners_m(triangle)), self.mesh.normal(triangle));
+            colours.extend(run.columns().map(|x| {
+                let weights = flat.weights(x, run.y.into());
+                let colour = blend(&sources, &(corners_m * weights), &normal).unwrap_or_else(|| {
+                    let corners =
+                        Matrix3::from(triangle.map(|vertex| self.mesh.colours[vertex as usize].map(f32::from)));
+                    corners * weights.map(|weight| weight.max(1e-6)) / weights.map(|weight| weight.max(1e-6)).sum()
+                });
+                <[f32; 3]>::from(colour).map(|value| (value + 0.5) as u8)
+            }));
+        }
+        colours
+    }
+}
+
+/// Photos fade into each other between the sites that chose them. If none of those shows the point, any other will do.
+fn blend(sources: &[Source], point_m: &Vector3<f32>, normal: &Vector3<f32>) -> Option<Vector3<f32>> {
+    let in_cells = point_m / CELL_M;
+    let (mut sum, mut total) = (Vector3::zeros(), 0.0);
+    for source in sources {
+        let (mut tint, mut backing) = (Vector3::zeros(), 0.0);
+        for (centre, backer_tint) in &source.backers {
+            let share = (in_cells - centre).map(|offset| (1.0 - offset.abs()).max(0.0)).product();
+            tint += backer_tint * share;
+            backing += share;
+        }
+        if backing > 0.01
+            && let Some(look) = source.photo.look_at(point_m, normal).filter(|look| look.facing > MIN_FACING)
+        {
+            // The cube narrows the fade to about a centimetre, which is all that is seen double if the poses differ.
+            let weight = backing.powi(3);
+            sum += source.photo.colour_at(look.pixel).component_mul(&tint) * (weight / backing);
+            total += weight;
+        }
+    }
+    if total > 0.0 {
+        return Some(sum / total);
+    }
+    let looks = sources.iter().filter_map(|source| Some((source, source.photo.look_at(point_m, normal)?)));
+    let (source, look) = looks.max_by(|a, b| a.1.facing.total_cmp(&b.1.facing)).filter(|best| best.1.facing > -0.3)?;
+    Some(source.photo.colour_at(look.pixel).component_mul(&source.first_tint))
+}
+
+/// Gives the unpainted texels the mean of the painted ones near them, so that no dark lines show from afar, where a
+/// renderer uses a shrunken atlas.
+fn fill_gaps(image: &mut RgbaImage) {
+    let (width, height) = image.dimensions();
+    if width.max(height) <= 1 {
+        return;
+    }
+    let mut halved = RgbaImage::new(width.div_ceil(2), height.div_ceil(2));
+    halved.par_chunks_mut(4 * width.div_ceil(2) as usize).enumerate().for_each(|(y, row)| {
+        for (x, pixel) in (0..).zip(row.as_chunks_mut::<4>().0) {
+            let four = (0..4).filter_map(|at| image.get_pixel_checked(2 * x + at % 2, 2 * y as u32 + at / 2));
+            let sum = four.fold([0; 4], |sum, pixel| [0, 1, 2, 3].map(|at| sum[at] + u32::from(pixel[at])));
+            *pixel = sum.map(|value| (value * 255).checked_div(sum[3]).unwrap_or(0) as u8);
+        }
+    });
+    fill_gaps(&mut halved);
+    image
+        .enumerate_pixels_mut()
+        .filter(|(.., pixel)| pixel[3] == 0)
+        .for_each(|(x, y, pixel)| *pixel = halved[(x / 2, y / 2)]);
+}

@@ -1,0 +1,62 @@
+//! Which sites a photo shows, in what colour, and how well.
+
+use image::RgbImage;
+use nalgebra::{Vector3, Vector4};
+
+use super::photo::{Photo, bilinear};
+use super::sites::{Site, Sites};
+
+/// A surface seen at a flatter angle than this cosine's is a smear.
+const MIN_FACING: f32 = 0.15;
+/// At this speed across the image, an indoor exposure blurs as much as the lens does.
+const BLURRING_PX_PER_S: f32 = 150.0;
+/// The difference between neighbouring pixels that a camera's grain makes.
+const GRAIN: f32 = 2.0;
+/// A photo's worth fades over this share of its width from each side, where lenses are darkest and least well known.
+const FADE: f32 = 0.1;
+
+pub(super) struct Sighting {
+    pub site: u32,
+    /// The mean over about a site's width, in sRGB from 0 to 255.
+    pub colour: Vector3<f32>,
+    /// How much the photo's colour counts in the site's.
+    pub weight: f32,
+    /// In proportion to the detail that it resolves there.
+    pub sharpness: f32,
+}
+
+pub(super) fn in_photo(photo: &Photo, sites: &Sites) -> Vec<Sighting> {
+    let (width, height) = (photo.image.width() as f32, photo.image.height() as f32);
+    let side_px = (photo.image.width().min(photo.image.height()) / 48).max(2);
+    let (size, blocks) = summarise(&photo.image, side_px);
+    let sight = |(number, site): (usize, &Site)| {
+        let look =
+            photo.look_at(&site.centre_m, &site.normal).filter(|look| look.is_confirmed && look.facing > MIN_FACING)?;
+        let block =
+            bilinear((look.pixel.add_scalar(0.5) / side_px as f32).add_scalar(-0.5), size, |index| blocks[index]);
+        let to_side_px = look.pixel.min().min(width - look.pixel.x).min(height - look.pixel.y);
+        let weight = look.facing * look.px_per_m * (to_side_px / (FADE * width)).clamp(0.02, 1.0);
+        // Blur is both foreseen from the camera's motion and measured, as the loss of contrast between pixels.
+        let steadiness = (photo.speed_px_per_s(&site.centre_m) / BLURRING_PX_PER_S).hypot(1.0).recip();
+        let contrast = block.w.sqrt().hypot(GRAIN).sqrt();
+        Some(Sighting { site: number as u32, colour: block.xyz(), weight, sharpness: weight * steadiness * contrast })
+    };
+    sites.all.iter().enumerate().filter_map(sight).collect()
+}
+
+/// For square blocks of the image, the mean colour and the mean squared gradient of green.
+fn summarise(image: &RgbImage, side_px: u32) -> ([u32; 2], Vec<Vector4<f32>>) {
+    let size = [image.width(), image.height()].map(|side| side / side_px);
+    let (pixels, width, side_px) = (image.as_chunks::<3>().0, image.width() as usize, side_px as usize);
+    let block = |index: u32| {
+        let first = ((index / size[0]) as usize * width + (index % size[0]) as usize) * side_px;
+        let mut sum = Vector4::<i32>::zeros();
+        for at in (0..side_px).flat_map(|row| first + row * width..first + row * width + side_px) {
+            let [red, green, blue] = pixels[at].map(i32::from);
+            let step = |offset: usize| pixels.get(at + offset).map_or(0, |next| i32::from(next[1]) - green);
+            sum += Vector4::new(red, green, blue, step(1).pow(2) + step(width).pow(2));
+        }
+        sum.cast() / (side_px * side_px) as f32
+    };
+    (size, (0..size[0] * size[1]).map(block).collect())
+}

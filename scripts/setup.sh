@@ -75,6 +75,15 @@ ensure_window_libraries() {
     done
 }
 
+# The cargo features to build with.
+features=
+
+enable_ros() {
+    features=ros
+    [ "$(uname -s)" != Linux ] || pkg-config --exists openssl 2>/dev/null ||
+        install_packages "OpenSSL's headers" "libssl-dev pkg-config" "openssl-devel pkgconf" "openssl pkgconf"
+}
+
 have_vulkan() {
     local folder
     have_library libvulkan.so.1 || return 1

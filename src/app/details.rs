@@ -118,7 +118,8 @@ fn field(ui: &mut Ui, name: &str, hint: &str, text: &mut String) {
 
 /// Asks which of a folder's recordings is meant.
 pub fn choose(context: &Context, recordings: &[PathBuf]) -> Option<Answer> {
-    dialogs::modal(context, "Choose a recording", WIDTH, |ui| {
+    let are_cameras = recordings.iter().any(|path| crate::ros::Address::in_spec(path).is_some());
+    dialogs::modal(context, if are_cameras { "Choose a camera" } else { "Choose a recording" }, WIDTH, |ui| {
         let mut chosen = None;
         egui::ScrollArea::vertical().max_height(320.0).show(ui, |ui| {
             for path in recordings {

@@ -4,6 +4,7 @@
 
 mod action;
 mod bars;
+mod board;
 mod calibrate;
 mod control;
 mod details;
@@ -49,6 +50,7 @@ use scan::Scan;
 use theme::Palette;
 use view::{Blitter, View};
 
+pub(crate) use board::show as show_board;
 pub(crate) use native::run;
 
 /// What the command line asks of the window.
@@ -67,14 +69,14 @@ struct App {
     gpu: Gpu,
     blitter: Blitter,
     context: Context,
-    session: Session,
     preferences: Preferences,
     given_settings: Option<Settings>,
     workspace: Workspace,
     /// Those that the workspace held when the window opened.
     unfinished: Vec<Unfinished>,
-    /// `None` on the start screen.
+    /// `None` on the start screen. It is dropped before the session, which ends any wait for a camera.
     open: Option<(Scan, View)>,
+    session: Session,
     /// Takes the place of the start screen.
     calibrating: Option<Calibrating>,
     plays_when_open: bool,

@@ -3,7 +3,7 @@
 use std::panic::{self, AssertUnwindSafe};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Error, Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use eframe::egui_wgpu::{WgpuSetup, WgpuSetupExisting};
 use eframe::{EframeWinitApplication, NativeOptions, UserEvent};
 use winit::application::ApplicationHandler;
@@ -24,12 +24,16 @@ const MIN_DEVICE_LIFE: Duration = Duration::from_secs(5);
 /// Shows the window until it is closed. A failed device cannot draw its own message, so the window then opens again on
 /// a new one and says what happened.
 pub(crate) fn run(mut launch: Launch) -> Result<()> {
-    // winit's own message names lines of its source, and nothing that helps.
-    let mut event_loop = EventLoop::<UserEvent>::with_user_event().build().ok().context(NO_DISPLAY)?;
+    let mut event_loop = event_loop(NO_DISPLAY)?;
     let mut fault = None;
     loop {
         let (start, is_second_try, settings) = (Instant::now(), fault.is_some(), launch.settings.clone());
-        match show(&mut event_loop, launch, fault)?.check() {
+        let shown = show(&mut event_loop, move |creation, gpu| {
+            let mut app = App::new(creation, gpu, launch)?;
+            app.dialog = fault.map(Dialog::after_fault).or(app.dialog.take());
+            Ok(Box::new(app))
+        });
+        match shown?.check() {
             Err(error) if !is_second_try || start.elapsed() > MIN_DEVICE_LIFE => fault = Some(error),
             outcome => return outcome,
         }
@@ -37,8 +41,16 @@ pub(crate) fn run(mut launch: Launch) -> Result<()> {
     }
 }
 
+pub(super) fn event_loop(no_display: &'static str) -> Result<EventLoop<UserEvent>> {
+    // winit's own message names lines of its source, and nothing that helps.
+    EventLoop::with_user_event().build().ok().context(no_display)
+}
+
 /// Returns the device that the window had.
-fn show(event_loop: &mut EventLoop<UserEvent>, launch: Launch, fault: Option<Error>) -> Result<Gpu> {
+pub(super) fn show(
+    event_loop: &mut EventLoop<UserEvent>,
+    create: impl FnOnce(&eframe::CreationContext, Gpu) -> Result<Box<dyn eframe::App>>,
+) -> Result<Gpu> {
     let (gpu, adapter, instance) = Gpu::open_with_adapter()?;
     let viewport = egui::ViewportBuilder::default()
         .with_title("plumbline")
@@ -55,10 +67,9 @@ fn show(event_loop: &mut EventLoop<UserEvent>, launch: Launch, fault: Option<Err
         gpu.name()
     ));
     let create: eframe::AppCreator = Box::new(|creation| {
-        let mut app = App::new(creation, gpu.clone(), launch)?;
-        app.dialog = fault.map(Dialog::after_fault).or(app.dialog.take());
+        let app = create(creation, gpu.clone())?;
         opened = Ok(());
-        Ok(Box::new(app))
+        Ok(app)
     });
     let mut window = Window { eframe: eframe::create_native("plumbline", options, create, event_loop), gpu: &gpu };
     event_loop.run_app_on_demand(&mut window).context("the connection to the display broke")?;

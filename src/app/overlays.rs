@@ -11,6 +11,8 @@ use super::widgets::{self, Button, Emphasis};
 use super::words;
 use crate::pipeline::SaveStep;
 
+/// Those that any mesh can be drawn in.
+pub const SHAPE_SHADINGS: [Shading; 3] = [Shading::Colour, Shading::Shaded, Shading::Normals];
 const MARGIN: f32 = 12.0;
 /// A narrower view has no room for both rows of buttons side by side.
 const CRAMPED_WIDTH: f32 = 630.0;
@@ -35,7 +37,8 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
     let legend = legend(shading, scan);
     float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
         widgets::choices(ui, |ui| {
-            for mode in [Shading::Colour, Shading::Shaded, Shading::Normals, Shading::Coverage, Shading::Planes] {
+            let of_volume = [Shading::Coverage, Shading::Planes].into_iter().filter(|_| scan.has_volume());
+            for mode in SHAPE_SHADINGS.into_iter().chain(of_volume) {
                 Action::Shade(mode).bind(ui.add(Button::choice(&format!("{mode:?}"), mode == shading)), actions);
             }
         });
@@ -61,6 +64,10 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
     if scan.export.is_some() || scan.exported.is_some() {
         float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| export_notice(ui, scan));
     }
+    if let Some(reason) = &scan.waits_for {
+        let comfort = "The scan begins by itself when the camera is heard.";
+        super::live::show_hold_up(ui, rect, "Waiting for the camera", &anyhow::anyhow!("{reason}"), comfort);
+    }
     let is_waiting = scan.live.as_mut().is_some_and(|live| live.show(ui, rect, actions));
     let is_held_up = !is_waiting && super::keeping::show(ui, rect, scan);
     if scan.can_go_on() && !is_waiting && !is_held_up {
@@ -85,6 +92,7 @@ fn hint(ui: &Ui, rect: Rect, grid_step_m: f64) {
 
 fn placeholder(ui: &Ui, rect: Rect, scan: &Scan) {
     let text = match scan.phase {
+        Phase::Opening if scan.waits_for.is_some() => "No frame has come yet.",
         Phase::Opening => "Opening the input and preparing the graphics adapter…",
         _ if scan.rebuild.is_some() => "",
         Phase::Paused if scan.frames_done == 0 => "Press Start or the space bar, and the room appears here.",

@@ -107,6 +107,7 @@ impl Preferences {
     /// Inputs that are not paths are left out, and so are paths that the stored text could not hold.
     pub fn add_recent(&mut self, input: &Path) {
         let path = std::path::absolute(input).ok().filter(|path| input != super::words::DEMO && path.exists());
+        let path = crate::ros::Address::in_spec(input).map(|_| input.to_owned()).or(path);
         if let Some(path) = path.filter(|path| path.to_str().is_some()) {
             self.recent.retain(|known| *known != path);
             self.recent.insert(0, path);

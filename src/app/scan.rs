@@ -52,6 +52,8 @@ pub struct Scan {
     pub name: String,
     events: Receiver<Event>,
     pub phase: Phase,
+    /// What the input waits for, while it opens.
+    pub waits_for: Option<String>,
     pub frame_count: Option<usize>,
     pub frames_done: usize,
     pub frames_lost: usize,
@@ -84,6 +86,10 @@ impl Scan {
     pub fn open(session: &Session, job: Job) -> Self {
         let (sender, events) = mpsc::channel();
         session.send(Command::Open(Box::new(job.clone()), sender));
+        Self::watching(job, events)
+    }
+
+    pub fn watching(job: Job, events: Receiver<Event>) -> Self {
         Self {
             name: words::input_name(&job.input),
             sensors: Sensors::new(job.settings.0.sensor.max_depth_m as f32),
@@ -95,6 +101,7 @@ impl Scan {
             job,
             events,
             phase: Phase::Opening,
+            waits_for: None,
             frame_count: None,
             frames_done: 0,
             frames_lost: 0,
@@ -136,8 +143,9 @@ impl Scan {
 
     fn take_in(&mut self, event: Event) -> Option<News> {
         match event {
+            Event::Waiting(reason) => self.waits_for = Some(reason),
             Event::Opened { frame_count, folder, source, live } => {
-                self.folder = folder;
+                (self.folder, self.waits_for) = (folder, None);
                 if let Some(source) = source {
                     self.request = *source;
                 }
@@ -233,6 +241,11 @@ impl Scan {
         matches!(self.phase, Phase::Scanning | Phase::Paused)
     }
 
+    /// Whether its mesh is the volume's, which knows its planes and how well it has been seen.
+    pub fn has_volume(&self) -> bool {
+        !self.job.input.as_os_str().is_empty()
+    }
+
     pub fn can_export(&self) -> bool {
         self.export.is_none() && self.world_from_camera.is_some()
     }
@@ -256,6 +269,7 @@ impl Scan {
     pub fn state(&self) -> &'static str {
         match self.phase {
             _ if self.export.is_some() => "Exporting",
+            Phase::Opening if self.waits_for.is_some() => "Waiting",
             Phase::Opening => "Opening",
             _ if self.rebuild.is_some() => "Rebuilding",
             Phase::Scanning if self.disk.full.is_some() => "Disk full",

@@ -7,7 +7,6 @@ use egui::{
 
 use super::theme::Palette;
 use crate::geometry::Camera;
-use crate::gpu::unpack_normal;
 use crate::pipeline::preview::Pictures;
 
 const NAMES: [&str; 3] = ["Colour image", "Depth image", "Model image"];
@@ -26,6 +25,7 @@ const LINE: Color32 = Color32::from_rgb(255, 205, 60);
 
 pub struct Sensors {
     max_depth_m: f32,
+    pub camera: Option<Camera>,
     pictures: Option<Pictures>,
     /// Made from the pictures when they are first shown.
     textures: Option<[TextureHandle; 3]>,
@@ -35,15 +35,15 @@ pub struct Sensors {
 
 impl Sensors {
     pub fn new(max_depth_m: f32) -> Self {
-        Self { max_depth_m, pictures: None, textures: None, enlarged: 0 }
+        Self { max_depth_m, camera: None, pictures: None, textures: None, enlarged: 0 }
     }
 
     pub fn set(&mut self, pictures: Pictures) {
-        (self.pictures, self.textures) = (Some(pictures), None);
+        (self.camera, self.pictures, self.textures) = (Some(pictures.camera), Some(pictures), None);
     }
 
     pub fn camera(&self) -> Option<&Camera> {
-        self.pictures.as_ref().map(|pictures| &pictures.camera)
+        self.camera.as_ref()
     }
 
     /// One image as wide as there is room for, the other two under it, and the depth's legend.
@@ -69,12 +69,7 @@ impl Sensors {
         let depths_m = readings.iter().map(|[depth, _]| f32::from_bits(*depth));
         let depths =
             depths_m.map(|depth_m| if depth_m > 0.0 { depth_colour(depth_m / self.max_depth_m) } else { NOTHING });
-        let model = hits.iter().map(|hit| match unpack_normal(hit.normal).filter(|_| hit.depth_m > 0.0) {
-            Some(normal) => {
-                Color32::from_gray((60.0 + 180.0 * (-0.3 * normal.x - 0.5 * normal.y - 0.8 * normal.z).max(0.0)) as u8)
-            }
-            None => NOTHING,
-        });
+        let model = hits.iter().map(|hit| hit.shade().map_or(NOTHING, Color32::from_gray));
         let image = |camera: &Camera, pixels| ColorImage::new(camera.size().map(|side| side as usize), pixels);
         [image(camera, colours.collect()), image(camera, depths.collect()), image(model_camera, model.collect())]
     }

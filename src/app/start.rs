@@ -35,6 +35,7 @@ pub fn show(ui: &mut Ui, unfinished: &[Unfinished], recent: &[PathBuf], actions:
                 ui.spacing_mut().item_spacing.x = 4.0;
                 ui.weak("You can also drop a recording on this window, or");
                 Action::TypePath.bind(ui.link("type its path"), actions);
+                ui.weak("or a ros:// address");
                 ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                     Action::Calibrate.bind(ui.link("Calibrate a camera"), actions);
                 });

@@ -3,10 +3,15 @@
 use std::path::Path;
 
 use crate::input::CAMERA;
+use crate::ros::Address;
 
 pub const DEMO: &str = "demo";
 
 pub fn input_name(input: &Path) -> String {
+    if let Some(address) = Address::in_spec(input) {
+        // It also names the scan's folder.
+        return format!("ROS {}", address.trim_end_matches('/').replace(['/', ':'], " "));
+    }
     match input.to_str() {
         Some(DEMO) => "Demo room".to_owned(),
         Some(CAMERA) => "Camera".to_owned(),

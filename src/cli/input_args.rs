@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use anyhow::Result;
 use clap::Args;
 
+use super::progress::patience;
 use crate::input::{Input, InputOptions};
 
 #[derive(Args)]
 pub(super) struct InputArgs {
-    /// A recording, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    /// A recording, `astra` for the camera, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT")]
     pub(super) spec: PathBuf,
     #[command(flatten)]
@@ -33,7 +34,7 @@ pub(super) struct InputFlags {
 
 impl InputArgs {
     pub(super) fn open(&self) -> Result<Input> {
-        Input::open(&self.spec, &self.flags.options())
+        Input::open_with(&self.spec, &self.flags.options(), &mut patience())
     }
 }
 

@@ -18,7 +18,10 @@ pub(super) fn catch() -> Result<()> {
             std::process::exit(1);
         }
     };
-    ctrlc::set_handler(on_press).context("cannot listen for Ctrl-C")
+    match ctrlc::set_handler(on_press) {
+        Err(ctrlc::Error::MultipleHandlers) => Ok(()),
+        outcome => outcome.context("cannot listen for Ctrl-C"),
+    }
 }
 
 pub(super) fn requested() -> bool {

@@ -7,6 +7,7 @@ mod info;
 mod input_args;
 mod interrupt;
 mod progress;
+mod publish;
 mod reconstruct;
 mod record;
 mod resume;
@@ -54,6 +55,8 @@ enum Command {
     Export(export::Export),
     /// Save an input's frames as a folder in the TUM RGB-D layout
     Record(record::Record),
+    /// Send an input's frames over ROS, for another machine to scan
+    Publish(publish::Publish),
     /// Measure a camera's lenses from views of a chessboard
     Calibrate(calibrate::Calibrate),
     /// Check the graphics adapter and the camera, and tell how to mend what is wrong
@@ -64,11 +67,13 @@ enum Command {
 
 /// Runs the `plumbline` program. It exits with 0 for a result, 1 for a failure and 2 for wrong usage.
 pub fn run_command_line() -> ExitCode {
+    crate::ros::reserve_environment();
     let Arguments { command, window } = Arguments::parse_or_exit();
     let outcome = match command {
         Some(Command::Reconstruct(reconstruct)) => reconstruct.run(),
         Some(Command::Export(export)) => export.run(),
         Some(Command::Record(record)) => record.run(),
+        Some(Command::Publish(publish)) => publish.run(),
         Some(Command::Calibrate(calibrate)) => calibrate.run(),
         Some(Command::Doctor(doctor)) => doctor.run(),
         Some(Command::Info(info)) => info.run(),

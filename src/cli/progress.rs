@@ -6,16 +6,47 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
+use super::interrupt;
 use crate::input::Input;
 
 /// How often a log, where no bar can be drawn, gets a line.
 const LOG_INTERVAL: Duration = Duration::from_secs(10);
+
+/// A wait that is over sooner is not worth a line.
+const NOTICEABLE: Duration = Duration::from_millis(700);
+
+/// Says what is waited for, once for each reason that lasts.
+#[derive(Default)]
+struct Waiting {
+    reason: String,
+    untold_since: Option<Instant>,
+}
+
+impl Waiting {
+    fn tell(&mut self, reason: &str) {
+        if reason != self.reason {
+            (self.reason, self.untold_since) = (reason.into(), Some(Instant::now()));
+        } else if self.untold_since.take_if(|since| since.elapsed() > NOTICEABLE).is_some() {
+            super::note(format_args!("Waiting: {reason}"));
+        }
+    }
+}
+
+/// Waits for an input until Ctrl-C, and says what for.
+pub(super) fn patience() -> impl FnMut(&str) -> bool {
+    let mut waiting = Waiting::default();
+    move |reason| {
+        waiting.tell(reason);
+        interrupt::catch().is_err() || !interrupt::requested()
+    }
+}
 
 /// A bar with the time left, which clears itself when dropped.
 pub(super) struct Progress {
     bar: ProgressBar,
     last_logged: Instant,
     is_disk_full: bool,
+    waiting: Waiting,
 }
 
 impl Progress {
@@ -32,7 +63,12 @@ impl Progress {
                 frame_count.map_or_else(|| format!("{verb} until Ctrl-C"), |count| format!("{verb} {count} frames")),
             );
         }
-        Ok(Self { bar: bar.with_prefix(verb), last_logged: Instant::now(), is_disk_full: false })
+        Ok(Self {
+            bar: bar.with_prefix(verb),
+            last_logged: Instant::now(),
+            is_disk_full: false,
+            waiting: Waiting::default(),
+        })
     }
 
     /// Prints the warnings that are not yet in `told`, and any outage beside the bar. A live source cannot keep them
@@ -57,6 +93,10 @@ impl Progress {
             (true, None) => self.bar.suspend(|| super::note("There is room on the disk again, so the scan goes on")),
             _ => {}
         }
+    }
+
+    pub(super) fn tell_waiting(&mut self, reason: &str) {
+        self.bar.suspend(|| self.waiting.tell(reason));
     }
 
     /// Counts a frame. `status` stands beside the bar until the next one.

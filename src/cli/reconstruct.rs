@@ -7,7 +7,7 @@ use clap::Args;
 use indicatif::HumanCount;
 
 use super::input_args::InputFlags;
-use super::progress::Progress;
+use super::progress::{Progress, patience};
 use super::scan_args::ScanArgs;
 use super::{interrupt, note, resume, say, warn};
 use crate::gpu::Gpu;
@@ -18,7 +18,7 @@ use crate::tracking::Tracking;
 
 #[derive(Args)]
 pub(super) struct Reconstruct {
-    /// A recording, `astra` for the camera, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    /// A recording, `astra` for the camera, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT", required_unless_present = "resume")]
     spec: Option<PathBuf>,
     /// The folder for mesh.ply, preview.png, trajectory.txt, report.json and the scan's journal
@@ -74,7 +74,7 @@ impl Reconstruct {
              or give --overwrite",
             self.out.display()
         );
-        Run::start(Gpu::open()?, folder, &request, &settings)
+        Run::start(Gpu::open()?, folder, &request, &settings, &mut patience())
     }
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::progress::Progress;
+use super::progress::{Progress, patience};
 use super::scan_args::ScanArgs;
 use super::{interrupt, note};
 use crate::gpu::Gpu;
@@ -26,7 +26,7 @@ pub(super) fn open(out: &Path, request: Option<&Request>, arguments: &ScanArgs) 
     };
     let settings = arguments.settings_over(&Settings::of_scan(journal.contents())?)?;
     let sequel = request.cloned().map_or(Sequel::Own { with_camera: false }, Sequel::Named);
-    let run = Run::resume(Gpu::open()?, journal, &sequel, &settings)?;
+    let run = Run::resume(Gpu::open()?, journal, &sequel, &settings, &mut patience())?;
 
     let Contents { trajectory, source, .. } = run.contents();
     let (count, voxel_m, input) = (trajectory.poses().len(), settings.0.volume.voxel_m, &source.input);

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Buffer;
+use super::{Buffer, unpack_normal};
 use crate::geometry::{Camera, Level, Pose, Texel};
 
 /// A preprocessed frame.
@@ -30,6 +30,14 @@ pub struct Hit {
     /// 0 where the ray met nothing.
     pub depth_m: f32,
     pub normal: u32,
+}
+
+impl Hit {
+    /// Its grey, lit from above the camera's left. None if the ray met nothing.
+    pub fn shade(&self) -> Option<u8> {
+        let normal = unpack_normal(self.normal).filter(|_| self.depth_m > 0.0)?;
+        Some((60.0 + 180.0 * (-0.3 * normal.x - 0.5 * normal.y - 0.8 * normal.z).max(0.0)) as u8)
+    }
 }
 
 /// The model as a camera would see it.

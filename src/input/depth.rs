@@ -67,7 +67,7 @@ impl Survey {
         })
     }
 
-    fn of_image(pixels: &Pixels) -> Result<Self> {
+    pub fn of_image(pixels: &Pixels) -> Result<Self> {
         let mut readings: Vec<f64> = match pixels {
             Pixels::Integers(image) => image.iter().filter(|&&units| units < u16::MAX).map(|&u| u.into()).collect(),
             Pixels::Floats(image) => image.iter().map(|&value| value.into()).collect(),

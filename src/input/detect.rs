@@ -34,16 +34,16 @@ pub(super) enum Format {
     Unsupported(&'static str),
 }
 
-/// The error for a folder with several recordings.
+/// The error for a folder with several recordings, or a ROS master with several cameras.
 #[derive(Debug)]
 pub(crate) struct Choices {
-    folder: PathBuf,
+    pub found: String,
     pub recordings: Vec<PathBuf>,
 }
 
 impl std::fmt::Display for Choices {
     fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        write!(formatter, "{} holds several recordings; choose one:", self.folder.display())?;
+        write!(formatter, "{}; choose one:", self.found)?;
         self.recordings.iter().take(LISTED_CHOICES).try_for_each(|path| write!(formatter, "\n  {}", path.display()))?;
         if self.recordings.len() > LISTED_CHOICES { write!(formatter, "\n  and more") } else { Ok(()) }
     }
@@ -97,7 +97,8 @@ impl Found {
         };
         found.retain(|one| !matches!(one.format, Format::Archive) || !is_unpacked(&one.path));
         if found.len() > 1 {
-            bail!(Choices { folder: folder.into(), recordings: found.into_iter().map(|one| one.path).collect() });
+            let recordings = found.into_iter().map(|one| one.path).collect();
+            bail!(Choices { found: format!("{} holds several recordings", folder.display()), recordings });
         }
         Ok(found.pop())
     }

@@ -98,6 +98,11 @@ impl Feed {
         self.state().dropped_count
     }
 
+    /// Counts frames that the source itself had to leave out.
+    pub(super) fn count_dropped(&self, count: usize) {
+        self.state().dropped_count += count;
+    }
+
     /// A copy of every frame from now on, whether or not the reader takes it, until [`Self::close_tap`].
     pub(crate) fn open_tap(&self) -> Receiver<Frame> {
         let (tap, copies) = sync_channel(BACKLOG_FRAMES);

@@ -16,6 +16,7 @@ mod live;
 mod mesh_file;
 mod numbered;
 mod origin;
+mod pairing;
 mod photometry;
 mod pose_file;
 pub(crate) mod read_ahead;
@@ -39,6 +40,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 use crate::geometry::{Calibration, Frame, Trajectory};
+use crate::ros::Address;
 use origin::Origin;
 use resuming::Stock;
 
@@ -49,6 +51,8 @@ pub(crate) use detect::Choices;
 pub(crate) use live::Feed;
 pub(crate) use mesh_file::read as read_mesh;
 pub(crate) use resuming::lasting_name;
+pub(crate) use ros::Answer;
+pub(crate) use ros::live::Link;
 pub(crate) use text::read as read_text;
 
 /// The input that names a live camera.
@@ -57,6 +61,9 @@ pub(crate) const CAMERA: &str = "astra";
 const NAMED_SKIPS: usize = 10;
 /// Short enough that a key press seems to be answered at once.
 const LIVE_WAIT: Duration = Duration::from_millis(100);
+
+/// Is told again and again what an input that is opening waits for, and answers whether to wait on.
+pub(crate) type Patience<'a> = &'a mut dyn FnMut(&str) -> bool;
 
 /// Choices that override what an input says of itself.
 #[derive(Clone, Debug, PartialEq)]
@@ -113,13 +120,21 @@ pub struct Input {
     skipped_count: usize,
     feed: Option<Arc<Feed>>,
     stock: Option<Stock>,
+    link: Option<Arc<Link>>,
 }
 
 impl Input {
     /// Opens a recording in any known format, the simulated room `demo`, a scene file as `demo:FILE`, or the live
     /// camera `astra`. A camera's frames do not end, each is the newest, and the next waits through any outage.
     pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
-        let spec = spec.as_ref();
+        Self::open_with(spec.as_ref(), options, &mut |_| true)
+    }
+
+    /// The same, or a `ros://` address, where the camera may be a long time coming.
+    pub(crate) fn open_with(spec: &Path, options: &InputOptions, patience: Patience) -> Result<Self> {
+        if Address::in_spec(spec).is_some() {
+            return ros::live::open(&Address::parse(spec)?, options, patience);
+        }
         if spec == Path::new(CAMERA) {
             return astra::open(options);
         }
@@ -146,6 +161,7 @@ impl Input {
             skipped_count: 0,
             feed: None,
             stock: Some(stock),
+            link: None,
         })
     }
 
@@ -161,12 +177,18 @@ impl Input {
             skipped_count: 0,
             feed,
             stock: None,
+            link: None,
         }
     }
 
     /// What a live source has to tell, and its controls.
     pub(crate) fn feed(&self) -> Option<&Arc<Feed>> {
         self.feed.as_ref()
+    }
+
+    /// The ROS network that the frames come over.
+    pub(crate) fn link(&self) -> Option<&Arc<Link>> {
+        self.link.as_ref()
     }
 
     /// Waits a moment at most. False if a live source has no frame yet, so that asking for one would block.

@@ -121,7 +121,12 @@ fn assemble(contents: Contents, options: &InputOptions) -> Result<Recording> {
 }
 
 /// What a depth pixel reads at one metre, and whether that is only assumed.
-fn depth_scale(options: &InputOptions, sensor: &Sensor, survey: &Survey, usual_units_per_m: f64) -> (f64, bool) {
+pub(super) fn depth_scale(
+    options: &InputOptions,
+    sensor: &Sensor,
+    survey: &Survey,
+    usual_units_per_m: f64,
+) -> (f64, bool) {
     match (options.depth_units_per_m, sensor.depth_units_per_m) {
         (Some(given), _) => (given, false),
         _ if survey.is_float && survey.median.is_some_and(|median| median > LEAST_FLOAT_MILLIMETRES) => (1000.0, true),

@@ -3,12 +3,14 @@
 mod calibration_file;
 mod format;
 mod glb;
+pub(crate) mod jpeg;
 mod model_file;
 mod obj;
 mod octomap;
 mod ply;
 mod pose_file;
 mod recording;
+pub(crate) mod ros;
 mod staged;
 mod stl;
 

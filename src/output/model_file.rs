@@ -5,7 +5,7 @@ use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Result, ensure};
 use image::RgbImage;
-use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
+use jpeg_encoder::SamplingFactor;
 
 use super::staged::{StagedFile, check_writable};
 use super::{MESH_FILE, REPORT_FILE, glb, obj, octomap, ply, stl};
@@ -81,10 +81,5 @@ fn model_name(path: &Path) -> String {
 
 /// Colour keeps its full resolution, or it would bleed between the atlas's charts.
 pub(super) fn jpeg(image: &RgbImage) -> io::Result<Vec<u8>> {
-    let side = |pixels: u32| u16::try_from(pixels).map_err(io::Error::other);
-    let mut bytes = Vec::new();
-    let mut encoder = Encoder::new(&mut bytes, JPEG_QUALITY);
-    encoder.set_sampling_factor(SamplingFactor::F_1_1);
-    encoder.encode(image, side(image.width())?, side(image.height())?, ColorType::Rgb).map_err(io::Error::other)?;
-    Ok(bytes)
+    super::jpeg::encode(image, JPEG_QUALITY, SamplingFactor::F_1_1)
 }

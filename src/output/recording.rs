@@ -14,7 +14,7 @@ use crate::geometry::{Calibration, DepthImage, Frame, Pose, StampedPose};
 
 /// What other programs expect of this layout.
 const TUM_DEPTH_UNITS_PER_M: f64 = 5000.0;
-const GRAVITY_M_PER_S2: f64 = 9.81;
+pub(super) const GRAVITY_M_PER_S2: f64 = 9.81;
 
 /// Everything that belongs to a recording. `depth.txt` is first, since without it the rest is not one.
 const PARTS: [&str; 7] =

@@ -1,5 +1,7 @@
 //! The frame loop: the only place that knows the order of the stages. It never prints or draws.
 
+pub(crate) mod board;
+mod broadcast;
 pub(crate) mod calibrating;
 pub(crate) mod export;
 mod first_pose;

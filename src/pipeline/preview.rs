@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use nalgebra::{Point3, Vector3};
+use wgpu::BufferUsages as Usage;
 
 use super::Scanner;
-use crate::geometry::Camera;
-use crate::gpu::{FrameImages, Gpu, Hit, ModelView};
+use crate::geometry::{Camera, Mesh};
+use crate::gpu::{Buffer, FrameImages, Gpu, Hit, ModelView};
 use crate::odometry::Overlay;
 use crate::tracking::Fit;
-use crate::volume::{MeshPage, Mesher};
+use crate::volume::{MeshPage, Mesher, Vertex};
 
 /// A software adapter's light mesh starts with cubes of two voxels, and goes on to four above this many triangles.
 const MAX_LIGHT_TRIANGLES: usize = 400_000;
@@ -82,6 +83,29 @@ impl LiveMesh {
             cell_vox,
             triangle_count: counts.iter().sum(),
             bounds_m,
+            samples_m,
+        }
+    }
+
+    /// A mesh that was made on the processor.
+    pub fn uploaded(gpu: &Gpu, mesh: &Mesh) -> Self {
+        let vertex = |(&position_m, &colour)| Vertex { position_m, colour, marks: 0 };
+        let vertices: Vec<_> = mesh.positions_m.iter().zip(&mesh.colours).map(vertex).collect();
+        let (vertex_count, triangle_end) = (vertices.len() as u32, mesh.triangles.len() as u32);
+        let page = MeshPage {
+            vertices: Buffer::with_usage(gpu, "vertices", vertex_count, Usage::VERTEX).holding(gpu, &vertices),
+            triangles: Buffer::with_usage(gpu, "triangles", triangle_end, Usage::INDEX).holding(gpu, &mesh.triangles),
+            triangle_end,
+        };
+        let sampled = mesh.positions_m.iter().step_by(vertices.len() / MAX_SAMPLES + 1);
+        let samples_m: Arc<[Point3<f64>]> = sampled.map(|&position_m| Point3::from(position_m).cast()).collect();
+        let corners_m = samples_m.iter().map(|&point_m| [point_m; 2]);
+        Self {
+            allocated_bytes: page.vertices.size() + page.triangles.size(),
+            pages: Arc::new(vec![page].into()),
+            cell_vox: 1,
+            triangle_count: mesh.triangles.len(),
+            bounds_m: corners_m.reduce(|[low, high], [point_m, _]| [low.inf(&point_m), high.sup(&point_m)]),
             samples_m,
         }
     }

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
+use super::broadcast::Broadcast;
 use super::outputs::Outputs;
 use super::pose_check::PoseCheck;
 use super::{Report, Scanner};
@@ -64,6 +65,7 @@ pub(crate) struct Summary {
 pub(crate) struct Run {
     input: Input,
     scanner: Scanner,
+    broadcast: Option<Broadcast>,
     /// Of what was found on reopening a scan.
     opening_warnings: Vec<String>,
     /// Added to every stamp. The first frame settles it.
@@ -168,6 +170,7 @@ impl Run {
         self.median_depth = self.median_depth.or_else(|| median_reading(&frame.depth));
         let given = self.contents().source.given_poses.as_ref().map(|poses| poses.pose_at(frame.stamp_s));
         given.flatten().into_iter().for_each(|pose| self.pose_check.add(&frame.depth, pose));
+        let input_stamp_s = frame.stamp_s;
         self.put_on_scan_clock(&mut frame);
         let step = match given {
             None => self.scanner.push(&frame).map(Step::Scanned),
@@ -179,6 +182,9 @@ impl Run {
                 Ok(self.miss(Miss::Unposed, Step::Unposed))
             }
         };
+        if let (Some(broadcast), Ok(Step::Scanned(tracking))) = (&mut self.broadcast, &step) {
+            broadcast.tell(input_stamp_s, *tracking, &self.scanner)?;
+        }
         step.map(Some).with_context(|| format!("cannot scan the frame at {:.3} s", frame.stamp_s))
     }
 

@@ -64,6 +64,8 @@ pub(crate) enum Command {
 }
 
 pub(crate) enum Event {
+    /// Why the input has not opened yet. It comes again and again, and the wait ends when nobody listens.
+    Waiting(String),
     /// What was detected and assumed. It comes before [`Event::Opened`], with the first warnings.
     Described(Description),
     Opened {
@@ -109,6 +111,14 @@ pub(crate) struct FrameStatus {
     pub stage_totals_ms: BTreeMap<&'static str, f64>,
     pub volume_bytes: u64,
     pub bytes_saved_by_planes: u64,
+}
+
+impl FrameStatus {
+    /// Where nothing more is known.
+    pub fn of(step: Step) -> Self {
+        let (fit, turn_rate, interval, stage_totals_ms, volume_bytes, bytes_saved_by_planes) = Default::default();
+        Self { step, fit, turn_rate, interval, stage_totals_ms, volume_bytes, bytes_saved_by_planes }
+    }
 }
 
 /// A handle to the pipeline's thread. Dropping it waits for the frame or export in hand.
@@ -179,6 +189,17 @@ impl Outlet<'_> {
         self.events.send(event).ok();
     }
 
+    fn patience(&self) -> impl FnMut(&str) -> bool {
+        let mut shown = String::new();
+        move |reason| {
+            let is_heard = self.events.send(Event::Waiting(reason.into())).is_ok();
+            if std::mem::replace(&mut shown, reason.into()) != reason {
+                (self.wake)();
+            }
+            is_heard
+        }
+    }
+
     fn show(&self, event: Event) {
         self.note(event);
         (self.wake)();
@@ -212,7 +233,7 @@ struct Scan<'a> {
 
 impl<'a> Scan<'a> {
     fn open(gpu: &Gpu, job: &Job, outlet: Outlet<'a>) -> Result<Self> {
-        let run = keeping::open_run(gpu, job)?;
+        let run = keeping::open_run(gpu, job, &mut outlet.patience())?;
         let preview = Preview::new(gpu)?;
         let live = run.input().feed().map(|feed| Box::new((Arc::clone(feed), run.input().calibration().clone())));
         let warnings = run.warnings();

@@ -2,7 +2,7 @@
 
 use anyhow::{Context, Result, ensure};
 use image::RgbImage;
-use jpeg_encoder::{ColorType, Encoder, SamplingFactor};
+use jpeg_encoder::SamplingFactor;
 use nalgebra::Vector3;
 
 use super::wire::{Put, Take};
@@ -50,11 +50,7 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame> {
 }
 
 fn jpeg(colour: &RgbImage) -> Result<Vec<u8>> {
-    let mut bytes = Vec::with_capacity(colour.len() / 8);
-    let mut encoder = Encoder::new(&mut bytes, JPEG_QUALITY);
-    encoder.set_sampling_factor(SamplingFactor::R_4_2_0);
-    encoder.encode(colour.as_raw(), colour.width().try_into()?, colour.height().try_into()?, ColorType::Rgb)?;
-    Ok(bytes)
+    Ok(crate::output::jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0)?)
 }
 
 /// A bit for each reading that differs from the one before, then the low bytes of those steps, then the high bytes.

@@ -7,6 +7,7 @@ mod camera;
 mod desktop;
 mod export;
 mod formats;
+mod link;
 mod outcome;
 mod real_data;
 mod reconstruct;

@@ -9,9 +9,9 @@ use anyhow::{Result, ensure};
 use super::exposure::Settling;
 use super::lenses::Identity;
 use super::openni::{Device, Image, Sensing};
-use super::pairing::DeviceClock;
 use super::runtime::Runtime;
 use super::{FIRST_IMAGE, RECONNECT_INTERVAL, STALL, Shared};
+use crate::input::pairing::DeviceClock;
 
 /// `opened` learns whether the first attempt gave an image. Only after one has are failures outlasted.
 pub(super) fn serve(shared: &Shared, sensing: Sensing, opened: &Sender<Result<Identity>>) {

@@ -1,6 +1,6 @@
 //! A live Orbbec Astra: depth through OpenNI2, and colour through OpenNI2 or the Pro's separate UVC camera.
 //!
-//! Each of the two has a thread, which reconnects by itself. They meet in [`pairing`], and frames leave by a [`Feed`].
+//! Each of the two has a thread, which reconnects by itself. They meet in [`Pairing`], and frames leave by a [`Feed`].
 
 mod checks;
 mod colour;
@@ -8,7 +8,6 @@ mod depth;
 mod exposure;
 mod lenses;
 mod openni;
-mod pairing;
 mod runtime;
 mod usb;
 mod uvc;
@@ -22,9 +21,9 @@ use anyhow::{Context, Result, ensure};
 use image::RgbImage;
 
 use super::live::Feed;
+use super::pairing::Pairing;
 use super::{Input, InputOptions};
 use crate::geometry::{DepthImage, Frame};
-use pairing::Pairing;
 
 pub(crate) use checks::{Finding, examine};
 pub(crate) use lenses::Identity;
@@ -32,7 +31,7 @@ pub(crate) use openni::Sensing;
 
 /// `[width, height]` of every stream.
 const SIZE_PX: [u32; 2] = [640, 480];
-const FRAMES_PER_S: u32 = 30;
+pub(super) const FRAMES_PER_S: u32 = 30;
 /// The longest that a thread waits before it looks whether it should stop.
 const POLL: Duration = Duration::from_millis(100);
 /// A stream that is silent for this long has stalled.

@@ -2,6 +2,7 @@
 
 use anyhow::{Context, Result, bail, ensure};
 use image::Luma;
+use nalgebra::Vector3;
 
 use crate::geometry::{Camera, Pose};
 use crate::input::binary::Bytes;
@@ -59,7 +60,7 @@ impl<'a> Message<'a> {
         self.bytes.take(count as usize)
     }
 
-    fn string(&mut self) -> Result<String> {
+    pub fn string(&mut self) -> Result<String> {
         Ok(String::from_utf8_lossy(self.counted()?).trim_end_matches('\0').into())
     }
 
@@ -80,6 +81,12 @@ impl<'a> Message<'a> {
         Ok(pose_file::pose_of_quaternion(self.f64s(7)?[..].try_into()?))
     }
 
+    /// The force that an `Imu` feels, which at rest points up.
+    pub fn acceleration(&mut self) -> Result<(Header, Vector3<f64>)> {
+        let (header, _orientation, _turn_rate) = (self.header()?, self.f64s(4 + 9)?, self.f64s(3 + 9)?);
+        Ok((header, Vector3::from_row_slice(&self.f64s(3)?)))
+    }
+
     /// The `encoding` of an `Image` or the `format` of a `CompressedImage`, from after its header.
     pub fn encoding(&mut self, is_compressed: bool) -> Result<String> {
         if !is_compressed {
@@ -97,6 +104,10 @@ impl<'a> Message<'a> {
         }
         let camera = sensor::camera_of_matrix([width, height], &raw).ok();
         camera.map(|camera| sensor::with_lens(camera, &model, &lens)).transpose()
+    }
+
+    pub fn pixels(&mut self, is_compressed: bool) -> Result<Pixels> {
+        if is_compressed { self.compressed_image() } else { self.image() }
     }
 
     pub fn image(&mut self) -> Result<Pixels> {
@@ -123,7 +134,7 @@ impl<'a> Message<'a> {
         }
     }
 
-    pub fn compressed_image(&mut self) -> Result<Pixels> {
+    fn compressed_image(&mut self) -> Result<Pixels> {
         let (_, format, mut data) = (self.header()?, self.string()?, Bytes(self.counted()?));
         if !format.contains("compressedDepth") {
             return images::decode(data.0);

@@ -1,7 +1,9 @@
-//! ROS 1 bags and ROS 2 MCAP files: which of their topics make the recording.
+//! ROS 1 bags, ROS 2 MCAP files and live ROS 1: which of their topics make the frames.
 
+mod answer;
 mod bag;
 mod chunk;
+pub(super) mod live;
 mod mcap;
 mod message;
 mod topics;
@@ -16,9 +18,14 @@ use super::contents::{self, Capture, Contents, Shot};
 use super::sensor::{self, Sensor};
 use super::{Clock, pose_file};
 use crate::geometry::{Camera, Pose};
+use crate::ros::READOUT_NAME;
 use chunk::Messages;
 use message::Message;
 use topics::{ImageMessage, ImageTopic, Topics};
+
+pub(crate) use answer::Answer;
+
+const INFO_NAME: &str = "camera_info";
 
 pub(super) fn open_bag(path: &Path) -> Result<Contents> {
     open("ROS 1 bag", &[path.into()], bag::scan)
@@ -130,9 +137,7 @@ fn shot(topic: &ImageTopic, index: usize, stamp_s: f64, messages: &Arc<Messages>
     let (messages, place) = (Arc::clone(messages), topic.messages[index].place.clone());
     let ImageTopic { wire, is_compressed, .. } = *topic;
     Shot::new(stamp_s, format!("message {index} of {}", topic.name), move || {
-        let data = messages.read(&place)?;
-        let mut message = Message::new(&data, wire)?;
-        if is_compressed { message.compressed_image() } else { message.image() }
+        Message::new(&messages.read(&place)?, wire)?.pixels(is_compressed)
     })
 }
 
@@ -141,13 +146,20 @@ fn realsense_stream(topic: &ImageTopic) -> Option<&str> {
     topic.name.strip_suffix("/image/data")
 }
 
-/// The camera in the `camera_info` nearest to an image topic.
+/// Where a topic called `name` could be that belongs to an image topic, the nearest first.
+fn beside(topic: &ImageTopic, name: &str) -> impl Iterator<Item = String> {
+    topic.name.rmatch_indices('/').map(move |(at, _)| format!("{}/{name}", &topic.name[..at]))
+}
+
+/// The `camera_info` nearest to an image topic.
+fn camera_info<'a>(topics: &'a Topics, topic: &ImageTopic) -> Option<Message<'a>> {
+    let of_realsense = realsense_stream(topic).map(|stream| format!("{stream}/info/camera_info"));
+    let mut names = of_realsense.into_iter().chain(beside(topic, INFO_NAME)).chain([INFO_NAME.into()]);
+    names.find_map(|name| topics.constant(&name))
+}
+
 fn camera(topics: &Topics, topic: &ImageTopic) -> Result<Option<Camera>> {
-    let beside = topic.name.rmatch_indices('/').map(|(at, _)| format!("{}/camera_info", &topic.name[..at]));
-    let names = realsense_stream(topic).map(|stream| format!("{stream}/info/camera_info")).into_iter().chain(beside);
-    let Some(mut info) = names.chain(["camera_info".into()]).find_map(|name| topics.constant(&name)) else {
-        return Ok(None);
-    };
+    let Some(mut info) = camera_info(topics, topic) else { return Ok(None) };
     info.camera(mentions(topic, &["rect"])).with_context(|| format!("cannot use the camera_info of {}", topic.name))
 }
 
@@ -172,6 +184,8 @@ fn sensor(
         None => Sensor::assumed(sensor::USUAL_CAMERA, "a Kinect's"),
     };
     sensor.depth_units_per_m = Some(1000.0);
+    sensor.readout_s =
+        beside(depth, READOUT_NAME).find_map(|name| topics.constant(&name)?.f32().ok()).map_or(0.0, f64::from);
     let mut colour_from_depth = colour.and_then(|colour| topics.target_from_source(&colour.frame, &depth.frame));
     if let Some(stream) = realsense_stream(depth) {
         let option = format!("{}/option/Depth Units/value", stream.rsplit_once('/').unwrap_or_default().0);
@@ -185,8 +199,8 @@ fn sensor(
     }
     if colour.is_some() && colour_from_depth.is_none() {
         warnings.push(
-            "the bag has no transform between its depth and colour cameras, so they are taken to be in one place; \
-             record /tf_static, or give --calibration with colour_from_depth"
+            "there is no transform between the depth and colour cameras, so they are taken to be in one place; \
+             add /tf_static, or give --calibration with colour_from_depth"
                 .into(),
         );
     }

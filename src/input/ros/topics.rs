@@ -7,6 +7,7 @@ use anyhow::Result;
 use super::chunk::Place;
 use super::message::{Header, Message, Wire};
 use crate::geometry::Pose;
+use crate::input::images::Pixels;
 
 /// More links than any robot has between a camera and its root. It ends a walk round a loop.
 const MAX_FRAME_DEPTH: usize = 32;
@@ -22,12 +23,14 @@ enum Kind {
     Poses,
 }
 
+#[derive(Clone)]
 pub struct ImageMessage {
     pub stamp_s: f64,
     pub received_s: f64,
     pub place: Place,
 }
 
+#[derive(Clone)]
 pub struct ImageTopic {
     pub name: String,
     pub wire: Wire,
@@ -36,6 +39,16 @@ pub struct ImageTopic {
     pub encoding: String,
     pub frame: String,
     pub messages: Vec<ImageMessage>,
+}
+
+impl ImageTopic {
+    pub fn header(&self, data: &[u8]) -> Result<Header> {
+        Message::new(data, self.wire)?.header()
+    }
+
+    pub fn pixels(&self, data: &[u8]) -> Result<Pixels> {
+        Message::new(data, self.wire)?.pixels(self.is_compressed)
+    }
 }
 
 #[derive(Default)]
@@ -70,6 +83,16 @@ impl Topics {
     }
 
     pub fn add(&mut self, id: u32, received_s: f64, data: &[u8], place: Place) {
+        self.take(id, data, |stamp_s| Some(ImageMessage { stamp_s, received_s, place }));
+    }
+
+    /// Takes in a message that is in no file.
+    pub fn note(&mut self, name: &str, type_name: &str, data: &[u8]) {
+        self.declare(0, name.into(), type_name);
+        self.take(0, data, |_| None);
+    }
+
+    fn take(&mut self, id: u32, data: &[u8], placed: impl FnOnce(f64) -> Option<ImageMessage>) {
         let Some((name, wire, Some(kind))) = self.declared.get(&id).cloned() else { return };
         let add = || -> Result<()> {
             let mut message = Message::new(data, wire)?;
@@ -77,7 +100,7 @@ impl Topics {
                 Kind::Image { is_compressed } => {
                     let (Header { stamp_s, frame }, encoding) = (message.header()?, message.encoding(is_compressed)?);
                     let new = ImageTopic { name: name.clone(), wire, is_compressed, encoding, frame, messages: vec![] };
-                    self.images.entry(name).or_insert(new).messages.push(ImageMessage { stamp_s, received_s, place });
+                    self.images.entry(name).or_insert(new).messages.extend(placed(stamp_s));
                 }
                 Kind::Constant => drop(self.constants.entry(name).or_insert_with(|| (wire, data.to_vec()))),
                 Kind::Transforms => {

@@ -1,20 +1,23 @@
 //! How a run begins: with a new scan, or with one that its folder already holds.
 
 use std::path::{Path, PathBuf, absolute};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
 use super::{PoseSource, Run};
 use crate::geometry::{Calibration, Trajectory};
 use crate::gpu::Gpu;
-use crate::input::{self, Clock, Input, InputOptions};
+use crate::input::{self, Clock, Input, InputOptions, Patience};
+use crate::pipeline::broadcast::Broadcast;
 use crate::pipeline::pose_check::PoseCheck;
 use crate::pipeline::{Scanner, Settings};
 use crate::scan::{self, Contents, Folder, Journal, Source};
 
 /// A scan refines its depth scale, but by less than this share.
 const MAX_SCALE_CHANGE: f64 = 0.1;
+/// A scan whose camera was on a network opens without it after this long.
+const OWN_CAMERA_WAIT: Duration = Duration::from_secs(10);
 
 /// An input as it was asked for.
 #[derive(Clone)]
@@ -52,8 +55,14 @@ pub(crate) enum Sequel {
 
 impl Run {
     /// Begins a scan in `folder`. One that is there already stays until this one is saved.
-    pub(crate) fn start(gpu: Gpu, folder: Folder, request: &Request, settings: &Settings) -> Result<Self> {
-        let mut input = Input::open(&request.input, &request.options).map_err(|error| {
+    pub(crate) fn start(
+        gpu: Gpu,
+        folder: Folder,
+        request: &Request,
+        settings: &Settings,
+        patience: Patience,
+    ) -> Result<Self> {
+        let mut input = Input::open_with(&request.input, &request.options, patience).map_err(|error| {
             let name = request.input.display();
             let hint = anyhow!("{name} is a scan, not a recording; go on with it by `--out {name} --resume`");
             if scan::is_in(&request.input) { hint } else { error }
@@ -66,9 +75,15 @@ impl Run {
     }
 
     /// Goes on with a scan. Its frames are [fused again](Self::rebuild_next) first, with these settings.
-    pub(crate) fn resume(gpu: Gpu, mut journal: Journal, sequel: &Sequel, settings: &Settings) -> Result<Self> {
+    pub(crate) fn resume(
+        gpu: Gpu,
+        mut journal: Journal,
+        sequel: &Sequel,
+        settings: &Settings,
+        patience: Patience,
+    ) -> Result<Self> {
         let mut warnings = Vec::new();
-        let input = match open_sequel(journal.contents(), sequel, &mut warnings)? {
+        let input = match open_sequel(journal.contents(), sequel, patience, &mut warnings)? {
             Some((input, source)) => {
                 journal.set_source(source);
                 input
@@ -93,6 +108,7 @@ impl Run {
     ) -> Result<Self> {
         Ok(Self {
             pose_check: PoseCheck::new(input.calibration()),
+            broadcast: input.link().map(|link| Broadcast::start(link, &gpu)),
             input,
             scanner: Scanner::with_journal(gpu, journal, settings)?,
             opening_warnings,
@@ -136,11 +152,16 @@ fn lasting_path(path: &Path) -> Option<PathBuf> {
 }
 
 /// None if there is nothing more to read. It is no error that the scan's own input has gone.
-fn open_sequel(contents: &Contents, sequel: &Sequel, warnings: &mut Vec<String>) -> Result<Option<(Input, Source)>> {
+fn open_sequel(
+    contents: &Contents,
+    sequel: &Sequel,
+    patience: Patience,
+    warnings: &mut Vec<String>,
+) -> Result<Option<(Input, Source)>> {
     let source = &contents.source;
     let own = match sequel {
         Sequel::Named(request) if !has_gone(&request.input, source) => {
-            return open_further(contents, request, warnings).map(Some);
+            return open_further(contents, request, patience, warnings).map(Some);
         }
         Sequel::Named(request) => request.clone(),
         Sequel::Own { with_camera } if contents.frames_left().map_or(*with_camera, |count| count > 0) => {
@@ -148,7 +169,9 @@ fn open_sequel(contents: &Contents, sequel: &Sequel, warnings: &mut Vec<String>)
         }
         Sequel::Own { .. } => return Ok(None),
     };
-    let opened = open_further(contents, &own, warnings);
+    let start = Instant::now();
+    let opened =
+        open_further(contents, &own, &mut |reason| patience(reason) && start.elapsed() < OWN_CAMERA_WAIT, warnings);
     Ok(opened.map_err(|error| warnings.push(format!("the scan has only the frames that it kept: {error:#}"))).ok())
 }
 
@@ -159,14 +182,19 @@ fn has_gone(spec: &Path, source: &Source) -> bool {
 }
 
 /// Opens an input at the first frame that the scan has not read.
-fn open_further(contents: &Contents, request: &Request, warnings: &mut Vec<String>) -> Result<(Input, Source)> {
+fn open_further(
+    contents: &Contents,
+    request: &Request,
+    patience: Patience,
+    warnings: &mut Vec<String>,
+) -> Result<(Input, Source)> {
     let (own, asked) = (&contents.source, &request.options);
     let mut options = InputOptions {
         frames: asked.frames.clone(),
         calibration: asked.calibration.clone().or(Request::for_source(own).options.calibration),
         depth_units_per_m: asked.depth_units_per_m.or(own.depth_units_per_m),
     };
-    let mut input = Input::open(&request.input, &options)?;
+    let mut input = Input::open_with(&request.input, &options, patience)?;
     let name = request.input.display();
     if input.feed().is_some() {
         ensure!(

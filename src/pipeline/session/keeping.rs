@@ -73,14 +73,14 @@ impl DiskGauge {
     }
 }
 
-pub(super) fn open_run(gpu: &Gpu, job: &Job) -> Result<Run> {
+pub(super) fn open_run(gpu: &Gpu, job: &Job, patience: input::Patience) -> Result<Run> {
     let Job { input, options, poses, settings, workspace, reopens } = job.clone();
     if reopens {
         let journal = Journal::open(workspace.lock(&input)?)?.ok_or_else(|| scan::none_in(&input))?;
-        return Run::resume(gpu.clone(), journal, &Sequel::Own { with_camera: true }, &settings);
+        return Run::resume(gpu.clone(), journal, &Sequel::Own { with_camera: true }, &settings, patience);
     }
     let folder = workspace.claim(&input::lasting_name(&input))?;
-    let run = Run::start(gpu.clone(), folder, &Request { input, options, poses }, &settings);
+    let run = Run::start(gpu.clone(), folder, &Request { input, options, poses }, &settings, patience);
     run.map_err(|error| if output::holds_whole_result(&job.input) { scan::none_in(&job.input) } else { error })
 }
 

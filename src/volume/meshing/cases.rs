@@ -7,7 +7,7 @@
 use std::collections::BTreeMap;
 
 /// Edge `4 × axis + u + 2v` runs along that axis, from `u` along the next axis and `v` along the one after.
-type Edge = u8;
+pub type Edge = u8;
 
 /// For each case, sixteen nibbles: three edges for each triangle, and last the number of triangles.
 pub fn packed_cases() -> Vec<[u32; 2]> {
@@ -38,7 +38,7 @@ fn face_edges(corners: [u8; 4]) -> [Edge; 4] {
     [0, 1, 2, 3].map(|side| edge_between(corners[side], corners[(side + 1) % 4]))
 }
 
-fn triangles(case: u8) -> Vec<[Edge; 3]> {
+pub fn triangles(case: u8) -> Vec<[Edge; 3]> {
     let mut next = BTreeMap::new();
     for corners in faces() {
         let is_solid = |index: usize| case >> corners[index % 4] & 1 == 1;

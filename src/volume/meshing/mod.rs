@@ -5,5 +5,7 @@ mod mesher;
 mod store;
 mod weld;
 
+pub(super) use cases::{Edge, triangles};
 pub use mesher::Mesher;
-pub use store::MeshPage;
+pub use store::{MeshPage, Vertex};
+pub(super) use weld::{SHARED, Welder};

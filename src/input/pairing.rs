@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use image::RgbImage;
 
-use super::FRAMES_PER_S;
+use super::astra::FRAMES_PER_S;
 use crate::geometry::{DepthImage, Frame};
 
 const HALF_FRAME_S: f64 = 0.5 / FRAMES_PER_S as f64;
@@ -13,6 +13,8 @@ const MAX_GAP_S: f64 = 0.05;
 /// After this long without colour, depth no longer waits for it.
 const COLOUR_GONE_S: f64 = 0.2;
 const KEPT_COLOURS: usize = 3;
+const NETWORK_KEPT_COLOURS: usize = 12;
+const NETWORK_HELD_DEPTHS: usize = 4;
 /// The most that two crystals drift apart, as a share of the time that passes.
 const MAX_DRIFT: f64 = 5e-4;
 /// A frame that seems this late shows that the device's clock has been reset.
@@ -21,28 +23,38 @@ const MAX_DELAY_S: f64 = 1.0;
 #[derive(Default)]
 pub(super) struct Pairing {
     colours: VecDeque<(f64, RgbImage)>,
-    /// A depth image that a nearer colour image may still come for.
-    held: Option<(f64, DepthImage)>,
+    /// Depth images that a nearer colour image may still come for.
+    held: VecDeque<(f64, DepthImage)>,
     has_paired: bool,
+    is_across_network: bool,
 }
 
 impl Pairing {
-    pub(super) fn add_depth(&mut self, stamp_s: f64, depth: DepthImage, mut emit: impl FnMut(Frame)) {
-        self.release(&mut emit);
-        self.held = Some((stamp_s, depth));
-        let colour_age_s = self.colours.back().map(|(colour_stamp_s, _)| stamp_s - colour_stamp_s);
-        if !colour_age_s.is_some_and(|age_s| (HALF_FRAME_S..COLOUR_GONE_S).contains(&age_s)) {
-            self.release(emit);
-        }
+    /// For streams of which either may lag the other by several frames, and whose frames may be far apart.
+    pub(super) fn across_network() -> Self {
+        Self { is_across_network: true, ..Self::default() }
+    }
+
+    pub(super) fn add_depth(&mut self, stamp_s: f64, depth: DepthImage, emit: impl FnMut(Frame)) {
+        self.held.push_back((stamp_s, depth));
+        let room = if self.is_across_network { NETWORK_HELD_DEPTHS } else { 1 };
+        self.release_while(|pairing, stamp_s| pairing.held.len() > room || !pairing.awaits_colour(stamp_s), emit);
     }
 
     pub(super) fn add_colour(&mut self, stamp_s: f64, colour: RgbImage, emit: impl FnMut(Frame)) {
-        if self.colours.len() == KEPT_COLOURS {
+        if self.colours.len() == if self.is_across_network { NETWORK_KEPT_COLOURS } else { KEPT_COLOURS } {
             self.colours.pop_front();
         }
         self.colours.push_back((stamp_s, colour));
-        if self.held.as_ref().is_some_and(|(depth_stamp_s, _)| depth_stamp_s - stamp_s <= HALF_FRAME_S) {
-            self.release(emit);
+        self.release_while(|pairing, stamp_s| !pairing.awaits_colour(stamp_s), emit);
+    }
+
+    fn awaits_colour(&self, stamp_s: f64) -> bool {
+        let colour_age_s = self.last_colour_stamp_s().map(|colour_stamp_s| stamp_s - colour_stamp_s);
+        match self.is_across_network {
+            // Colour from far ahead is from before the clock was reset.
+            true => !colour_age_s.is_some_and(|age_s| (-MAX_DELAY_S..HALF_FRAME_S).contains(&age_s)),
+            false => colour_age_s.is_some_and(|age_s| (HALF_FRAME_S..COLOUR_GONE_S).contains(&age_s)),
         }
     }
 
@@ -55,14 +67,29 @@ impl Pairing {
         self.colours.back().map(|(stamp_s, _)| *stamp_s)
     }
 
-    /// Lets the held depth image go, with the best colour that there is.
-    pub(super) fn release(&mut self, mut emit: impl FnMut(Frame)) {
-        let Some((stamp_s, depth)) = self.held.take() else { return };
+    /// Lets the held depth images go, with the best colour that there is.
+    pub(super) fn release(&mut self, emit: impl FnMut(Frame)) {
+        self.release_while(|_, _| true, emit);
+    }
+
+    /// Lets those go that have a colour image near enough.
+    pub(super) fn release_paired(&mut self, emit: impl FnMut(Frame)) {
+        self.release_while(|pairing, stamp_s| pairing.nearest_colour(stamp_s).is_some(), emit);
+    }
+
+    fn release_while(&mut self, is_due: impl Fn(&Self, f64) -> bool, mut emit: impl FnMut(Frame)) {
+        while self.held.front().is_some_and(|(stamp_s, _)| is_due(self, *stamp_s))
+            && let Some((stamp_s, depth)) = self.held.pop_front()
+        {
+            let (colour_stamp_s, colour) = self.nearest_colour(stamp_s).cloned().unzip();
+            self.has_paired |= colour.is_some();
+            emit(Frame { colour_stamp_s: colour_stamp_s.unwrap_or(stamp_s), ..Frame::new(stamp_s, depth, colour) });
+        }
+    }
+
+    fn nearest_colour(&self, stamp_s: f64) -> Option<&(f64, RgbImage)> {
         let gap_s = |(colour_stamp_s, _): &&(f64, RgbImage)| (colour_stamp_s - stamp_s).abs();
-        let nearest = self.colours.iter().min_by(|a, b| gap_s(a).total_cmp(&gap_s(b)));
-        let (colour_stamp_s, colour) = nearest.filter(|colour| gap_s(colour) <= MAX_GAP_S).cloned().unzip();
-        self.has_paired |= colour.is_some();
-        emit(Frame { colour_stamp_s: colour_stamp_s.unwrap_or(stamp_s), ..Frame::new(stamp_s, depth, colour) });
+        self.colours.iter().min_by(|a, b| gap_s(a).total_cmp(&gap_s(b))).filter(|colour| gap_s(colour) <= MAX_GAP_S)
     }
 }
 
@@ -112,6 +139,25 @@ mod tests {
                 assert_eq!(frame.colour.is_some(), least_s <= MAX_GAP_S);
                 assert!(frame.colour.is_none() || (frame.colour_stamp_s - frame.stamp_s).abs() < least_s + 1e-3);
             }
+        }
+    }
+
+    #[test]
+    fn across_a_network_either_stream_may_lag_and_the_clock_may_start_again() {
+        for (colour_lag, step_s) in [(3.5, FRAME_S), (-8.5, FRAME_S), (0.5, 0.4)] {
+            let arrivals = |index| [(f64::from(index), index, false), (f64::from(index) + colour_lag, index, true)];
+            let mut arrivals: Vec<_> = (0..120).flat_map(arrivals).collect();
+            arrivals.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let (mut pairing, mut frames) = (Pairing::across_network(), Vec::new());
+            for (_, index, is_colour) in arrivals {
+                let stamp_s = f64::from(if colour_lag > 0.0 { index % 60 } else { index }) * step_s;
+                match is_colour {
+                    true => pairing.add_colour(stamp_s, RgbImage::default(), |frame| frames.push(frame)),
+                    false => pairing.add_depth(stamp_s, DepthImage::default(), |frame| frames.push(frame)),
+                }
+            }
+            assert_eq!(frames.len(), 120);
+            assert!(frames.iter().all(|frame| frame.colour.is_some() && frame.colour_stamp_s == frame.stamp_s));
         }
     }
 

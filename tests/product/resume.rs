@@ -106,14 +106,14 @@ fn a_scan_of_each_version_opens() {
 fn twenty_kills_each_lose_under_a_second() {
     const RUN: &str = "reconstruct room --voxel 0.04 --set volume.planes=false --out scan --resume";
     let (sandbox, mut random) = (tiny(), fastrand::Rng::with_seed(8));
-    sandbox.succeeds("record demo:tiny.toml --frames ..1000 --out room");
-    let (images, mut reached) = (sandbox.rows("room/depth.txt"), 0);
+    sandbox.succeeds("record demo:tiny.toml --frames ..520 --out room");
+    let (images, mut reached) = (sandbox.rows("room/depth.txt"), 30);
     let check = |stderr: &str, reached: usize| {
         let kept = number_before(stderr, " frames tracked so far");
         assert!((reached - 30..=reached).contains(&kept), "{kept} of {reached} frames");
     };
     for kill in 0..20 {
-        let frame = reached + random.usize(35..48);
+        let frame = reached + random.usize(8..24);
         let image = sandbox.path("room").join(&images[frame][1]);
         let bytes = fs::read(&image).unwrap();
         let output = sandbox.signal_at_frame(RUN, "room", frame, "KILL");

@@ -25,7 +25,7 @@ pub(super) fn open(out: &Path, request: Option<&Request>, arguments: &ScanArgs) 
         }
     };
     let settings = arguments.settings_over(&Settings::of_scan(journal.contents())?)?;
-    let sequel = request.cloned().map_or(Sequel::Own { with_camera: false }, Sequel::Named);
+    let sequel = request.cloned().map_or(Sequel::Rest, Sequel::Named);
     let run = Run::resume(Gpu::open()?, journal, &sequel, &settings, &mut patience())?;
 
     let Contents { trajectory, source, .. } = run.contents();

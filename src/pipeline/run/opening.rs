@@ -47,10 +47,10 @@ impl Request {
 /// Where a reopened scan gets further frames from.
 pub(crate) enum Sequel {
     Named(Request),
-    /// The scan's own input, if it is still there. A camera is opened only `with_camera`.
-    Own {
-        with_camera: bool,
-    },
+    /// The rest of the scan's own recording, if it is still there.
+    Rest,
+    /// The scan's own input, even a camera, or a recording that has ended and may be wound back.
+    Own,
 }
 
 impl Run {
@@ -164,10 +164,8 @@ fn open_sequel(
             return open_further(contents, request, patience, warnings).map(Some);
         }
         Sequel::Named(request) => request.clone(),
-        Sequel::Own { with_camera } if contents.frames_left().map_or(*with_camera, |count| count > 0) => {
-            Request::for_source(source)
-        }
-        Sequel::Own { .. } => return Ok(None),
+        Sequel::Rest if contents.frames_left().is_none_or(|count| count == 0) => return Ok(None),
+        Sequel::Rest | Sequel::Own => Request::for_source(source),
     };
     let start = Instant::now();
     let opened =

@@ -77,7 +77,7 @@ pub(super) fn open_run(gpu: &Gpu, job: &Job, patience: input::Patience) -> Resul
     let Job { input, options, poses, settings, workspace, reopens } = job.clone();
     if reopens {
         let journal = Journal::open(workspace.lock(&input)?)?.ok_or_else(|| scan::none_in(&input))?;
-        return Run::resume(gpu.clone(), journal, &Sequel::Own { with_camera: true }, &settings, patience);
+        return Run::resume(gpu.clone(), journal, &Sequel::Own, &settings, patience);
     }
     let folder = workspace.claim(&input::lasting_name(&input))?;
     let run = Run::start(gpu.clone(), folder, &Request { input, options, poses }, &settings, patience);

@@ -16,6 +16,9 @@ use crate::geometry::{DepthImage, SourceJpeg};
 pub(super) const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "pgm", "ppm", "pfm", "tif", "tiff", "npy", "exr"];
 pub(super) const MAX_SIDE_PX: u32 = 4096;
 
+/// A colour image, and the JPEG that it came from if it did.
+pub(crate) type Colour = (RgbImage, SourceJpeg);
+
 pub(super) type FloatImage = ImageBuffer<Luma<f32>, Vec<f32>>;
 
 /// A decoded image, before it is known to be what its place says.
@@ -59,7 +62,7 @@ impl Pixels {
         }
     }
 
-    pub fn into_colour(self) -> Result<(RgbImage, SourceJpeg)> {
+    pub fn into_colour(self) -> Result<Colour> {
         let jpeg = if let Self::Picture(_, jpeg) = &self { jpeg.clone() } else { None };
         let colour = self.into_picture()?.into_rgb8();
         let source = jpeg.map(|bytes| SourceJpeg::new(bytes, &colour)).unwrap_or_default();

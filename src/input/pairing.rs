@@ -2,9 +2,8 @@
 
 use std::collections::VecDeque;
 
-use image::RgbImage;
-
 use super::astra::FRAMES_PER_S;
+use super::images::Colour;
 use crate::geometry::{DepthImage, Frame};
 
 const HALF_FRAME_S: f64 = 0.5 / FRAMES_PER_S as f64;
@@ -22,7 +21,7 @@ const MAX_DELAY_S: f64 = 1.0;
 
 #[derive(Default)]
 pub(super) struct Pairing {
-    colours: VecDeque<(f64, RgbImage)>,
+    colours: VecDeque<(f64, Colour)>,
     /// Depth images that a nearer colour image may still come for.
     held: VecDeque<(f64, DepthImage)>,
     has_paired: bool,
@@ -41,7 +40,7 @@ impl Pairing {
         self.release_while(|pairing, stamp_s| pairing.held.len() > room || !pairing.awaits_colour(stamp_s), emit);
     }
 
-    pub(super) fn add_colour(&mut self, stamp_s: f64, colour: RgbImage, emit: impl FnMut(Frame)) {
+    pub(super) fn add_colour(&mut self, stamp_s: f64, colour: Colour, emit: impl FnMut(Frame)) {
         if self.colours.len() == if self.is_across_network { NETWORK_KEPT_COLOURS } else { KEPT_COLOURS } {
             self.colours.pop_front();
         }
@@ -82,13 +81,19 @@ impl Pairing {
             && let Some((stamp_s, depth)) = self.held.pop_front()
         {
             let (colour_stamp_s, colour) = self.nearest_colour(stamp_s).cloned().unzip();
+            let (colour, source_jpeg) = colour.unzip();
+            let source_jpeg = source_jpeg.unwrap_or_default();
             self.has_paired |= colour.is_some();
-            emit(Frame { colour_stamp_s: colour_stamp_s.unwrap_or(stamp_s), ..Frame::new(stamp_s, depth, colour) });
+            emit(Frame {
+                colour_stamp_s: colour_stamp_s.unwrap_or(stamp_s),
+                source_jpeg,
+                ..Frame::new(stamp_s, depth, colour)
+            });
         }
     }
 
-    fn nearest_colour(&self, stamp_s: f64) -> Option<&(f64, RgbImage)> {
-        let gap_s = |(colour_stamp_s, _): &&(f64, RgbImage)| (colour_stamp_s - stamp_s).abs();
+    fn nearest_colour(&self, stamp_s: f64) -> Option<&(f64, Colour)> {
+        let gap_s = |(colour_stamp_s, _): &&(f64, Colour)| (colour_stamp_s - stamp_s).abs();
         self.colours.iter().min_by(|a, b| gap_s(a).total_cmp(&gap_s(b))).filter(|colour| gap_s(colour) <= MAX_GAP_S)
     }
 }
@@ -129,7 +134,7 @@ mod tests {
             let (mut pairing, mut frames) = (Pairing::default(), Vec::new());
             for (_, stamp_s, is_colour) in arrivals {
                 match is_colour {
-                    true => pairing.add_colour(stamp_s, RgbImage::default(), |frame| frames.push(frame)),
+                    true => pairing.add_colour(stamp_s, Colour::default(), |frame| frames.push(frame)),
                     false => pairing.add_depth(stamp_s, DepthImage::default(), |frame| frames.push(frame)),
                 }
             }
@@ -152,7 +157,7 @@ mod tests {
             for (_, index, is_colour) in arrivals {
                 let stamp_s = f64::from(if colour_lag > 0.0 { index % 60 } else { index }) * step_s;
                 match is_colour {
-                    true => pairing.add_colour(stamp_s, RgbImage::default(), |frame| frames.push(frame)),
+                    true => pairing.add_colour(stamp_s, Colour::default(), |frame| frames.push(frame)),
                     false => pairing.add_depth(stamp_s, DepthImage::default(), |frame| frames.push(frame)),
                 }
             }

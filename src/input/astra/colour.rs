@@ -8,7 +8,7 @@ use image::RgbImage;
 use super::exposure::Settling;
 use super::{FIRST_IMAGE, RECONNECT_INTERVAL, SIZE_PX, Shared, uvc};
 use crate::geometry::Camera;
-use crate::input::images;
+use crate::input::images::{self, Colour};
 
 pub(super) fn serve(shared: &Shared) {
     while !shared.feed.is_closed() {
@@ -31,7 +31,7 @@ fn read_until_closed(shared: &Shared) -> Result<()> {
         match decode(&bytes) {
             Ok(colour) => {
                 (last_image_at, has_image) = (Instant::now(), true);
-                if settling.settles_with(&colour) {
+                if settling.settles_with(&colour.0) {
                     camera.lock_exposure();
                 }
                 shared.add_colour(stamp_s, colour);
@@ -47,14 +47,15 @@ fn read_until_closed(shared: &Shared) -> Result<()> {
 }
 
 /// MJPEG, or else YUYV, which is known by its length.
-fn decode(bytes: &[u8]) -> Result<RgbImage> {
+fn decode(bytes: &[u8]) -> Result<Colour> {
     let camera = Camera::pinhole(SIZE_PX, [0.0; 4]);
     if bytes.starts_with(&[0xFF, 0xD8, 0xFF]) {
-        return Ok(images::decode(bytes)?.sized(SIZE_PX)?.into_picture()?.into_rgb8());
+        return images::decode(bytes)?.sized(SIZE_PX)?.into_colour();
     }
     let levels = bytes.as_chunks().0.iter().flat_map(|&[left, u, right, v]| [rgb(left, u, v), rgb(right, u, v)]);
     let image = RgbImage::from_raw(camera.width, camera.height, levels.flatten().collect());
-    image.filter(|_| bytes.len() == 2 * camera.pixel_count() as usize).context("it is cut short")
+    let image = image.filter(|_| bytes.len() == 2 * camera.pixel_count() as usize).context("it is cut short")?;
+    Ok((image, Default::default()))
 }
 
 /// BT.601 with video levels, as UVC has it.
@@ -82,7 +83,7 @@ mod tests {
         }
         mjpeg.extend([0; 3]);
         for bytes in [jpeg, mjpeg, [81, 90, 81, 240].repeat(320 * 480)] {
-            assert!(decode(&bytes).unwrap().pixels().all(|pixel| pixel[0] > 250 && pixel[1] < 4 && pixel[2] < 4));
+            assert!(decode(&bytes).unwrap().0.pixels().all(|pixel| pixel[0] > 250 && pixel[1] < 4 && pixel[2] < 4));
             assert!((0..bytes.len() - 5).step_by(bytes.len() / 20).all(|length| decode(&bytes[..length]).is_err()));
         }
     }

@@ -75,7 +75,7 @@ impl Reader<'_> {
                     if settling.settles_with(&colour) {
                         streams.lock_exposure();
                     }
-                    shared.add_colour(stamp_s, colour);
+                    shared.add_colour(stamp_s, (colour, Default::default()));
                 }
                 None => {}
             }

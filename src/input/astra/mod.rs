@@ -18,8 +18,8 @@ use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result, ensure};
-use image::RgbImage;
 
+use super::images::Colour;
 use super::live::Feed;
 use super::pairing::Pairing;
 use super::{Input, InputOptions};
@@ -147,7 +147,7 @@ impl Shared {
         self.pairing().add_depth(stamp_s, depth, |frame| self.feed.publish(frame));
     }
 
-    fn add_colour(&self, stamp_s: f64, colour: RgbImage) {
+    fn add_colour(&self, stamp_s: f64, colour: Colour) {
         *self.colour_fault() = None;
         self.pairing().add_colour(stamp_s, colour, |frame| self.feed.publish(frame));
     }

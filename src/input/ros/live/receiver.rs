@@ -102,8 +102,8 @@ impl Receiver {
                 None => emit(Frame::new(stamp_s, depth, None)),
             }
         } else if let Some(colour) = self.colour.as_mut().filter(|colour| colour.topic.name == message.topic) {
-            let picture = colour.topic.pixels(data)?.sized(colour.size)?.into_picture()?;
-            progress.pairing.add_colour(colour.stamp_s(data, progress.start)?, picture.into_rgb8(), emit);
+            let picture = colour.topic.pixels(data)?.sized(colour.size)?.into_colour()?;
+            progress.pairing.add_colour(colour.stamp_s(data, progress.start)?, picture, emit);
         } else if self.imu.as_ref() == Some(&message.topic) {
             let (header, force) = Message::new(data, Wire::Ros1)?.acceleration()?;
             let depth_from_imu = self.topics.target_from_source(&self.depth.topic.frame, &header.frame);

@@ -205,7 +205,7 @@ fn a_saved_scan_stays_as_it_was_saved_until_another_is() {
     for place in [&folder, &other] {
         let saved = SavedScan::open(place.path()).unwrap();
         assert_eq!((&saved.trajectory, saved.frames.len()), (&levelled, 3));
-        let SavedFrame { world_from_camera, velocity, images } = &saved.frames[1];
+        let SavedFrame { world_from_camera, velocity, images, .. } = &saved.frames[1];
         assert_eq!(
             (*world_from_camera, images.read().unwrap().depth),
             (levelled.poses[2].world_from_camera, frame(2).depth)

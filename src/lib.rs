@@ -11,6 +11,7 @@ mod odometry;
 mod output;
 mod pipeline;
 mod preprocess;
+mod room;
 mod ros;
 mod scan;
 mod tracking;

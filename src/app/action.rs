@@ -26,6 +26,8 @@ pub enum Action {
     Shade(Shading),
     Frame(Framing),
     ToggleTimings,
+    ToggleTape,
+    ToggleHoles,
     ShowSettings,
     ShowKeys,
     ShowDetails,
@@ -43,7 +45,7 @@ const fn command(key: Key) -> KeyboardShortcut {
 }
 
 /// Each key, with what the list of keys and its button's tooltip say.
-pub static KEYS: [(Action, KeyboardShortcut, &str); 21] = [
+pub static KEYS: [(Action, KeyboardShortcut, &str); 23] = [
     (Action::PlayOrPause, plain(Key::Space), "Start or pause"),
     (Action::Step, plain(Key::N), "Take one frame"),
     (Action::Undo, command(Key::Z), "Undo the last ten seconds"),
@@ -63,6 +65,8 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 21] = [
     (Action::Frame(Framing::Follow), plain(Key::F), "Follow the camera"),
     (Action::Frame(Framing::Top), plain(Key::T), "Look from above"),
     (Action::Frame(Framing::FitAll), plain(Key::A), "Show the whole scan"),
+    (Action::ToggleTape, plain(Key::M), "Measure between two points"),
+    (Action::ToggleHoles, plain(Key::H), "What would be filled in"),
     (Action::ToggleTimings, plain(Key::P), "Plot of stage times"),
     (Action::ShowKeys, plain(Key::F1), "List of keys"),
 ];

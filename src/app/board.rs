@@ -135,7 +135,7 @@ impl BoardWindow {
             let comfort = "The preview is kept, and goes on by itself.";
             live::show_hold_up(ui, rect, "Waiting for the scanner", &anyhow!("{silence}"), comfort);
         }
-        overlays::show(ui, rect, &mut self.scan, self.shading, self.view.framing, actions);
+        overlays::show(ui, rect, &mut self.scan, self.shading, &self.view, actions);
     }
 }
 
@@ -163,6 +163,7 @@ impl eframe::App for BoardWindow {
             match action {
                 Action::Shade(shading) if overlays::SHAPE_SHADINGS.contains(&shading) => self.shading = shading,
                 Action::Frame(framing) => self.view.framing = framing,
+                Action::ToggleTape => self.view.toggle_tape(),
                 Action::Quit => ui.send_viewport_cmd(ViewportCommand::Close),
                 _ => {}
             }

@@ -6,6 +6,7 @@ use egui::ViewportCommand;
 use super::action::Action;
 use super::calibrate::Calibrating;
 use super::dialogs::{self, Answer, Dialog};
+use super::exporting::{self, Model};
 use super::live::Live;
 use super::picker::{Picked, Picker, Purpose};
 use super::scan::{News, Phase, Scan};
@@ -20,7 +21,7 @@ impl App {
     /// An action that would lose work waits for the export in hand, or asks first.
     pub(super) fn act(&mut self, action: Action) {
         match self.open.as_ref().filter(|_| action.discarding().is_some()) {
-            Some((scan, _)) if scan.export.is_some() => self.after_export = Some(action),
+            Some((scan, _)) if scan.is_exporting() => self.after_export = Some(action),
             Some((scan, _)) if scan.is_unsaved => self.dialog = Some(Dialog::Discard(action)),
             _ => self.carry_out(action),
         }
@@ -90,6 +91,8 @@ impl App {
             }
             (Action::Shade(shading), _) => self.preferences.shading = shading,
             (Action::Frame(framing), Some((_, view))) => view.framing = framing,
+            (Action::ToggleTape, Some((_, view))) => view.toggle_tape(),
+            (Action::ToggleHoles, Some((scan, _))) => scan.holes.is_shown ^= scan.has_volume(),
             (Action::ToggleTimings, _) => self.preferences.shows_timings ^= true,
         }
     }
@@ -187,16 +190,31 @@ impl App {
                 News::Stopped(error) => self.dialog = Some(Dialog::Error { title: "The scan has stopped", error }),
                 News::Exported => {
                     let folder = scan.exported.as_ref().and_then(|summary| summary.mesh_path.parent());
-                    folder.inspect(|folder| self.preferences.add_recent(folder));
-                    if let Some(action) = self.after_export.take() {
+                    if let Some(folder) = folder {
+                        self.preferences.add_recent(folder);
+                        scan.model.begin(folder, &self.context);
+                    }
+                    if !scan.is_exporting()
+                        && let Some(action) = self.after_export.take()
+                    {
                         self.carry_out(action);
                     }
                 }
-                News::NotExported(error) => {
+                // The scan may have gone on meanwhile, so the action is weighed again.
+                News::ModelMade(Ok(())) => self.after_export.take().into_iter().for_each(|action| self.act(action)),
+                News::ModelMade(Err(error)) => {
                     self.after_export = None;
+                    self.dialog = Some(Dialog::Error { title: "Only the scan itself was saved", error });
+                }
+                News::NotExported(error) => {
+                    (self.after_export, scan.model) = (None, Model::None);
                     self.dialog = Some(Dialog::Error { title: "The mesh was not exported", error });
                 }
             }
+        }
+        if let Some((scan, _)) = &mut self.open {
+            let is_at_rest = scan.has_volume() && !scan.is_playing() && scan.rebuild.is_none() && scan.mesh.is_some();
+            scan.holes.update(is_at_rest, &self.session, &self.gpu, &self.context);
         }
     }
 
@@ -227,7 +245,9 @@ impl App {
         let answer = match &mut dialog {
             Dialog::Error { title, error } => dialogs::error(&self.context, title, error),
             Dialog::Discard(action) => dialogs::discard(&self.context, action),
-            Dialog::Export { folder, problem, .. } => dialogs::export(&self.context, folder, problem),
+            Dialog::Export { folder, problem, .. } => {
+                exporting::show_dialog(&self.context, folder, &mut self.export_form, problem)
+            }
             Dialog::TypePath { path, is_fallback } => dialogs::type_path(&self.context, path, *is_fallback),
             Dialog::Unfinished { scan, .. } => super::keeping::offer(&self.context, scan),
             Dialog::Settings => self.show_settings(),
@@ -239,12 +259,16 @@ impl App {
         self.context.request_repaint();
         match (answer, dialog) {
             (Answer::Do(Action::Export(path)), Dialog::Export { folder, then, .. }) => {
-                if let Err(error) = output::check_result_folder(&path) {
-                    self.dialog =
-                        Some(Dialog::Export { folder, problem: Some(words::sentence(&format!("{error:#}"))), then });
-                } else {
-                    self.after_export = then;
-                    self.act(Action::Export(path));
+                match (output::check_result_folder(&path).and_then(|()| self.export_form.order()), &mut self.open) {
+                    (Err(error), _) => {
+                        self.dialog =
+                            Some(Dialog::Export { folder, problem: Some(words::sentence(&format!("{error:#}"))), then })
+                    }
+                    (Ok(order), Some((scan, _))) => {
+                        (scan.model, self.after_export) = (order.map_or(Model::None, Model::Waiting), then);
+                        self.act(Action::Export(path));
+                    }
+                    (Ok(_), None) => {}
                 }
             }
             (Answer::ChooseFolder, dialog) => {

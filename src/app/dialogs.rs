@@ -9,9 +9,9 @@ use super::icons::Icon;
 use super::theme::Palette;
 use super::widgets::{self, Button, Emphasis};
 use super::words;
-use crate::output;
+
 use crate::pipeline::Request;
-use crate::scan::{self, Unfinished};
+use crate::scan::Unfinished;
 
 pub enum Dialog {
     Error {
@@ -130,31 +130,6 @@ pub fn discard(context: &Context, action: &Action) -> Option<Answer> {
     })
 }
 
-pub fn export(context: &Context, folder: &mut String, problem: &mut Option<String>) -> Option<Answer> {
-    modal(context, "Export the mesh", 500.0, |ui| {
-        ui.weak(
-            "The folder gets mesh.ply, which Blender and MeshLab open, a trajectory, a report and the scan's frames.",
-        );
-        let row = ui.horizontal(|ui| {
-            if path_field(ui, "Folder", folder, ui.available_width() - 104.0).changed() {
-                *problem = None;
-            }
-            ui.add(Button::new("Choose…", Emphasis::Plain).min_size(96.0, 32.0))
-                .clicked()
-                .then_some(Answer::ChooseFolder)
-        });
-        let path = typed_path(folder);
-        let replaces = output::holds_result(&path) || scan::is_in(&path);
-        if let Some(problem) = problem {
-            ui.colored_label(Palette::of(ui).error, problem.as_str());
-        } else if replaces {
-            ui.colored_label(Palette::of(ui).warning, "This folder holds an earlier scan, which will be replaced.");
-        }
-        let accept = (if replaces { "Replace" } else { "Save" }, Answer::Do(Action::Export(path)));
-        unless_blank(folder, buttons(ui, vec![accept, ("Cancel", Answer::Cancel)])).or(row.inner)
-    })
-}
-
 pub fn type_path(context: &Context, path: &mut String, is_fallback: bool) -> Option<Answer> {
     modal(context, "Open by path", 500.0, |ui| {
         if is_fallback {
@@ -170,7 +145,7 @@ pub fn type_path(context: &Context, path: &mut String, is_fallback: bool) -> Opt
 }
 
 /// It has the keyboard whenever nothing else does.
-fn path_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::Response {
+pub fn path_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::Response {
     // Typed text is shown as selected in white, which would also be the colour of the field's rim.
     ui.visuals_mut().selection = egui::style::Selection {
         bg_fill: Palette::of(ui).accent.gamma_multiply(0.35),
@@ -184,7 +159,7 @@ fn path_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> egui::R
     field
 }
 
-fn unless_blank(text: &str, answer: Option<Answer>) -> Option<Answer> {
+pub fn unless_blank(text: &str, answer: Option<Answer>) -> Option<Answer> {
     answer.filter(|answer| !(matches!(answer, Answer::Do(_)) && text.trim().is_empty()))
 }
 

@@ -9,7 +9,9 @@ mod calibrate;
 mod control;
 mod details;
 mod dialogs;
+mod exporting;
 mod gauge;
+mod holes;
 mod icons;
 mod keeping;
 mod live;
@@ -21,6 +23,7 @@ mod scan;
 mod sensors;
 mod settings;
 mod start;
+mod task;
 #[cfg(test)]
 mod tests;
 mod theme;
@@ -84,6 +87,7 @@ struct App {
     picker: Option<Picker>,
     /// The input whose guesses the person has seen, so that a reset does not ask again.
     answered_for: Option<PathBuf>,
+    export_form: exporting::Form,
     after_export: Option<Action>,
     title: String,
     may_close: bool,
@@ -109,6 +113,7 @@ impl App {
             dialog: None,
             picker: None,
             answered_for: None,
+            export_form: exporting::Form::default(),
             after_export: None,
             title: String::new(),
             may_close: false,
@@ -167,7 +172,7 @@ impl App {
         let centre = CentralPanel::no_frame().show(ui, |ui| {
             let rect = ui.max_rect();
             view.show(ui, rect, scan, shading)?;
-            overlays::show(ui, rect, scan, shading, view.framing, actions);
+            overlays::show(ui, rect, scan, shading, view, actions);
             Ok(())
         });
         centre.inner

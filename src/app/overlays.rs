@@ -6,13 +6,14 @@ use super::action::Action;
 use super::icons::Icon;
 use super::scan::{Phase, Scan};
 use super::theme::{Palette, bold};
-use super::view::{Framing, Shading, grid_step_m};
-use super::widgets::{self, Button, Emphasis};
+use super::view::{Framing, Shading, View, grid_step_m};
+use super::widgets::{self, Button};
 use super::words;
-use crate::pipeline::SaveStep;
 
 /// Those that any mesh can be drawn in.
 pub const SHAPE_SHADINGS: [Shading; 3] = [Shading::Colour, Shading::Shaded, Shading::Normals];
+/// That of shaders/app/mesh.wgsl.
+const FILLED_IN: Color32 = Color32::from_rgb(189, 122, 235);
 const MARGIN: f32 = 12.0;
 /// A narrower view has no room for both rows of buttons side by side.
 const CRAMPED_WIDTH: f32 = 630.0;
@@ -32,7 +33,7 @@ fn legend(shading: Shading, scan: &Scan) -> Option<[(Color32, String); 2]> {
     Some(tints.map(|([red, green, blue], name)| (Color32::from_rgb(red, green, blue), name)))
 }
 
-pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Framing, actions: &mut Vec<Action>) {
+pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, view: &View, actions: &mut Vec<Action>) {
     let is_cramped = rect.width() < CRAMPED_WIDTH;
     let legend = legend(shading, scan);
     float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
@@ -52,17 +53,18 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
     float(ui, "framing", rect, if is_cramped { Align2::LEFT_BOTTOM } else { Align2::RIGHT_TOP }, 0.0, |ui| {
         widgets::choices(ui, |ui| {
             for (mode, name) in [(Framing::Follow, "Follow"), (Framing::Top, "Top"), (Framing::FitAll, "Fit all")] {
-                Action::Frame(mode).bind(ui.add(Button::choice(name, mode == framing)), actions);
+                Action::Frame(mode).bind(ui.add(Button::choice(name, mode == view.framing)), actions);
             }
         });
     });
+    tools(ui, rect, scan, view, actions);
     match scan.bounds_m() {
         Some(_) if is_cramped => {}
         Some(bounds_m) => hint(ui, rect, grid_step_m(bounds_m)),
         None => placeholder(ui, rect, scan),
     }
     if scan.export.is_some() || scan.exported.is_some() {
-        float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| export_notice(ui, scan));
+        float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| super::exporting::show_notice(ui, scan));
     }
     if let Some(reason) = &scan.waits_for {
         let comfort = "The scan begins by itself when the camera is heard.";
@@ -72,6 +74,30 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut Scan, shading: Shading, framing: Fra
     let is_held_up = !is_waiting && super::keeping::show(ui, rect, scan);
     if scan.can_go_on() && !is_waiting && !is_held_up {
         advice(ui, rect, scan, if legend.is_some() { 84.0 } else { 48.0 });
+    }
+}
+
+/// The tape measure and the filled holes, each with what it has to say above it.
+fn tools(ui: &Ui, rect: Rect, scan: &Scan, view: &View, actions: &mut Vec<Action>) {
+    let inset = if rect.width() < CRAMPED_WIDTH { 40.0 } else { 26.0 };
+    float(ui, "tools", rect, Align2::LEFT_BOTTOM, inset, |ui| {
+        widgets::choices(ui, |ui| {
+            Action::ToggleTape.bind(ui.add(Button::choice("Measure", view.tape.is_some())), actions);
+            if scan.has_volume() {
+                Action::ToggleHoles.bind(ui.add(Button::choice("Holes", scan.holes.is_shown)), actions);
+            }
+        });
+    });
+    if view.tape.is_some() || scan.holes.is_shown {
+        float(ui, "findings", rect, Align2::LEFT_BOTTOM, inset + 40.0, |ui| {
+            widgets::card(ui).inner_margin(vec2(12.0, 6.0)).show(ui, |ui| {
+                ui.style_mut().wrap_mode = Some(egui::TextWrapMode::Extend);
+                view.tape.iter().for_each(|tape| drop(ui.label(tape.news())));
+                if scan.holes.is_shown {
+                    widgets::swatch(ui, FILLED_IN, &scan.holes.news());
+                }
+            });
+        });
     }
 }
 
@@ -127,37 +153,5 @@ fn advice(ui: &Ui, rect: Rect, scan: &Scan, inset: f32) {
             });
             ui.add(Label::new(RichText::new(detail).size(15.0)).extend());
         });
-    });
-}
-
-fn export_notice(ui: &mut Ui, scan: &mut Scan) {
-    widgets::card(ui).inner_margin(16).show(ui, |ui| {
-        ui.set_width(340.0);
-        if let Some(step) = scan.export {
-            let (doing, share) = match step {
-                SaveStep::Meshing => ("Step 1 of 3: finding the surface", 0.1),
-                SaveStep::Joining => ("Step 2 of 3: joining it into one mesh", 0.5),
-                SaveStep::Writing => ("Step 3 of 3: writing the files", 0.8),
-            };
-            ui.label(bold("Exporting the mesh", 15.0));
-            widgets::progress(ui, "Export progress", share, ui.available_width());
-            ui.weak(doing);
-        } else if let Some(summary) = &scan.exported {
-            ui.horizontal(|ui| {
-                widgets::icon(ui, Icon::Tick, 20.0, Palette::of(ui).good);
-                ui.label(bold(format!("Saved {} triangles", words::count(summary.triangle_count)), 15.0));
-            });
-            let path = summary.mesh_path.display().to_string();
-            ui.add(Label::new(RichText::new(&path).weak()).wrap());
-            let buttons = ui.horizontal(|ui| {
-                if ui.add(Button::new("Copy path", Emphasis::Plain)).clicked() {
-                    ui.ctx().copy_text(path);
-                }
-                ui.add(Button::new("Dismiss", Emphasis::Quiet)).clicked()
-            });
-            if buttons.inner {
-                scan.exported = None;
-            }
-        }
     });
 }

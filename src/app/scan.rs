@@ -6,7 +6,9 @@ use std::sync::mpsc::{self, Receiver, TryRecvError};
 use anyhow::{Error, anyhow};
 use nalgebra::Point3;
 
+use super::exporting::Model;
 use super::gauge::Gauge;
+use super::holes::Holes;
 use super::live::Live;
 use super::sensors::Sensors;
 use super::timings::Timings;
@@ -38,6 +40,8 @@ pub enum News {
     Stopped(Error),
     Exported,
     NotExported(Error),
+    /// The model or plan that follows an export has been written, or not.
+    ModelMade(Result<(), Error>),
 }
 
 pub struct Scan {
@@ -74,6 +78,8 @@ pub struct Scan {
     pub export: Option<SaveStep>,
     /// The last export, until its notice is dismissed.
     pub exported: Option<Box<Summary>>,
+    pub model: Model,
+    pub holes: Holes,
     /// Whether closing it would lose anything.
     pub is_unsaved: bool,
     /// Of a scan with a camera.
@@ -117,6 +123,8 @@ impl Scan {
             warnings: Vec::new(),
             export: None,
             exported: None,
+            model: Model::None,
+            holes: Holes::default(),
             live: None,
             is_stepping: false,
         }
@@ -124,6 +132,9 @@ impl Scan {
 
     /// Takes in events until one is news, or there are no more.
     pub fn next_news(&mut self) -> Option<News> {
+        if let Some(ending) = self.model.take_ending() {
+            return Some(News::ModelMade(ending));
+        }
         loop {
             let event = match self.events.try_recv() {
                 Ok(event) => event,
@@ -161,7 +172,9 @@ impl Scan {
             Event::Disk(disk) => self.disk = disk,
             Event::Frame(frame) => self.take_frame(frame),
             Event::Pictures(pictures) => self.sensors.set(pictures),
+            Event::Copied(scanned) => self.holes.take_in(scanned),
             Event::Mesh(mesh) => {
+                self.holes.outdate();
                 (self.mesh, self.full_mesh, self.mesh_revision) = (Some(mesh), None, self.mesh_revision + 1)
             }
             Event::FullMesh(mesh) => (self.full_mesh, self.mesh_revision) = (Some(mesh), self.mesh_revision + 1),
@@ -195,6 +208,7 @@ impl Scan {
         let path = |stretch: &Vec<Pose>| stretch.iter().map(|pose| pose * Point3::origin()).collect();
         self.stretches = stretches.iter().map(path).collect();
         (self.mesh, self.full_mesh, self.mesh_revision) = (None, None, self.mesh_revision + 1);
+        self.holes.outdate();
         self.is_unsaved = self.world_from_camera.is_some() && !self.has_own_folder();
         // The input may have ended while the undo was on its way.
         if self.phase == Phase::Finished {
@@ -246,8 +260,12 @@ impl Scan {
         !self.job.input.as_os_str().is_empty()
     }
 
+    pub fn is_exporting(&self) -> bool {
+        self.export.is_some() || self.model.is_being_made()
+    }
+
     pub fn can_export(&self) -> bool {
-        self.export.is_none() && self.world_from_camera.is_some()
+        !self.is_exporting() && self.world_from_camera.is_some()
     }
 
     /// The most detailed mesh that is up to date.
@@ -268,7 +286,7 @@ impl Scan {
     /// A word for the title and the status bar.
     pub fn state(&self) -> &'static str {
         match self.phase {
-            _ if self.export.is_some() => "Exporting",
+            _ if self.export.is_some() || self.is_exporting() && !self.is_playing() => "Exporting",
             Phase::Opening if self.waits_for.is_some() => "Waiting",
             Phase::Opening => "Opening",
             _ if self.rebuild.is_some() => "Rebuilding",

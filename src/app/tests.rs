@@ -5,6 +5,7 @@
 #[cfg(target_os = "linux")]
 mod camera;
 mod keeping;
+mod room;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

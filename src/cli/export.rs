@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result, bail, ensure};
+use anyhow::{Context, Result};
 use clap::Args;
 use clap::builder::{PathBufValueParser, RangedU64ValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -10,14 +10,14 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::{say, warn};
 use crate::geometry::Bounds;
 use crate::output::Format;
-use crate::pipeline::export::{ExportOptions, export};
+use crate::pipeline::export::{ExportOptions, export, parse_box};
 
 #[derive(Args)]
 pub(super) struct Export {
     /// The folder of a saved scan, which is left as it is
     #[arg(value_name = "DIR")]
     scan: PathBuf,
-    /// The file to write: .glb, .obj, .ply, .stl or .bt (OctoMap)
+    /// The file to write: .glb, .obj, .ply, .stl or .bt (OctoMap); or a floor plan, .svg or .dxf
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_known_format))]
     to: PathBuf,
     /// Simplify to at most N triangles. A textured model has 200000 unless this is given
@@ -26,6 +26,12 @@ pub(super) struct Export {
     /// Keep what lies between two opposite corners, X,Y,Z,X,Y,Z, in metres with z up
     #[arg(long, value_name = "BOX", value_parser = parse_box, allow_hyphen_values = true)]
     crop: Option<Bounds>,
+    /// Put the floor at z = 0 and the walls along the axes
+    #[arg(long)]
+    square_up: bool,
+    /// Fill the holes in floor, walls and ceiling. Doors and windows stay open
+    #[arg(long)]
+    fill_holes: bool,
     /// Keep the small pieces that float in the air
     #[arg(long)]
     keep_floaters: bool,
@@ -42,8 +48,9 @@ pub(super) struct Export {
 
 impl Export {
     pub(super) fn run(self) -> Result<()> {
-        let Self { scan, to, triangles, crop, keep_floaters, no_texture, points, cell } = self;
-        let options = ExportOptions { keep_floaters, crop, triangles, no_texture, points, cell_m: cell };
+        let Self { scan, to, triangles, crop, square_up, fill_holes, keep_floaters, no_texture, points, cell } = self;
+        let options =
+            ExportOptions { keep_floaters, square_up, fill_holes, crop, triangles, no_texture, points, cell_m: cell };
         let style = ProgressStyle::with_template("{msg:20} {wide_bar} {elapsed}")?;
         let bar = ProgressBar::new(100).with_style(style).with_finish(ProgressFinish::AndClear);
         let exported = export(&scan, &to, &options, &mut move |step, share| {
@@ -63,17 +70,4 @@ fn with_known_format(path: PathBuf) -> Result<PathBuf> {
 
 fn parse_cell(text: &str) -> Result<f64> {
     text.parse().ok().filter(|cell_m| (0.01..=1.0).contains(cell_m)).context("give a size from 0.01 to 1 m")
-}
-
-fn parse_box(text: &str) -> Result<Bounds> {
-    let numbers = text.split(',').map(|word| word.trim().parse::<f32>().ok().filter(|number| !number.is_nan()));
-    let [Some(x0), Some(y0), Some(z0), Some(x1), Some(y1), Some(z1)] = numbers.collect::<Vec<_>>()[..] else {
-        bail!("give two opposite corners as six numbers, such as -1,-1,0,2,1.5,inf")
-    };
-    let bounds = Bounds::around(&[[x0, y0, z0], [x1, y1, z1]]);
-    ensure!(
-        bounds.size_m().iter().all(|&size_m| size_m > 0.0),
-        "the box is flat; its corners must differ in x, y and z"
-    );
-    Ok(bounds)
 }

@@ -2,6 +2,7 @@
 
 mod bounds;
 mod camera;
+mod floor_plan;
 mod frame;
 mod mesh;
 mod occupancy;
@@ -14,6 +15,7 @@ mod trajectory;
 
 pub(crate) use bounds::Bounds;
 pub use camera::{Calibration, Camera};
+pub(crate) use floor_plan::{FloorPlan, Opening, Room, Spot, Wall, box_round};
 pub(crate) use frame::SourceJpeg;
 pub use frame::{DepthImage, Frame};
 pub use mesh::Mesh;

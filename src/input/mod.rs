@@ -50,6 +50,7 @@ pub(crate) use description::Description;
 pub(crate) use detect::Choices;
 pub(crate) use live::Feed;
 pub(crate) use mesh_file::read as read_mesh;
+pub(crate) use pose_file::read_own as read_trajectory;
 pub(crate) use resuming::lasting_name;
 pub(crate) use ros::Answer;
 pub(crate) use ros::live::Link;

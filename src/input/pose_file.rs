@@ -24,6 +24,12 @@ enum Poses {
     InOrder(Vec<Option<Pose>>),
 }
 
+/// Reads a result's trajectory.txt, with its stamps as they are written.
+pub(crate) fn read_own(path: &Path) -> Result<Trajectory> {
+    let row = |line: &str| text::numbers::<8>(line).map(|[stamp, pose @ ..]| (stamp, pose_of_quaternion(pose)));
+    Ok(trajectory(text::read_rows(path, COLUMNS, row)?))
+}
+
 /// Reads the poses in a file or a folder, for frames at `stamps_s`.
 pub(super) fn read(
     path: &Path,

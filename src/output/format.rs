@@ -11,10 +11,12 @@ pub(crate) enum Format {
     Ply,
     Stl,
     Octomap,
+    Svg,
+    Dxf,
 }
 
 impl Format {
-    pub const ALL: &[Self] = &[Self::Glb, Self::Obj, Self::Ply, Self::Stl, Self::Octomap];
+    pub const ALL: &[Self] = &[Self::Glb, Self::Obj, Self::Ply, Self::Stl, Self::Octomap, Self::Svg, Self::Dxf];
 
     /// The format that a file's extension names, in any case.
     pub fn of(path: &Path) -> Result<Self> {
@@ -32,6 +34,12 @@ impl Format {
             Self::Ply => "ply",
             Self::Stl => "stl",
             Self::Octomap => "bt",
+            Self::Svg => "svg",
+            Self::Dxf => "dxf",
         }
+    }
+
+    pub fn is_plan(self) -> bool {
+        matches!(self, Self::Svg | Self::Dxf)
     }
 }

@@ -7,6 +7,7 @@ pub(crate) mod jpeg;
 mod model_file;
 mod obj;
 mod octomap;
+mod plan;
 mod ply;
 mod pose_file;
 mod recording;
@@ -25,13 +26,14 @@ use crate::geometry::{Calibration, Mesh, Trajectory};
 
 pub(crate) use format::Format;
 pub(crate) use model_file::{check_export, save_glb, save_obj, save_octomap, save_ply, save_points, save_stl};
+pub(crate) use plan::{save_dxf, save_svg};
 pub(crate) use recording::Recorder;
 pub(crate) use staged::{StagedFile, cannot_write, check_writable, remove_abandoned};
 
 pub(crate) const MESH_FILE: &str = "mesh.ply";
-const TRAJECTORY_FILE: &str = "trajectory.txt";
-const REPORT_FILE: &str = "report.json";
 const PREVIEW_FILE: &str = "preview.png";
+pub(crate) const TRAJECTORY_FILE: &str = "trajectory.txt";
+pub(crate) const REPORT_FILE: &str = "report.json";
 
 /// Finds out before the work whether [`save_result`] can write to `folder`, and leaves no trace.
 pub(crate) fn check_result_folder(folder: &Path) -> Result<()> {

@@ -1,8 +1,10 @@
 //! From a saved scan to a file that other programs open. It needs no GPU, and only reads the scan's folder.
 
+mod room;
+
 use std::path::Path;
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, bail, ensure};
 
 use super::kept_frames::with_footage;
 use crate::geometry::{Bounds, Mesh, Occupancy, Pose, Texture};
@@ -19,6 +21,10 @@ const DEFAULT_CELL_M: f64 = 0.05;
 pub(crate) struct ExportOptions {
     /// Whether small floating pieces stay.
     pub keep_floaters: bool,
+    /// Whether the floor is put at z = 0, and the walls along the axes.
+    pub square_up: bool,
+    /// Whether holes in the floor, the walls and the ceiling are filled in.
+    pub fill_holes: bool,
     /// What to keep, in the exported model's frame with z up.
     pub crop: Option<Bounds>,
     /// The most triangles to keep. Without it, only a textured model is simplified.
@@ -36,6 +42,7 @@ pub(crate) struct ExportOptions {
 pub(crate) enum ExportStep {
     Reading,
     Cleaning,
+    Surveying,
     Simplifying,
     Texturing,
     Mapping,
@@ -47,6 +54,7 @@ impl ExportStep {
         match self {
             Self::Reading => "Reading the scan",
             Self::Cleaning => "Cleaning up",
+            Self::Surveying => "Finding the room",
             Self::Simplifying => "Simplifying",
             Self::Texturing => "Texturing",
             Self::Mapping => "Finding free space",
@@ -78,6 +86,9 @@ pub(crate) fn export(
 
     job.begin(ExportStep::Reading);
     let mut mesh = input::read_mesh(&scan.join(output::MESH_FILE))?;
+    if format.is_plan() {
+        return job.save_plan(&mesh, format, to).map(|()| job.told);
+    }
     job.clean_up(&mut mesh)?;
     match format {
         Format::Glb | Format::Obj => {
@@ -89,6 +100,7 @@ pub(crate) fn export(
             job.simplify(&mut mesh, options.triangles, true)?;
             job.write(|| if options.points { output::save_points(to, &mesh) } else { output::save_ply(to, &mesh) })
         }
+        Format::Svg | Format::Dxf => unreachable!("a plan has been saved above"),
         Format::Stl => {
             job.simplify(&mut mesh, options.triangles, false)?;
             job.write(|| output::save_stl(to, &mesh))
@@ -98,6 +110,20 @@ pub(crate) fn export(
             job.write(|| output::save_octomap(to, &occupancy))
         }
     }
+}
+
+/// A box to crop to, as a person types it.
+pub(crate) fn parse_box(text: &str) -> Result<Bounds> {
+    let numbers = text.split(',').map(|word| word.trim().parse::<f32>().ok().filter(|number| !number.is_nan()));
+    let [Some(x0), Some(y0), Some(z0), Some(x1), Some(y1), Some(z1)] = numbers.collect::<Vec<_>>()[..] else {
+        bail!("give two opposite corners as six numbers, such as -1,-1,0,2,1.5,inf")
+    };
+    let bounds = Bounds::around(&[[x0, y0, z0], [x1, y1, z1]]);
+    ensure!(
+        bounds.size_m().iter().all(|&size_m| size_m > 0.0),
+        "the box is flat; its corners must differ in x, y and z"
+    );
+    Ok(bounds)
 }
 
 struct Job<'a> {
@@ -125,6 +151,7 @@ impl Job<'_> {
             let count = model::drop_floaters(mesh);
             self.tell("Cleaned", format!("{count} floating pieces dropped"));
         }
+        self.fit_to_room(mesh)?;
         if let Some(crop) = &self.options.crop {
             let whole = Bounds::around(&mesh.positions_m);
             model::crop(mesh, crop);

@@ -7,7 +7,6 @@ pub(crate) mod export;
 mod first_pose;
 mod guide;
 mod kept_frames;
-mod layout;
 pub(crate) mod live_recording;
 mod mapper;
 mod outputs;
@@ -18,6 +17,7 @@ mod run;
 mod scanner;
 pub(crate) mod session;
 mod settings;
+pub(crate) mod surveying;
 #[cfg(test)]
 mod tests;
 

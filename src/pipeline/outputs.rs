@@ -2,8 +2,9 @@
 
 use nalgebra::Vector3;
 
-use super::{Report, layout};
-use crate::geometry::{Mesh, Trajectory};
+use super::Report;
+use crate::geometry::{Camera, Mesh, Trajectory};
+use crate::room::{self, Survey, Viewing};
 
 pub(crate) struct Outputs {
     pub mesh: Mesh,
@@ -12,9 +13,17 @@ pub(crate) struct Outputs {
 }
 
 impl Outputs {
+    /// A scan without a floor is saved as it is, with a warning.
+    pub(super) fn fill_holes(&mut self, camera: &Camera, max_depth_m: f64) {
+        match Survey::of(&self.mesh, Viewing { trajectory: &self.trajectory, camera, max_depth_m }) {
+            Ok(survey) => self.report.filled_m2 = Some(survey.fill_holes(&mut self.mesh).area_m2),
+            Err(why) => self.report.warnings.push(format!("no holes were filled: {why}")),
+        }
+    }
+
     /// Turns everything about the origin until the floor is level, if there is one within `max_turn_rad` of that.
     pub(super) fn level(&mut self, max_turn_rad: f64) {
-        let Some(turn) = layout::levelling(&self.report.planes).filter(|turn| turn.angle() <= max_turn_rad) else {
+        let Some(turn) = room::levelling(&self.report.planes).filter(|turn| turn.angle() <= max_turn_rad) else {
             return;
         };
         let matrix = turn.to_rotation_matrix().cast::<f32>();

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeMap;
 
-use serde::Serialize;
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
 
-use super::layout::Surface;
-use crate::geometry::Calibration;
+use crate::geometry::{Calibration, Camera};
 use crate::odometry::OdometryCounts;
+use crate::room::Surface;
 use crate::scan::{Contents, Miss};
 use crate::volume::VolumeStatistics;
 
@@ -26,10 +27,13 @@ pub struct Report {
     pub volume: VolumeStatistics,
     pub odometry: OdometryCounts,
     pub planes: Vec<Surface>,
+    /// The area that `mesh.fill_holes` has added to the mesh.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filled_m2: Option<f64>,
 }
 
 /// The depth image's model.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct CameraReport {
     fx: f64,
     fy: f64,
@@ -67,6 +71,14 @@ pub struct Timing {
 }
 
 impl Report {
+    /// The depth camera in the text of a report, which gives no image size. Its centre is taken as the image's.
+    pub fn camera_in(json: &str) -> Result<Camera> {
+        let report: serde_json::Value = serde_json::from_str(json)?;
+        let CameraReport { fx, fy, cx, cy, depth_units_per_m, .. } = CameraReport::deserialize(&report["camera"])?;
+        let camera = Camera::pinhole([cx, cy].map(|centre| (2.0 * centre + 1.0) as u32), [fx, fy, cx, cy]);
+        Calibration::registered(camera, depth_units_per_m).validate().map(|()| camera)
+    }
+
     /// The report of a run with no frames.
     pub fn new(adapter: String, calibration: &Calibration) -> Self {
         let Calibration { depth, depth_units_per_m, .. } = *calibration;
@@ -82,6 +94,7 @@ impl Report {
             volume: VolumeStatistics::default(),
             odometry: OdometryCounts::default(),
             planes: Vec::new(),
+            filled_m2: None,
         }
     }
 }

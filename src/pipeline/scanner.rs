@@ -9,12 +9,12 @@ use anyhow::Result;
 
 use super::first_pose::{first_pose, up_doubt_rad};
 use super::guide::Guide;
-use super::layout;
 use super::mapper::Mapper;
 use super::outputs::Outputs;
 use super::preview::Glance;
 use super::report::{FrameCounts, Report, Timing};
 use super::settings::{Sections, Settings};
+use super::surveying::Scanned;
 use crate::geometry::{Calibration, Frame, Mesh, Pose, StampedPose, Trajectory, Velocity};
 use crate::gpu::{Commands, Gpu, StageTimer};
 use crate::preprocess::Preprocess;
@@ -326,10 +326,18 @@ impl Scanner {
         if has_dropped_some {
             report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
         }
-        report.planes = layout::describe(&planes, &mesh);
+        report.planes = crate::room::describe(&planes, &mesh);
         let mut outputs = Outputs { mesh, trajectory: self.trajectory().clone(), report };
         outputs.level(self.up_doubt_rad);
+        if self.settings.mesh.fill_holes {
+            outputs.fill_holes(&self.journal.contents().calibration.depth, self.settings.sensor.max_depth_m);
+        }
         Ok(outputs)
+    }
+
+    pub(super) fn copy(&mut self) -> Result<Scanned> {
+        let (camera, max_depth_m) = (self.journal.contents().calibration.depth, self.settings.sensor.max_depth_m);
+        Ok(Scanned { mesh: self.mesh()?, trajectory: self.trajectory().clone(), camera, max_depth_m })
     }
 
     /// The frames that times are divided by: those pushed, or else those that were fused again.

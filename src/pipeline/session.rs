@@ -12,6 +12,7 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, Error, Result, ensure};
 
 use super::preview::{LiveMesh, Pictures, Preview};
+use super::surveying::Scanned;
 use super::{PoseSource, Request, Run, SaveStep, Settings, Step, Summary};
 use crate::geometry::Calibration;
 use crate::gpu::Gpu;
@@ -61,6 +62,8 @@ pub(crate) enum Command {
     GiveWay,
     /// Saves a result in this folder.
     Export(PathBuf),
+    /// Asks for [`Event::Copied`].
+    CopyMesh,
 }
 
 pub(crate) enum Event {
@@ -88,6 +91,8 @@ pub(crate) enum Event {
     Mesh(LiveMesh),
     /// The last [`Event::Mesh`] was a light one, and this is the same model in full. The next frame outdates it.
     FullMesh(LiveMesh),
+    /// The whole model, on the host.
+    Copied(Box<Scanned>),
     /// All the warnings so far.
     Warnings(Vec<String>),
     /// The input has ended.
@@ -294,6 +299,7 @@ impl<'a> Scan<'a> {
                 self.last_frame_at = None;
                 self.run.input().feed().inspect(|feed| feed.pause());
             }
+            (Some(Command::CopyMesh), _) => self.outlet.show(Event::Copied(Box::new(self.run.scanner_mut().copy()?))),
             (Some(Command::Discard), _) => self.discard(),
             (Some(Command::Undo), _) => self.undo()?,
             (None, _) if self.is_rebuilding => self.rebuild_next()?,

@@ -9,6 +9,7 @@ use toml::{Table, Value};
 
 use crate::odometry::{OdometryMode, OdometrySettings};
 use crate::preprocess::SensorSettings;
+use crate::room::MeshSettings;
 use crate::scan::Contents;
 use crate::tracking::TrackingSettings;
 use crate::volume::{Budget, VolumeSettings};
@@ -27,6 +28,7 @@ pub(crate) struct Sections {
     pub odometry: OdometrySettings,
     pub tracking: TrackingSettings,
     pub volume: VolumeSettings,
+    pub mesh: MeshSettings,
 }
 
 impl Default for Settings {
@@ -91,7 +93,7 @@ impl Settings {
 
 impl Sections {
     fn validate(&self) -> Result<()> {
-        let Self { sensor, odometry, tracking, volume } = self;
+        let Self { sensor, odometry, tracking, volume, .. } = self;
         let budget_mb = if let Budget::Megabytes(megabytes) = volume.gpu_budget_mb { megabytes } else { 1.0 };
         let ranges: [(&str, f64, RangeInclusive<f64>); _] = [
             ("sensor.min_depth_m", sensor.min_depth_m, 0.05..=10.0),

@@ -9,6 +9,7 @@ mod export;
 mod formats;
 mod link;
 mod outcome;
+mod plan;
 mod real_data;
 mod reconstruct;
 mod record;

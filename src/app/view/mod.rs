@@ -5,23 +5,26 @@ mod guides;
 mod orbit;
 mod painter;
 mod raster;
+mod tape;
 
 use std::f64::consts::FRAC_PI_2;
 
 use anyhow::Result;
 
-use egui::{PointerButton, Rect, Response, Role, Sense, Ui, WidgetInfo, vec2};
+use egui::{PointerButton, Rect, Response, Role, Sense, Ui, WidgetInfo};
 use nalgebra::Point3;
 
 use super::scan::Scan;
 use super::theme::Palette;
 use crate::gpu::Gpu;
-use orbit::{Orbit, Projector};
+
 use painter::{Painter, Picture, Request, Shot};
 
 pub use blit::Blitter;
 pub use guides::grid_step_m;
+pub use orbit::{Orbit, Projector};
 pub use painter::Shading;
+pub use tape::Tape;
 
 const OVERVIEW_DIP: f64 = 0.75;
 /// The share of the way to the sensor that a following view moves with each frame. It hides a hand's shake.
@@ -40,12 +43,15 @@ pub enum Framing {
 /// One scan's 3D view.
 pub struct View {
     pub framing: Framing,
+    /// While there is one, a click measures.
+    pub tape: Option<Tape>,
+    gpu: Gpu,
     orbit: Orbit,
     painter: Painter,
     blitter: Blitter,
     shown: Option<Picture>,
-    /// The shot, framing and mesh revision of the last request.
-    requested: Option<(Shot, Framing, u64)>,
+    /// The shot, framing and mesh revision of the last request, and whether it had holes filled in.
+    requested: Option<(Shot, Framing, u64, bool)>,
     followed_frames: usize,
 }
 
@@ -53,6 +59,8 @@ impl View {
     pub fn new(gpu: &Gpu, blitter: &Blitter, context: &egui::Context) -> Result<Self> {
         Ok(Self {
             framing: Framing::Follow,
+            tape: None,
+            gpu: gpu.clone(),
             orbit: Orbit { target_m: Point3::origin(), heading: 0.0, dip: OVERVIEW_DIP, distance_m: 4.0 },
             painter: Painter::start(gpu.clone(), context.clone())?,
             blitter: blitter.clone(),
@@ -62,6 +70,15 @@ impl View {
         })
     }
 
+    pub fn toggle_tape(&mut self) {
+        self.tape = self.tape.is_none().then(Tape::default);
+    }
+
+    #[cfg(test)]
+    pub fn orbit(&self) -> &Orbit {
+        &self.orbit
+    }
+
     /// Fills `rect`.
     pub fn show(&mut self, ui: &mut Ui, rect: Rect, scan: &Scan, shading: Shading) -> Result<()> {
         let response = ui.allocate_rect(rect, Sense::CLICK | Sense::DRAG);
@@ -69,21 +86,37 @@ impl View {
         if !rect.is_positive() {
             return Ok(());
         }
+        self.measure(&response)?;
         let is_steered = self.steer(ui, &response);
         let last = self.requested;
-        let is_reframed = last.is_none_or(|(_, framing, _)| framing != self.framing);
+        let is_reframed = last.is_none_or(|(_, framing, ..)| framing != self.framing);
         self.frame(scan, rect.aspect_ratio().into(), is_reframed);
 
         let shot = Shot { orbit: self.orbit, shading, size_px: (rect.size() * ui.pixels_per_point()).round() };
-        let wanted = Some((shot, self.framing, scan.mesh_revision));
+        let filling = scan.holes.page().cloned();
+        let wanted = Some((shot, self.framing, scan.mesh_revision, filling.is_some()));
         if let Some(mesh) = scan.mesh.clone().filter(|_| wanted != last) {
             let is_restyled = last.is_some_and(|(last, ..)| (last.shading, last.size_px) != (shading, shot.size_px));
             let is_urgent = is_steered || is_reframed || is_restyled || !scan.is_playing();
-            self.painter.request(Request { shot, mesh, full_mesh: scan.full_mesh.clone(), is_urgent });
+            self.painter.request(Request { shot, mesh, full_mesh: scan.full_mesh.clone(), filling, is_urgent });
             self.requested = wanted;
         }
         self.shown = self.painter.take()?.or(self.shown.take()).filter(|_| scan.mesh.is_some());
         self.paint(ui, rect, scan);
+        Ok(())
+    }
+
+    /// A click takes the point from the picture on show, so it is the one that the person aimed at.
+    fn measure(&mut self, response: &Response) -> Result<()> {
+        let (Some(tape), Some(picture)) = (&mut self.tape, &self.shown) else { return Ok(()) };
+        response.clone().on_hover_cursor(egui::CursorIcon::Crosshair);
+        let rect = picture.place_in(response.rect);
+        if let Some(place) = response.interact_pointer_pos().filter(|place| response.clicked() && rect.contains(*place))
+            && let Some(depth) = picture.canvas.depth_at(&self.gpu, (place - rect.min) / rect.size())?
+            && let Some(point_m) = Projector::new(&picture.shot.orbit, rect).point_m(place, depth)
+        {
+            tape.add(point_m);
+        }
         Ok(())
     }
 
@@ -100,7 +133,7 @@ impl View {
         if response.hovered() && (scroll.y != 0.0 || pinch != 1.0) {
             self.orbit.zoom(f64::from(pinch) * (f64::from(scroll.y) * ZOOM_PER_POINT).exp());
         }
-        if response.double_clicked() {
+        if response.double_clicked() && self.tape.is_none() {
             self.framing = Framing::FitAll;
         } else if self.orbit != before {
             self.framing = Framing::ByHand;
@@ -129,9 +162,9 @@ impl View {
     fn paint(&self, ui: &Ui, rect: Rect, scan: &Scan) {
         let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
         painter.add(self.blitter.fill(rect, palette.ground));
-        let Some(Picture { shot, canvas }) = &self.shown else { return };
-        // The lines keep to the picture, which may be a moment older than the orbit and of another shape.
-        let rect = Rect::from_center_size(rect.center(), vec2(shot.size_px.x / shot.size_px.y, 1.0) * rect.height());
+        let Some(picture @ Picture { shot, canvas }) = &self.shown else { return };
+        // The lines keep to the picture, which may be a moment older than the orbit.
+        let rect = picture.place_in(rect);
         let projector = Projector::new(&shot.orbit, rect);
         if let Some(bounds_m) = scan.bounds_m() {
             guides::grid(&painter, &projector, bounds_m, palette.grid);
@@ -142,5 +175,6 @@ impl View {
             let colour = if scan.can_go_on() { palette.of_grip(scan.gauge.grip()) } else { palette.trajectory };
             guides::frustum(&painter, &projector, camera, pose, colour);
         }
+        self.tape.iter().for_each(|tape| tape.paint(&painter, &projector));
     }
 }

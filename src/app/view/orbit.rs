@@ -113,6 +113,13 @@ impl Projector {
         Self { clip_from_world: orbit.clip_from_world(rect.aspect_ratio().into()), rect }
     }
 
+    /// The point that is drawn at a place on the screen with this value in the depth buffer.
+    pub fn point_m(&self, place: Pos2, depth: f32) -> Option<Point3<f64>> {
+        let offset = 2.0 * (place - self.rect.center()) / self.rect.size();
+        let in_clip = Point3::new(offset.x, -offset.y, depth).cast();
+        Some(self.clip_from_world.try_inverse()?.transform_point(&in_clip))
+    }
+
     /// The part of a segment that lies in front of the eye.
     pub fn segment(&self, ends_m: [Point3<f64>; 2]) -> Option<[Pos2; 2]> {
         let [a, b] = ends_m.map(|end| self.clip_from_world * end.to_homogeneous());

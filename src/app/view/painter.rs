@@ -15,6 +15,7 @@ use super::orbit::Orbit;
 use super::raster::{Canvas, Raster};
 use crate::gpu::Gpu;
 use crate::pipeline::preview::{LiveMesh, Pace};
+use crate::volume::MeshPage;
 
 /// Lets the frame of the window that asks for a picture into the queue before it.
 const WINDOW_HEAD_START: Duration = Duration::from_millis(12);
@@ -47,6 +48,8 @@ pub struct Request {
     pub shot: Shot,
     pub mesh: LiveMesh,
     pub full_mesh: Option<LiveMesh>,
+    /// Drawn with either, tinted.
+    pub filling: Option<Arc<MeshPage>>,
     /// Someone is waiting for it. Other requests give way to the pipeline.
     pub is_urgent: bool,
 }
@@ -56,6 +59,13 @@ pub struct Picture {
     /// It is not drawn on again until this is dropped.
     pub canvas: Arc<Canvas>,
     pub shot: Shot,
+}
+
+impl Picture {
+    /// Where it goes in a view, which may have changed its shape meanwhile.
+    pub fn place_in(&self, view: egui::Rect) -> egui::Rect {
+        egui::Rect::from_center_size(view.center(), self.shot.size_px * view.height() / self.shot.size_px.y)
+    }
 }
 
 /// A handle to the painting thread.
@@ -118,11 +128,11 @@ fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture, bool)) 
                 Err(RecvTimeoutError::Disconnected) => return Ok(()),
             }
         }
-        let Request { shot, mesh, full_mesh, is_urgent } = request;
+        let Request { shot, mesh, full_mesh, filling, is_urgent } = request;
         let pixels = shot.size_px.x * shot.size_px.y;
         let fine_scale = if pixels < MAX_SUPERSAMPLED_PIXELS { 2.0 } else { 1.0 };
         let scale = if gpu.is_software() { (MAX_DRAFT_PIXELS / pixels).sqrt().min(1.0) } else { fine_scale };
-        if let Some(canvas) = pace.run(|| raster.draw(&shot, scale, &mesh, || true))? {
+        if let Some(canvas) = pace.run(|| raster.draw(&shot, scale, &mesh, filling.as_deref(), || true))? {
             deliver(Picture { canvas, shot }, is_urgent);
         }
 
@@ -130,7 +140,7 @@ fn serve(gpu: &Gpu, inbox: &Receiver<Request>, deliver: &dyn Fn(Picture, bool)) 
         next = inbox.recv_timeout(REST_BEFORE_DETAIL).ok();
         let is_wanted =
             || next.is_none() && inbox.try_recv().map(|newer| next = Some(newer)) == Err(TryRecvError::Empty);
-        if let Some(canvas) = raster.draw(&shot, fine_scale, &full_mesh, is_wanted)? {
+        if let Some(canvas) = raster.draw(&shot, fine_scale, &full_mesh, filling.as_deref(), is_wanted)? {
             deliver(Picture { canvas, shot }, true);
         }
     }

@@ -35,6 +35,26 @@ pub struct Canvas {
     size_px: [u32; 2],
 }
 
+impl Canvas {
+    /// The depth buffer's value at these shares of its width and height. None where no surface was drawn.
+    pub fn depth_at(&self, gpu: &Gpu, shares: egui::Vec2) -> Result<Option<f32>> {
+        let ([width, height], texture) = (self.size_px, self.depth.texture());
+        let stride = width.next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT / 4);
+        // A depth texture can only be copied whole.
+        let [all, one] =
+            [stride * height, 1].map(|len| Buffer::<f32>::with_usage(gpu, "depth", len, wgpu::BufferUsages::empty()));
+        let layout = wgpu::TexelCopyBufferLayout { offset: 0, bytes_per_row: Some(4 * stride), rows_per_image: None };
+        let [x, y] =
+            [(shares.x, width), (shares.y, height)].map(|(share, side)| ((share * side as f32) as u32).min(side - 1));
+        let (mut commands, at) = (Commands::new(gpu), y * stride + x);
+        let to = wgpu::TexelCopyBufferInfo { buffer: &all, layout };
+        commands.encoder().copy_texture_to_buffer(texture.as_image_copy(), to, texture.size());
+        commands.copy_range(&all, at..at + 1, &one, 0);
+        commands.submit();
+        Ok(one.download(gpu, 1)?.pop().filter(|depth| *depth > 0.0))
+    }
+}
+
 pub struct Raster {
     gpu: Gpu,
     pipeline: wgpu::RenderPipeline,
@@ -93,6 +113,7 @@ impl Raster {
         shot: &Shot,
         scale: f32,
         mesh: &LiveMesh,
+        filling: Option<&MeshPage>,
         mut is_wanted: impl FnMut() -> bool,
     ) -> Result<Option<Arc<Canvas>>> {
         if !is_wanted() {
@@ -107,9 +128,11 @@ impl Raster {
         let (slice, pages_at_once) =
             if self.gpu.is_software() { (SOFTWARE_SLICE_TRIANGLES, 1) } else { (u32::MAX, usize::MAX) };
         let (pages, mut slices) = (mesh.pages(), Vec::new());
-        for page in pages.iter() {
+        for (page, instance) in pages.iter().map(|page| (page, 0)).chain(filling.map(|page| (page, 1))) {
             let starts = (0..page.triangle_end).step_by(slice as usize);
-            slices.extend(starts.map(|start| (page, start..page.triangle_end.min(start.saturating_add(slice)))));
+            slices.extend(
+                starts.map(|start| (page, instance, start..page.triangle_end.min(start.saturating_add(slice)))),
+            );
         }
         let mut submissions = slices.chunks(pages_at_once);
         self.submit(&canvas, submissions.next().unwrap_or_default(), true)?;
@@ -122,7 +145,7 @@ impl Raster {
         Ok(Some(canvas))
     }
 
-    fn submit(&self, canvas: &Canvas, slices: &[(&MeshPage, Range<u32>)], is_first: bool) -> Result<()> {
+    fn submit(&self, canvas: &Canvas, slices: &[(&MeshPage, u32, Range<u32>)], is_first: bool) -> Result<()> {
         fn operations<T: Default>(is_first: bool) -> wgpu::Operations<T> {
             let load = if is_first { wgpu::LoadOp::Clear(T::default()) } else { wgpu::LoadOp::Load };
             wgpu::Operations { load, store: wgpu::StoreOp::Store }
@@ -144,10 +167,10 @@ impl Raster {
         });
         pass.set_pipeline(&self.pipeline);
         pass.set_bind_group(0, &self.bindings, &[]);
-        for (page, triangles) in slices {
+        for (page, instance, triangles) in slices {
             pass.set_vertex_buffer(0, page.vertices.slice(..));
             pass.set_index_buffer(page.triangles.slice(..), wgpu::IndexFormat::Uint32);
-            pass.draw_indexed(3 * triangles.start..3 * triangles.end, 0, 0..1);
+            pass.draw_indexed(3 * triangles.start..3 * triangles.end, 0, *instance..instance + 1);
         }
         drop(pass);
         commands.submit_and_wait()
@@ -173,7 +196,7 @@ impl Raster {
             self.gpu.device.create_texture(&descriptor).create_view(&Default::default())
         };
         let (colour, depth) =
-            (view(COLOUR_FORMAT, TextureUsages::TEXTURE_BINDING), view(DEPTH_FORMAT, TextureUsages::empty()));
+            (view(COLOUR_FORMAT, TextureUsages::TEXTURE_BINDING), view(DEPTH_FORMAT, TextureUsages::COPY_SRC));
         let canvas = Arc::new(Canvas { colour, depth, size_px });
         self.canvases.push(Arc::clone(&canvas));
         canvas

@@ -3,8 +3,8 @@ use std::collections::HashSet;
 use nalgebra::Vector2;
 
 use super::*;
-use crate::pipeline::layout::Kind;
 use crate::pipeline::outputs::Outputs;
+use crate::room::Kind;
 
 /// Points of the true surface that the walk shows within the default depth range.
 fn seen_surface() -> Vec<Point3<f32>> {
@@ -75,6 +75,8 @@ fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
         println!("{kind:?} facing {:?}: degrees and metres off {near:.4?}", normal.as_slice());
         assert!(matches!(near[..], [(angle_deg, offset_m)] if angle_deg <= 0.5 && offset_m <= 0.005));
     }
+
+    rooms::check_demo(mesh, &trajectory, &room.calibration().depth, &room_from_scan);
 
     // Before it is levelled, the mesh's axes are the blocks'.
     let mesh = scanner.mesh().unwrap();

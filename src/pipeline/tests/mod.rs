@@ -7,6 +7,7 @@ mod odometry;
 mod planes;
 mod preprocess;
 mod registration;
+mod rooms;
 mod swapping;
 mod tracking;
 

@@ -1,6 +1,6 @@
 use super::*;
 use crate::input::simulator::Simulator;
-use crate::pipeline::layout::Kind;
+use crate::room::Kind;
 
 const WALL: &str = "{ at_m = [1.553, 0, 0], size_m = [0.1, 40, 20], material = 'wood' }";
 

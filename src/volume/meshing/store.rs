@@ -7,6 +7,7 @@ use bytemuck::{Pod, Zeroable};
 use range_alloc::RangeAllocator;
 use wgpu::BufferUsages as Usage;
 
+use crate::geometry::Mesh;
 use crate::gpu::{Buffer, Commands, Gpu};
 use crate::volume::directory::Block;
 
@@ -30,6 +31,20 @@ pub struct MeshPage {
     pub triangles: Buffer<[u32; 3]>,
     /// No triangle from here on has been used.
     pub triangle_end: u32,
+}
+
+impl MeshPage {
+    /// Puts a mesh from the host where it can be drawn.
+    pub fn of(gpu: &Gpu, mesh: &Mesh) -> Self {
+        let corners = mesh.positions_m.iter().zip(&mesh.colours);
+        let vertices: Vec<_> = corners.map(|(&position_m, &colour)| Vertex { position_m, colour, marks: 0 }).collect();
+        let triangle_end = mesh.triangles.len() as u32;
+        Self {
+            vertices: Buffer::with_usage(gpu, "vertices", vertices.len() as u32, Usage::VERTEX).holding(gpu, &vertices),
+            triangles: Buffer::with_usage(gpu, "triangles", triangle_end, Usage::INDEX).holding(gpu, &mesh.triangles),
+            triangle_end,
+        }
+    }
 }
 
 /// One block's part of the mesh.

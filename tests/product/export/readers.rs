@@ -1,5 +1,5 @@
-//! Every format, in a reader that is not ours. `PLUMBLINE_READERS` names a Python environment with trimesh, which also
-//! holds the `node_modules` of gltf-validator. `.ci/run` makes one, and installs octomap-tools.
+//! Every format, in a reader that is not ours. `PLUMBLINE_READERS` names a Python environment with trimesh and ezdxf,
+//! which also holds the `node_modules` of gltf-validator. `.ci/run` makes one, and installs octomap-tools.
 
 use std::io::Write;
 use std::path::PathBuf;

@@ -1,0 +1,72 @@
+//! An export. The pipeline saves the scan; a model or a plan is then made from that folder, while the scan goes on.
+
+mod form;
+mod notice;
+
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use anyhow::Result;
+
+use super::task::Task;
+use crate::output::Format;
+use crate::pipeline::export::{ExportOptions, ExportStep, Exported, export};
+
+pub use form::{Form, show as show_dialog};
+pub use notice::show as show_notice;
+
+/// A file to be written into the scan's folder.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Order {
+    format: Format,
+    options: ExportOptions,
+}
+
+/// What has become of the last export's [`Order`].
+#[derive(Default)]
+pub enum Model {
+    #[default]
+    None,
+    /// Until the scan is saved.
+    Waiting(Order),
+    Making {
+        path: PathBuf,
+        progress: Arc<Mutex<(ExportStep, f32)>>,
+        task: Task<Exported>,
+    },
+    Made {
+        path: PathBuf,
+        told: Exported,
+    },
+}
+
+fn file_name(format: Format) -> String {
+    format!("{}.{}", if format.is_plan() { "plan" } else { "model" }, format.extension())
+}
+
+impl Model {
+    /// The scan has been saved in `folder`.
+    pub fn begin(&mut self, folder: &Path, context: &egui::Context) {
+        let Self::Waiting(Order { format, options }) = std::mem::take(self) else { return };
+        let (path, progress) = (folder.join(file_name(format)), Arc::new(Mutex::new((ExportStep::Reading, 0.0))));
+        let (folder, to, shared) = (folder.to_owned(), path.clone(), Arc::clone(&progress));
+        let work = move || {
+            export(&folder, &to, &options, &mut |step, share| {
+                *shared.lock().unwrap_or_else(PoisonError::into_inner) = (step, share);
+            })
+        };
+        *self = Self::Making { path, progress, task: Task::start(context, work) };
+    }
+
+    pub fn is_being_made(&self) -> bool {
+        matches!(self, Self::Making { .. })
+    }
+
+    /// Tells once how it has ended.
+    pub fn take_ending(&mut self) -> Option<Result<()>> {
+        let Self::Making { path, task, .. } = self else { return None };
+        let (outcome, path) = (task.outcome()?, path.clone());
+        *self = Self::None;
+        Some(outcome.map(|told| *self = Self::Made { path, told }))
+    }
+}

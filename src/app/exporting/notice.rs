@@ -1,0 +1,79 @@
+//! The card that tells how an export is going, and then what it wrote.
+
+use std::path::Path;
+use std::sync::PoisonError;
+use std::time::Duration;
+
+use egui::{Label, RichText, Ui};
+
+use super::Model;
+use crate::app::icons::Icon;
+use crate::app::scan::Scan;
+use crate::app::theme::{Palette, bold};
+use crate::app::widgets::{self, Button, Emphasis};
+use crate::app::words;
+use crate::pipeline::SaveStep;
+use crate::pipeline::export::{ExportStep, Exported};
+
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(400);
+
+pub fn show(ui: &mut Ui, scan: &mut Scan) {
+    let name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
+    widgets::card(ui).inner_margin(16).show(ui, |ui| {
+        ui.set_width(340.0);
+        let is_dismissed = match (scan.export, &scan.model, &scan.exported) {
+            (Some(step), ..) => {
+                let (doing, share) = match step {
+                    SaveStep::Meshing => ("Step 1 of 3: finding the surface", 0.1),
+                    SaveStep::Joining => ("Step 2 of 3: joining it into one mesh", 0.5),
+                    SaveStep::Writing => ("Step 3 of 3: writing the files", 0.8),
+                };
+                return under_way(ui, "Exporting the mesh".into(), doing, share);
+            }
+            (_, Model::Making { path, progress, .. }, _) => {
+                let (step, share) = *progress.lock().unwrap_or_else(PoisonError::into_inner);
+                ui.ctx().request_repaint_after(PROGRESS_INTERVAL);
+                let done = (step as u8 as f32 + share) / (ExportStep::Writing as u8 as f32 + 1.0);
+                return under_way(ui, format!("Making {}", name(path)), step.label(), done);
+            }
+            (_, Model::Made { path, told }, _) => saved(ui, format!("Saved {}", name(path)), path, told),
+            (.., Some(summary)) => {
+                let title = format!("Saved {} triangles", words::count(summary.triangle_count));
+                saved(ui, title, &summary.mesh_path, &Exported::default())
+            }
+            _ => false,
+        };
+        if is_dismissed {
+            (scan.exported, scan.model) = (None, Model::None);
+        }
+    });
+}
+
+fn under_way(ui: &mut Ui, title: String, doing: &str, share: f32) {
+    ui.label(bold(title, 15.0));
+    widgets::progress(ui, "Export progress", share, ui.available_width());
+    ui.weak(doing);
+}
+
+/// Returns whether it was dismissed.
+fn saved(ui: &mut Ui, title: String, path: &Path, told: &Exported) -> bool {
+    ui.horizontal(|ui| {
+        widgets::icon(ui, Icon::Tick, 20.0, Palette::of(ui).good);
+        ui.label(bold(title, 15.0));
+    });
+    let path = path.display().to_string();
+    ui.add(Label::new(RichText::new(&path).weak()).wrap());
+    for (heading, fact) in &told.facts {
+        ui.add(Label::new(RichText::new(format!("{heading}: {fact}")).small()).wrap());
+    }
+    for warning in &told.warnings {
+        ui.add(Label::new(RichText::new(words::sentence(warning)).color(Palette::of(ui).warning)).wrap());
+    }
+    let buttons = ui.horizontal(|ui| {
+        if ui.add(Button::new("Copy path", Emphasis::Plain)).clicked() {
+            ui.ctx().copy_text(path);
+        }
+        ui.add(Button::new("Dismiss", Emphasis::Quiet)).clicked()
+    });
+    buttons.inner
+}

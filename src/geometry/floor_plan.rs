@@ -1,0 +1,153 @@
+//! A scan as an architect would draw it. The floor is near z = 0, and the main walls run along x and y.
+
+use nalgebra::Vector2;
+
+use super::Plane;
+
+pub(crate) type Spot = Vector2<f64>;
+
+/// The lowest and highest corner of the box round some spots.
+pub(crate) fn box_round(spots_m: impl IntoIterator<Item = Spot>) -> Option<[Spot; 2]> {
+    spots_m
+        .into_iter()
+        .map(|spot_m| [spot_m; 2])
+        .reduce(|[low, high], [spot_m, _]| [low.inf(&spot_m), high.sup(&spot_m)])
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct FloorPlan {
+    /// The largest first. Walls that close no room come last, together, as one that is not closed.
+    pub rooms: Vec<Room>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Room {
+    /// In order round the room, followed by those of any pillars.
+    pub walls: Vec<Wall>,
+    pub is_closed: bool,
+    pub floor: Plane,
+    /// Above the floor. None if the ceiling was not seen.
+    pub ceiling_m: Option<f64>,
+}
+
+/// One face of a wall. The room is on the left, going from its start to its end.
+#[derive(Clone, Debug)]
+pub(crate) struct Wall {
+    pub ends_m: [Spot; 2],
+    /// Whether each end meets another wall. If not, the scan ends there, and the wall may be longer.
+    pub has_corner: [bool; 2],
+    /// The highest that it was seen.
+    pub top_m: f64,
+    /// Stretches, from its start, where it is only inferred.
+    pub unseen_m: Vec<[f64; 2]>,
+    pub openings: Vec<Opening>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Opening {
+    /// From the wall's start.
+    pub along_m: [f64; 2],
+    /// Above the floor, and 0 for a door.
+    pub sill_m: f64,
+    pub head_m: f64,
+    /// Whether the wall above it was seen. If not, it may be taller.
+    pub has_lintel: bool,
+}
+
+impl FloorPlan {
+    /// Turns its walls anticlockwise about the origin.
+    pub fn turn(&mut self, angle_rad: f64) {
+        let ends_m = self.rooms.iter_mut().flat_map(|room| &mut room.walls).flat_map(|wall| &mut wall.ends_m);
+        ends_m.for_each(|end_m| *end_m = nalgebra::Rotation2::new(angle_rad) * *end_m);
+    }
+
+    pub fn summary(&self) -> String {
+        let area_m2: f64 = self.rooms.iter().map(Room::area_m2).sum();
+        let (closed, open) = self.rooms.split_at(self.rooms.partition_point(|room| room.is_closed));
+        let rest = if open.is_empty() { "" } else { "; further walls close no room" };
+        match (closed, open) {
+            ([], [part]) => format!("Floor area unknown, as the walls close no room; {}", part.ceiling_in_words()),
+            ([room], _) => format!("Floor area {area_m2:.2} m², {}{rest}", room.ceiling_in_words()),
+            _ => format!("Floor area {area_m2:.2} m² in {} rooms{rest}", closed.len()),
+        }
+    }
+}
+
+impl Opening {
+    pub fn is_door(&self) -> bool {
+        self.sill_m == 0.0
+    }
+
+    pub fn width_m(&self) -> f64 {
+        self.along_m[1] - self.along_m[0]
+    }
+}
+
+impl Wall {
+    pub fn length_m(&self) -> f64 {
+        (self.ends_m[1] - self.ends_m[0]).norm()
+    }
+
+    pub fn length_in_words(&self, decimals: usize) -> String {
+        format!("{}{:.decimals$} m", if self.has_corner == [true; 2] { "" } else { "≥ " }, self.length_m())
+    }
+
+    pub fn direction(&self) -> Spot {
+        (self.ends_m[1] - self.ends_m[0]).normalize()
+    }
+
+    /// Into the room.
+    pub fn normal(&self) -> Spot {
+        let direction = self.direction();
+        Spot::new(-direction.y, direction.x)
+    }
+
+    /// The spot this far from its start and this far into the room.
+    pub fn at(&self, along_m: f64, inwards_m: f64) -> Spot {
+        self.ends_m[0] + self.direction() * along_m + self.normal() * inwards_m
+    }
+
+    /// The area within a ring of walls. It is negative for a pillar.
+    pub fn enclosed_m2(ring: &[Self]) -> f64 {
+        ring.iter().map(|wall| wall.ends_m[0].perp(&wall.ends_m[1]) / 2.0).sum()
+    }
+
+    pub fn distance_m(&self, spot_m: &Spot) -> f64 {
+        let along_m = self.direction().dot(&(spot_m - self.ends_m[0])).clamp(0.0, self.length_m());
+        (self.at(along_m, 0.0) - spot_m).norm()
+    }
+}
+
+impl Room {
+    /// Between the walls' faces, less any pillars. It is 0 unless the room is closed.
+    pub fn area_m2(&self) -> f64 {
+        if self.is_closed { Wall::enclosed_m2(&self.walls) } else { 0.0 }
+    }
+
+    pub fn ceiling_in_words(&self) -> String {
+        self.ceiling_m.map_or("ceiling not seen".into(), |height_m| format!("ceiling {height_m:.2} m"))
+    }
+
+    pub fn contains(&self, spot_m: &Spot) -> bool {
+        let is_crossed = |wall: &&Wall| {
+            let [a, b] = wall.ends_m;
+            (a.y > spot_m.y) != (b.y > spot_m.y) && spot_m.x < a.x + (spot_m.y - a.y) / (b.y - a.y) * (b.x - a.x)
+        };
+        self.is_closed && self.walls.iter().filter(is_crossed).count() % 2 == 1
+    }
+
+    /// The distance to the nearest wall.
+    pub fn clearance_m(&self, spot_m: &Spot) -> f64 {
+        self.walls.iter().map(|wall| wall.distance_m(spot_m)).fold(f64::INFINITY, f64::min)
+    }
+
+    /// The z of the floor.
+    pub fn floor_m(&self, spot_m: &Spot) -> f64 {
+        -self.floor.height_m(&spot_m.push(0.0)) / self.floor.normal.z
+    }
+
+    /// The ceiling's height, or else the highest that a wall was seen.
+    pub fn top_m(&self) -> f64 {
+        self.ceiling_m.unwrap_or_else(|| self.walls.iter().map(|wall| wall.top_m).fold(0.0, f64::max))
+    }
+}

@@ -1,0 +1,72 @@
+//! The surface across one hole, as the zero set of F(p) = P(p) − Σ wᵢ φ(|p − qᵢ|).
+//!
+//! P is the height above the sheet, and the qᵢ are samples round the hole. Distances are taken along the sheet, so each
+//! spot has one height, and no search along the gradient is needed. φ dies away: far from any sample, the surface is the
+//! sheet itself, where a thin-plate spline would run off. Colour is spread in the same way.
+
+use std::collections::BTreeMap;
+
+use nalgebra::{DMatrix, Vector3, Vector4};
+
+use super::cover::cell_of;
+use crate::geometry::Spot;
+
+const MAX_CENTRES: usize = 300;
+const MIN_SPACING_M: f64 = 0.05;
+/// The distance over which a sample is felt.
+const REACH_M: f64 = 0.3;
+/// The samples' noise over their signal, squared. It makes the fit a least-squares one, which passes between them.
+const SMOOTHING: f64 = 0.05;
+
+/// A height above the sheet, and red, green and blue.
+pub type Value = Vector4<f64>;
+
+pub struct Rbf {
+    centres_m: Vec<Spot>,
+    weights: Vec<Value>,
+    base: Value,
+}
+
+/// Matérn's function of order 3/2.
+fn basis(distance_m: f64) -> f64 {
+    (1.0 + distance_m / REACH_M) * (-distance_m / REACH_M).exp()
+}
+
+impl Rbf {
+    /// Far from the samples, it has no height and `base_colour`.
+    pub fn fit(samples: &[(Spot, Value)], base_colour: Vector3<f64>) -> Self {
+        let base = base_colour.insert_row(0, 0.0);
+        let mut spacing_m = MIN_SPACING_M;
+        let mut means = averaged(samples, spacing_m);
+        while means.len() > MAX_CENTRES {
+            spacing_m *= 1.3;
+            means = averaged(samples, spacing_m);
+        }
+        let count = means.len();
+        let entry = |i: usize, j: usize| basis((means[i].0 - means[j].0).norm()) + if i == j { SMOOTHING } else { 0.0 };
+        let values = DMatrix::from_fn(count, 4, |i, channel| means[i].1[channel] - base[channel]);
+        let solved = DMatrix::from_fn(count, count, entry).cholesky().map(|factors| factors.solve(&values));
+        let weights =
+            solved.map(|solved| (0..count).map(|i| Value::from_fn(|channel, _| solved[(i, channel)])).collect());
+        Self {
+            centres_m: means.iter().map(|(spot_m, _)| *spot_m).collect(),
+            weights: weights.unwrap_or_default(),
+            base,
+        }
+    }
+
+    pub fn at(&self, spot_m: &Spot) -> Value {
+        let terms = self.centres_m.iter().zip(&self.weights);
+        terms.fold(self.base, |sum, (centre_m, weight)| sum + weight * basis((centre_m - spot_m).norm()))
+    }
+}
+
+/// One sample for each cell that has any.
+fn averaged(samples: &[(Spot, Value)], cell_m: f64) -> Vec<(Spot, Value)> {
+    let mut sums = BTreeMap::<_, (Spot, Value, f64)>::new();
+    for (spot_m, value) in samples {
+        let sum = sums.entry(cell_of(spot_m, cell_m)).or_default();
+        *sum = (sum.0 + spot_m, sum.1 + value, sum.2 + 1.0);
+    }
+    sums.into_values().map(|(spot_m, value, count)| (spot_m / count, value / count)).collect()
+}

@@ -1,0 +1,64 @@
+//! From outlines to rooms, each with its own floor, ceiling and openings.
+
+use nalgebra::Vector3;
+
+use super::elevation::Elevation;
+use super::facets::Facet;
+use super::sight::Sights;
+use super::{faces, furniture, level, openings, outline};
+use crate::geometry::{FloorPlan, Plane, Pose, Room, Spot, Wall};
+
+/// A smaller ring is the inside of a cupboard.
+const MIN_ROOM_M2: f64 = 0.8;
+/// Further than this from every closed room, the camera has left them, and is not just in a doorway.
+const DOORWAY_M: f64 = 0.3;
+
+/// Facets and path are squared up.
+pub fn plan(facets: &[Facet], sights: &Sights, path: &[Pose]) -> FloorPlan {
+    let outlines = outline::trace(&furniture::walls_among(&faces::find(facets), facets));
+    let mut rooms = sort_out(outlines, path);
+    for index in 0..rooms.len() {
+        let holds = |spot_m: &Spot| match &rooms[index] {
+            room if room.is_closed => room.contains(spot_m),
+            _ => !rooms.iter().any(|room| room.contains(spot_m)),
+        };
+        let level_facets = facets.iter().filter(|facet| facet.normal.z.abs() > 0.8);
+        let within: Vec<_> = level_facets.filter(|facet| holds(&facet.centre_m.xy())).collect();
+        let room = &mut rooms[index];
+        room.floor = level::floor(&within);
+        room.ceiling_m = level::ceiling_m(&within, &room.floor);
+        room.walls = room.walls.iter().map(|wall| with_openings(wall, room, facets, sights, path)).collect();
+    }
+    FloorPlan { rooms }
+}
+
+fn sort_out(outlines: Vec<Vec<Wall>>, path: &[Pose]) -> Vec<Room> {
+    let floor = Plane { normal: Vector3::z(), offset_m: 0.0 };
+    let (mut rings, open): (Vec<_>, Vec<_>) =
+        outlines.into_iter().partition(|walls| walls.iter().all(|wall| wall.has_corner == [true; 2]));
+    rings.sort_by(|a, b| Wall::enclosed_m2(b).total_cmp(&Wall::enclosed_m2(a)));
+    let (mut rooms, mut loose) = (Vec::<Room>::new(), Vec::new());
+    for walls in rings {
+        let area_m2 = Wall::enclosed_m2(&walls);
+        match rooms.iter_mut().find(|room| walls.iter().all(|wall| room.contains(&wall.ends_m[0]))) {
+            Some(room) if area_m2 < 0.0 => room.walls.extend(walls),
+            None if area_m2 < 0.0 => loose.extend(walls),
+            None if area_m2 >= MIN_ROOM_M2 => rooms.push(Room { walls, is_closed: true, floor, ceiling_m: None }),
+            _ => {}
+        }
+    }
+    loose.extend(open.into_iter().flatten());
+    loose.retain(|wall| !rooms.iter().any(|room| room.contains(&wall.at(wall.length_m() / 2.0, 0.02))));
+    // What was only glimpsed through a door is not drawn.
+    let is_outside =
+        |spot_m: Spot| rooms.iter().all(|room| !room.contains(&spot_m) && room.clearance_m(&spot_m) > DOORWAY_M);
+    if !loose.is_empty() && (rooms.is_empty() || path.iter().any(|pose| is_outside(pose.translation.vector.xy()))) {
+        rooms.push(Room { walls: loose, is_closed: false, floor, ceiling_m: None });
+    }
+    rooms
+}
+
+fn with_openings(wall: &Wall, room: &Room, facets: &[Facet], sights: &Sights, path: &[Pose]) -> Wall {
+    let elevation = Elevation::of(wall, room, facets, sights, path);
+    Wall { openings: openings::find(&elevation, wall.length_m()), unseen_m: elevation.unseen_m(), ..wall.clone() }
+}

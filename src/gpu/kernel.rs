@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::{Commands, Gpu, Sheets, shaders};
+use super::{Commands, Gpu, Sheets, shaders, software};
 
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
 const TILE_PX: [u32; 2] = [16, 8];
@@ -37,6 +37,7 @@ impl Kernel {
         constants: &[(&str, f64)],
     ) -> Result<[Self; N]> {
         let source = shaders::source(shader)?;
+        let source = if gpu.is_software() { software::adapt(&source)? } else { source };
         let label = Some(shader);
         let (entries, has_sheets) = bindings_of(&shaders::parse(&source)?);
         let sheets_layout = has_sheets.then(|| Sheets::layout(gpu));

@@ -8,6 +8,7 @@ mod kernel;
 mod layout;
 pub mod shaders;
 mod sheets;
+mod software;
 mod timer;
 
 pub use buffer::{Buffer, Readback};

@@ -59,7 +59,7 @@ mod tests {
 
     #[test]
     fn every_shader_compiles_to_spirv_msl_and_hlsl() {
-        let (mut reached, mut failures, mut names) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut reached, mut failures, mut names) = (vec!["shared/software"], Vec::new(), Vec::new());
         for file in SHADERS.dirs().flat_map(Dir::files) {
             let name = file.path().to_str().unwrap().strip_suffix(".wgsl").unwrap();
             names.push(name);

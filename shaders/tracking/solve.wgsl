@@ -29,12 +29,12 @@ struct System {
     gradient: Vector6,
 }
 
-fn join(t: vec3f, r: vec3f) -> Vector6 {
-    return Vector6(t.x, t.y, t.z, r.x, r.y, r.z);
+fn combined(a: System, b: System) -> System {
+    return System(sum(a.matrix, b.matrix), Vector6(a.gradient.t + b.gradient.t, a.gradient.r + b.gradient.r));
 }
 
-fn symmetric(diagonal: vec3f, off: vec3f) -> mat3x3f {
-    return mat3x3(diagonal.x, off.x, off.z, off.x, diagonal.y, off.y, off.z, off.y, diagonal.z);
+fn symmetric(on: vec3f, off: vec3f) -> mat3x3f {
+    return mat3x3(on.x, off.x, off.z, off.x, on.y, off.y, off.z, off.y, on.z);
 }
 
 // Rotation is measured as the arc at the end of a lever as long as the scene is deep, so that all six unknowns are
@@ -43,39 +43,26 @@ fn system_of(sums: Normal, lever_m: f32, scale: f32) -> System {
     let tt = symmetric(sums.tt_diagonal, sums.tt_off) * scale;
     let rr = symmetric(sums.rr_diagonal, sums.rr_off) * (scale / (lever_m * lever_m));
     let tr = sums.tr * (scale / lever_m);
-    let rt = transpose(tr);
-    return System(
-        Matrix6(
-            join(tt[0], rt[0]), join(tt[1], rt[1]), join(tt[2], rt[2]),
-            join(tr[0], rr[0]), join(tr[1], rr[1]), join(tr[2], rr[2]),
-        ),
-        join(sums.t_residual * scale, sums.r_residual * (scale / lever_m)),
-    );
+    return System(Matrix6(tt, tr, transpose(tr), rr), Vector6(sums.t_residual * scale, sums.r_residual * (scale / lever_m)));
 }
 
-// Adds the depth term to `total` along the directions that it really holds, and the odometry along the others.
-// Returns the weakest eigenvalue.
-fn add_held_directions(total: ptr<function, System>, depth: System, strayed: Vector6) -> f32 {
-    var strayed_m = strayed;
-    var values = depth.matrix;
-    var gradient = depth.gradient;
-    var vectors: Matrix6;
-    diagonalise(&values, &vectors);
-    var weakest = 1.0;
-    for (var i = 0; i < 6; i++) {
-        let value = max(values[i][i], 0.0);
-        weakest = min(weakest, value);
-        let held = smoothstep(0.5 * FREE_DIRECTION, 2.0 * FREE_DIRECTION, value);
-        let pull = (1.0 - held) * prior.is_measured * MEASURED_WEIGHT;
-        let stiffness = held * value + pull;
-        var along = 0.0;
-        for (var k = 0; k < 6; k++) { along += vectors[i][k] * (held * gradient[k] + pull * strayed_m[k]); }
-        for (var row = 0; row < 6; row++) {
-            (*total).gradient[row] += along * vectors[i][row];
-            for (var k = 0; k < 6; k++) { (*total).matrix[row][k] += stiffness * vectors[i][row] * vectors[i][k]; }
-        }
-    }
-    return weakest;
+// How far the depth term really holds the directions with these eigenvalues, from 0 to 1.
+fn hold_of(values: vec3f) -> vec3f {
+    return smoothstep(vec3(0.5 * FREE_DIRECTION), vec3(2.0 * FREE_DIRECTION), values);
+}
+
+// The depth term, along the directions that it holds.
+fn held_part(depth: System, eigen: Eigen) -> System {
+    let held = Vector6(hold_of(eigen.values.t), hold_of(eigen.values.r));
+    let stiffness = along(eigen.vectors, Vector6(held.t * eigen.values.t, held.r * eigen.values.r));
+    return System(stiffness, apply(along(eigen.vectors, held), depth.gradient));
+}
+
+// The pull of the odometry's pose, along the others.
+fn odometry_pull(eigen: Eigen, strayed: Vector6) -> System {
+    let weight = prior.is_measured * MEASURED_WEIGHT;
+    let stiffness = along(eigen.vectors, Vector6(weight * (1.0 - hold_of(eigen.values.t)), weight * (1.0 - hold_of(eigen.values.r))));
+    return System(stiffness, apply(stiffness, strayed));
 }
 
 fn rotation_of(pose: mat4x4f) -> mat3x3f {
@@ -86,25 +73,21 @@ fn rotation_of(pose: mat4x4f) -> mat3x3f {
 fn strayed_from_prior(model_from_camera: mat4x4f, lever_m: f32) -> Vector6 {
     let turn = rotation_of(model_from_camera) * transpose(rotation_of(prior.model_from_camera));
     let angles = 0.5 * vec3(turn[1].z - turn[2].y, turn[2].x - turn[0].z, turn[0].y - turn[1].x);
-    return join(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
+    return Vector6(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
 }
 
 // Draws the estimate back to its start along directions that nothing measures. Later stages only damp those, so as
 // to keep what the depth edges have found.
-fn add_prior(total: ptr<function, System>, strayed: Vector6) {
-    var strayed_m = strayed;
+fn prior_pull(strayed: Vector6) -> System {
     let pull = select(0.0, PRIOR_WEIGHT, stage.searches != 0u || stage.number <= 2u);
-    for (var i = 0; i < 6; i++) {
-        let is_frozen = stage.rotation_only != 0u && i < 3;
-        (*total).matrix[i][i] += select(select(PRIOR_WEIGHT, TURN_DAMPING, stage.rotation_only != 0u), 1e3, is_frozen);
-        (*total).gradient[i] += pull * strayed_m[i];
-    }
+    let damping = select(vec2(PRIOR_WEIGHT), vec2(1e3, TURN_DAMPING), stage.rotation_only != 0u);
+    return System(diagonal(Vector6(damping.xxx, damping.yyy)), Vector6(pull * strayed.t, pull * strayed.r));
 }
 
 fn motion(translation_m: vec3f, angles: vec3f) -> mat4x4f {
     let q = normalize(vec4(0.5 * angles, 1.0));
     let skew = mat3x3(0.0, q.z, -q.y, -q.z, 0.0, q.x, q.y, -q.x, 0.0);
-    let r = symmetric(vec3(1.0), vec3(0.0)) + skew * (2.0 * q.w) + skew * skew * 2.0;
+    let r = diagonal3(vec3(1.0)) + skew * (2.0 * q.w) + skew * skew * 2.0;
     return mat4x4(vec4(r[0], 0.0), vec4(r[1], 0.0), vec4(r[2], 0.0), vec4(translation_m, 1.0));
 }
 
@@ -135,16 +118,17 @@ fn solve() {
         return;
     }
 
-    var total = system_of(sums.colour, lever_m, 1.0 / total_weight);
+    let depth = system_of(sums.depth, lever_m, 1.0 / total_weight);
+    let colour = system_of(sums.colour, lever_m, 1.0 / total_weight);
+    let eigen = eigen_of(depth.matrix);
+    let weakest = min(eigen.values.t, eigen.values.r);
+    alignment.depth_constraint = saturate(min(weakest.x, min(weakest.y, weakest.z)));
     let strayed = strayed_from_prior(alignment.model_from_camera, lever_m);
-    alignment.depth_constraint = add_held_directions(&total, system_of(sums.depth, lever_m, 1.0 / total_weight), strayed);
-    add_prior(&total, strayed);
-    var matrix = total.matrix;
-    var step = total.gradient;
-    solve_in_place(&matrix, &step);
+    let total = combined(combined(held_part(depth, eigen), colour), combined(odometry_pull(eigen, strayed), prior_pull(strayed)));
+    let step = solution_of(total.matrix, total.gradient, PRIOR_WEIGHT);
 
-    let shift_m = -vec3(step[0], step[1], step[2]);
-    let arc_m = -vec3(step[3], step[4], step[5]);
+    let shift_m = -step.t;
+    let arc_m = -step.r;
     let size_m = length(shift_m) + length(arc_m);
     let trust = MAX_STEP_M / max(size_m, MAX_STEP_M);
     alignment.model_from_camera = motion(trust * shift_m, trust * arc_m / lever_m) * alignment.model_from_camera;

@@ -1,11 +1,13 @@
-// Builds the coarser levels of the pyramid, and every level's normals and gradients.
+// Gives one level of the pyramid its normals and gradients, and the next its depths and intensities.
+// An invocation takes 2×2 pixels, which share their neighbours and make one pixel of the next level.
 
 #import shared/dispatch
 #import shared/camera
 #import shared/images
 
 @group(0) @binding(0) var<uniform> level: Camera;
-@group(0) @binding(1) var<uniform> finer: Camera;
+// Its size is zero after the last level.
+@group(0) @binding(1) var<uniform> coarser: Camera;
 @group(0) @binding(2) var<storage, read_write> texels: array<Texel>;
 
 // A depth edge is this many times the largest step within one surface.
@@ -17,18 +19,6 @@ fn depths_at(indices: vec4u) -> vec4f {
 
 fn intensities_at(at: vec4u) -> vec4f {
     return vec4(texels[at.x].intensity, texels[at.y].intensity, texels[at.z].intensity, texels[at.w].intensity);
-}
-
-@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
-fn halve(@builtin(global_invocation_id) id: vec3u) {
-    let pixel = vec2i(id.xy);
-    if !in_image(level, pixel) { return; }
-    let children = pixel_index(finer, 2 * pixel) + vec4(0u, 1u, finer.size.x, finer.size.x + 1u);
-    let intensities = intensities_at(children);
-
-    let index = pixel_index(level, pixel);
-    texels[index].depth_m = blend_depths(depths_at(children), vec4(0.25), finer.focal_px.x);
-    texels[index].intensity = select(NO_INTENSITY, dot(intensities, vec4(0.25)), all(intensities >= vec4(0.0)));
 }
 
 // From the depths to the left, right, top and bottom. At an edge, the side that is on the same surface serves alone.
@@ -48,17 +38,44 @@ fn normal_at(pixel: vec2f, depth_m: f32, around_m: vec4f) -> u32 {
     return select(0u, pack_normal(normal * inverseSqrt(max(dot(normal, normal), 1e-30))) | edge, known);
 }
 
-// Reads only depths and intensities and writes only normals and gradients, so invocations do not race.
-@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
-fn differentiate(@builtin(global_invocation_id) id: vec3u) {
-    let pixel = vec2i(id.xy);
-    if !in_image(level, pixel) { return; }
-    let index = pixel_index(level, pixel);
-    let inner = all(pixel > vec2(0)) & all(pixel < vec2i(level.size) - 1);
-    let around = select(vec4(index), vec4(index - 1u, index + 1u, index - level.size.x, index + level.size.x), inner);
+// The values to the left, right, top and bottom of a place in a square, which is held row by row.
+fn around(square: mat4x4f, x: i32, y: i32) -> vec4f {
+    return vec4(square[y][x - 1], square[y][x + 1], square[y - 1][x], square[y + 1][x]);
+}
 
-    let intensities = intensities_at(around);
-    let gradient = 0.5 * (intensities.yw - intensities.xz);
-    texels[index].gradient = select(0u, pack2x16float(gradient), all(intensities >= vec4(0.0)));
-    texels[index].normal = select(0u, normal_at(vec2f(pixel), texels[index].depth_m, depths_at(around)), inner);
+fn differentiate(corner: vec2i, depths_m: mat4x4f, intensities: mat4x4f, x: i32, y: i32) {
+    let pixel = corner + vec2(x, y);
+    let is_inner = all((pixel > vec2(0)) & (pixel < vec2i(level.size) - 1));
+    let shades = around(intensities, x, y);
+    let gradient = select(0u, pack2x16float(0.5 * (shades.yw - shades.xz)), is_inner & all(shades >= vec4(0.0)));
+    let normal = select(0u, normal_at(vec2f(pixel), depths_m[y][x], around(depths_m, x, y)), is_inner);
+    if in_image(level, pixel) {
+        texels[pixel_index(level, pixel)].gradient = gradient;
+        texels[pixel_index(level, pixel)].normal = normal;
+    }
+}
+
+// Of its own level it reads only depths and intensities and writes only normals and gradients, so nothing races.
+@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
+fn build_level(@builtin(global_invocation_id) id: vec3u) {
+    let quad = vec2i(id.xy);
+    let corner = 2 * quad - 1;
+    let last = vec2i(level.size) - 1;
+    let columns = level.first_pixel + vec4u(clamp(corner.x + vec4(0, 1, 2, 3), vec4(0), vec4(last.x)));
+    let rows = level.size.x * vec4u(clamp(corner.y + vec4(0, 1, 2, 3), vec4(0), vec4(last.y)));
+    let at = array(rows.x + columns, rows.y + columns, rows.z + columns, rows.w + columns);
+    let depths_m = mat4x4(depths_at(at[0]), depths_at(at[1]), depths_at(at[2]), depths_at(at[3]));
+    let intensities = mat4x4(intensities_at(at[0]), intensities_at(at[1]), intensities_at(at[2]), intensities_at(at[3]));
+
+    differentiate(corner, depths_m, intensities, 1, 1);
+    differentiate(corner, depths_m, intensities, 2, 1);
+    differentiate(corner, depths_m, intensities, 1, 2);
+    differentiate(corner, depths_m, intensities, 2, 2);
+
+    if in_image(coarser, quad) {
+        let index = pixel_index(coarser, quad);
+        let shades = vec4(intensities[1].yz, intensities[2].yz);
+        texels[index].depth_m = blend_depths(vec4(depths_m[1].yz, depths_m[2].yz), vec4(0.25), level.focal_px.x);
+        texels[index].intensity = select(NO_INTENSITY, dot(shades, vec4(0.25)), all(shades >= vec4(0.0)));
+    }
 }

@@ -44,7 +44,7 @@ const MIN_VIGNETTE = 0.05;
 const LUMA = vec3(0.299, 0.587, 0.114);
 
 fn project_through(lens: Lens, point: vec3f) -> vec2f {
-    let ideal = point.xy / max(point.z, 1e-3);
+    let ideal = point.xy * (1.0 / max(point.z, 1e-3));
     let r2 = dot(ideal, ideal);
     let k = lens.radial;
     let p = lens.tangential.xy;
@@ -59,13 +59,8 @@ fn after(delay_s: f32, point: vec3f) -> vec3f {
 }
 
 // A rolling shutter takes the rows one after another.
-fn row_delay_s(camera: Camera, point: vec3f) -> f32 {
-    return params.readout_s * (project(camera, point).y / f32(camera.size.y) - 0.5);
-}
-
-fn when_its_row_was_taken(point: vec3f) -> vec3f {
-    let camera = params.depth.camera;
-    return after(row_delay_s(camera, after(row_delay_s(camera, point), point)), point);
+fn row_delay_s(camera: Camera, row: f32) -> f32 {
+    return row * (params.readout_s / f32(camera.size.y)) - 0.5 * params.readout_s;
 }
 
 fn raw_depth_m(pixel: vec2i) -> f32 {
@@ -132,15 +127,15 @@ fn register_images(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
     if !in_image(params.working, pixel) { return; }
     let ray = ray_through(params.working, vec2f(pixel));
-    // How far the camera's travel shifts a pixel depends on its depth, so that is looked up roughly first.
-    let rough_m = raw_depth_m(nearest_pixel(project_through(params.depth, when_its_row_was_taken(ray * TYPICAL_DEPTH_M))));
-    let guess = ray * select(TYPICAL_DEPTH_M, rough_m, rough_m > 0.0);
-    let taken = when_its_row_was_taken(guess);
-    let measured_m = sample_depth_m(project_through(params.depth, taken));
-    let depth_m = select(0.0, measured_m * guess.z / taken.z, measured_m > 0.0);
+    // Where the sensor saw this ray depends on the row that it fell on and on its depth, so both are found roughly first.
+    let rough_pixel = project_through(params.depth, after(row_delay_s(params.working, f32(pixel.y) + 0.5), ray * TYPICAL_DEPTH_M));
+    let rough_m = raw_depth_m(nearest_pixel(rough_pixel));
+    let guess_m = select(TYPICAL_DEPTH_M, rough_m, rough_m > 0.0);
+    let taken = after(row_delay_s(params.depth.camera, rough_pixel.y), ray * guess_m);
+    let stretch = sample_depth_m(project_through(params.depth, taken)) * (1.0 / max(taken.z, 1e-3));
+    let depth_m = guess_m * stretch;
 
-    let point = when_its_row_was_taken(select(guess, ray * depth_m, depth_m > 0.0));
-    let in_colour = transform(params.colour_from_depth, after(params.colour_lag_s, point));
+    let in_colour = transform(params.colour_from_depth, after(params.colour_lag_s, taken * select(1.0, stretch, depth_m > 0.0)));
     let colour_pixel = project_through(params.colour, in_colour);
     let colour = sample_colour(colour_pixel);
 

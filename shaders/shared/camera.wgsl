@@ -10,7 +10,7 @@ struct Camera {
 
 // The ray through a pixel, with z = 1: times a depth, it is that pixel's vertex.
 fn ray_through(camera: Camera, pixel: vec2f) -> vec3f {
-    return vec3((pixel - camera.centre_px) / camera.focal_px, 1.0);
+    return vec3((pixel - camera.centre_px) * (1.0 / camera.focal_px), 1.0);
 }
 
 fn project(camera: Camera, point: vec3f) -> vec2f {

@@ -12,7 +12,8 @@ override SEARCHES: bool = false;
 
 @group(0) @binding(0) var<uniform> stage: Stage;
 @group(0) @binding(1) var<storage> alignment: Alignment;
-@group(0) @binding(2) var<storage> texels: array<Texel>;
+// As vectors, which are loaded at once where a struct is loaded field by field.
+@group(0) @binding(2) var<storage> texels: array<vec4u>;
 @group(0) @binding(3) var<storage> reference: array<Texel>;
 @group(0) @binding(4) var<storage> hits: array<Hit>;
 @group(0) @binding(5) var<storage, read_write> partial_sums: array<Sums>;
@@ -73,7 +74,8 @@ struct Moved {
 }
 
 fn move_pixel(level: Camera, prior: Prior, estimate: Alignment, pixel: vec2i) -> Moved {
-    let texel = texels[pixel_index(level, pixel)];
+    let words = texels[pixel_index(level, pixel)];
+    let texel = Texel(bitcast<f32>(words.x), words.y, bitcast<f32>(words.z), words.w);
     let vertex = ray_through(level, vec2f(pixel)) * texel.depth_m;
     // The rolling shutter was undone for the expected motion. Any other motion had gone further by the later rows.
     let progress = 1.0 + prior.readout_share * ((f32(pixel.y) + 0.5) / f32(level.size.y) - 0.5);

@@ -56,19 +56,22 @@ fn match_by_search(model: Camera, point: vec3f, normal: vec3f, max_distance_m: f
 fn match_edge(level: Camera, point: vec3f, outward: vec2f, max_distance_m: f32) -> Match {
     let centre = nearest_pixel(project(level, point));
     let side = 2 * EDGE_WINDOW_PX + 1;
-    var best = Match();
-    var best_m = max_distance_m;
+    var best_vertex = vec3(0.0);
+    var best_outward = vec2(0.0);
+    var best_sq = max_distance_m * max_distance_m;
     for (var cell = 0; cell < side * side && any(outward != vec2(0.0)); cell++) {
         let pixel = centre + vec2(cell % side, cell / side) - EDGE_WINDOW_PX;
         let index = clamped_pixel_index(level, pixel);
         let its_outward = unpack_edge(reference[index].normal);
-        let ray = ray_through(level, vec2f(pixel));
-        let vertex = ray * reference[index].depth_m;
-        let apart_m = distance(vertex, point);
-        if in_image(level, pixel) & (dot(outward, its_outward) > 0.0) & (apart_m < best_m) {
-            best = Match(vertex, normalize(vec3(its_outward, -dot(its_outward, ray.xy))), true);
-            best_m = apart_m;
+        if !in_image(level, pixel) | (dot(outward, its_outward) <= 0.0) { continue; }
+        let vertex = ray_through(level, vec2f(pixel)) * reference[index].depth_m;
+        let apart_sq = dot(vertex - point, vertex - point);
+        if apart_sq < best_sq {
+            best_vertex = vertex;
+            best_outward = its_outward;
+            best_sq = apart_sq;
         }
     }
-    return best;
+    let normal = vec3(best_outward * best_vertex.z, -dot(best_outward, best_vertex.xy));
+    return Match(best_vertex, normal * inverseSqrt(max(dot(normal, normal), 1e-20)), best_vertex.z > 0.0);
 }

@@ -6,7 +6,7 @@
 #import volume/skip_list
 #import volume/pool
 #import volume/view
-#import volume/sample
+#import volume/observe
 #import volume/fusing
 
 // One pixel in each square of this side asks.
@@ -48,20 +48,19 @@ fn ask_for(block: vec3i) {
 fn request_blocks(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy * STRIDE_PX + vec2(fusion.number, fusion.number / STRIDE_PX) % STRIDE_PX);
     if !in_image(view.camera, pixel) || fusion.may_allocate == 0u { return; }
-    let sample = samples[pixel_index(view.camera, pixel)];
-    let depth_m = sample_depth_m(sample);
-    if depth_m == 0.0 { return; }
+    let surface = unpack_surface(samples[pixel_index(view.camera, pixel)].surface);
+    if surface.depth_m == 0.0 { return; }
     let ray = ray_through(view.camera, vec2f(pixel));
-    let band_m = 1.5 * grid.voxel_m / sample_slope(sample);
+    let band_m = 1.5 * grid.voxel_m / surface.slope;
 
     var asked = view.first_block - 1;
     for (var i = 0; i < POINTS_PER_RAY; i++) {
-        let point = transform(view.world_from_camera, ray * (depth_m + f32(i - POINTS_PER_RAY / 2) * band_m));
+        let point = transform(view.world_from_camera, ray * (surface.depth_m + f32(i - POINTS_PER_RAY / 2) * band_m));
         let voxel = floor(point / grid.voxel_m);
         let block = block_of(vec3i(voxel));
         let centre = transform(view.camera_from_world, (voxel + 0.5) * grid.voxel_m);
         if all(block == asked) || !in_box(view, block) { continue; }
-        if !observe(view.camera, centre, grid.voxel_m, grid.truncation_m).is_seen { continue; }
+        if !observe(centre).is_seen { continue; }
         asked = block;
         if claim(block) && find_block(block) == NO_BLOCK { ask_for(block); }
     }

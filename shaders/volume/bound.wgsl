@@ -18,19 +18,12 @@
 
 fn widen_ranges(block: vec3i) {
     let block_m = f32(BLOCK_SIDE) * grid.voxel_m;
-    var low = vec3(1e9);
-    var high = vec3(-1e9);
-    for (var corner = 0u; corner < 8u; corner++) {
-        let point = transform(view.camera_from_world, vec3f(block + cube_corner(corner)) * block_m);
-        let seen = vec3(project(camera, point), point.z);
-        low = min(low, seen);
-        high = max(high, seen);
-    }
-    if high.z < view.min_depth_m { return; }
-    let range = pack_range(max(low.z - grid.voxel_m, view.min_depth_m), high.z);
+    let outline = outline_of(view, camera, vec3f(block) * block_m, block_m);
+    if outline.high.z < view.min_depth_m { return; }
+    let range = pack_range(max(outline.low.z - grid.voxel_m, view.min_depth_m), outline.high.z);
     let last_pixel = vec2f(camera.size - 1u);
-    let first_tile = vec2i(clamp(ceil(low.xy), vec2(0.0), last_pixel)) / RANGE_TILE_PX;
-    let last_tile = vec2i(clamp(high.xy, vec2(0.0), last_pixel)) / RANGE_TILE_PX;
+    let first_tile = vec2i(clamp(ceil(outline.low.xy), vec2(0.0), last_pixel)) / RANGE_TILE_PX;
+    let last_tile = vec2i(clamp(outline.high.xy, vec2(0.0), last_pixel)) / RANGE_TILE_PX;
     for (var y = first_tile.y; y <= last_tile.y; y++) {
         for (var x = first_tile.x; x <= last_tile.x; x++) {
             let index = range_index(camera, vec2(x, y));

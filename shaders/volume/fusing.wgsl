@@ -16,6 +16,8 @@ struct Fusing {
 struct Demand {
     blocks: atomic<u32>,
     overflow: atomic<u32>,
+    // How many blocks of voxels, and how many patches, the frame reaches.
+    reached: array<atomic<u32>, 2>,
 }
 
 const POOL_FULL = 1u;

@@ -1,19 +1,18 @@
-// Fuses a frame into the visible blocks. A workgroup takes a block, and each invocation one stack of eight voxels.
+// Fuses a frame into the blocks that it reaches. A workgroup takes a block, and each invocation one stack of eight voxels.
 
 #import shared/dispatch
 #import volume/skip_list
 #import volume/pool
 #import volume/view
-#import volume/visible_list
-#import volume/sample
+#import volume/observe
 #import volume/fusing
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<uniform> fusion: Fusing;
 @group(0) @binding(5) var<storage> samples: array<Sample>;
 @group(0) @binding(6) var<storage, read_write> demand: Demand;
-@group(0) @binding(7) var<storage> visible_counts: vec2u;
-@group(0) @binding(8) var<storage> visible: array<VisibleBlock>;
+// Filled from both ends, like the visible-block list.
+@group(0) @binding(7) var<storage> reached: array<VisibleBlock>;
 
 const MAX_WEIGHT = 64.0;
 // A voxel seen far out in free space loses at least this share to each frame, however often it was seen solid.
@@ -24,10 +23,10 @@ const COLOUR_BAND = 0.6;
 // A reading this far from a patch, beyond the sensor's noise, contradicts it.
 const CONTRADICTION_M = 0.015;
 
-fn fuse_distance(old: Voxel, seen: Observation, truncation_m: f32) -> Voxel {
-    let distance = seen.distance_m / truncation_m;
+fn fuse_distance(old: Voxel, seen: Observation) -> Voxel {
+    let distance = seen.distance_m * (1.0 / grid.truncation_m);
     let carving = select(0.0, CARVING_SHARE * old.weight, distance > CARVING_TRUNCATIONS);
-    let weight = sample_weight(seen.sample);
+    let weight = weight_of(seen.surface);
     let share = max(weight, carving) / (old.weight + max(weight, carving));
     return Voxel(mix(old.distance, min(distance, 1.0), share), min(old.weight + weight, MAX_WEIGHT));
 }
@@ -37,11 +36,11 @@ fn colour_dither() -> f32 {
     return (fract(f32(fusion.number & 1023u) * 0.618034) - 0.5) * (0.98 / 255.0);
 }
 
-fn fuse_colour(old_word: u32, new_word: u32, dither: f32) -> u32 {
+fn fuse_colour(old_word: u32, observation: Observation) -> u32 {
     let old = unpack4x8unorm(old_word);
-    let seen = unpack4x8unorm(new_word);
+    let seen = unpack4x8unorm(samples[observation.sample].colour);
     let weight = old.a + seen.a;
-    return pack4x8unorm(vec4(mix(old.rgb, seen.rgb, seen.a / max(weight, 1e-6)) + dither, weight));
+    return pack4x8unorm(vec4(mix(old.rgb, seen.rgb, seen.a / max(weight, 1e-6)) + colour_dither(), weight));
 }
 
 @compute @workgroup_size(GROUP)
@@ -50,32 +49,30 @@ fn integrate(
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let camera = view.camera;
-    let camera_from_world = view.camera_from_world;
-    let voxel_m = grid.voxel_m;
-    let truncation_m = grid.truncation_m;
-    let dither = colour_dither();
-    let count = select(0u, visible_counts.x, atomicLoad(&demand.overflow) == 0u);
-
+    let count = atomicLoad(&demand.reached[0]);
+    let upward_m = rotate(view.camera_from_world, vec3(0.0, 0.0, grid.voxel_m));
     for (var item = group.x; item < count; item += groups.x) {
-        let entry = visible[item];
+        let entry = reached[item];
         let home = nodes[entry.id - 1u].home;
         let bottom = entry.block * BLOCK_SIDE + vec3(stack_of_lane(lane), 0);
+        let bottom_m = transform(view.camera_from_world, (vec3f(bottom) + 0.5) * grid.voxel_m);
         var has_changed = false;
         var has_surface = false;
-        for (var z = 0; z < BLOCK_SIDE; z++) {
-            let voxel = bottom + vec3(0, 0, z);
-            let seen = observe(camera, transform(camera_from_world, (vec3f(voxel) + 0.5) * voxel_m), voxel_m, truncation_m);
-            if !seen.is_seen { continue; }
-            let texel = layer_texel(home, u32(z), stack_of_lane(lane));
-            let old = load_distance(texel);
-            let fused = fuse_distance(old, seen, truncation_m);
-            store_distance(texel, fused);
-            has_changed |= old.weight < MAX_WEIGHT || fused.distance < 1.0;
-            has_surface |= seen.distance_m < 0.0;
-            if seen.distance_m < COLOUR_BAND * truncation_m {
-                store_colour(texel, fuse_colour(load_colour(texel), seen.sample.colour, dither));
+        var z = 0;
+        loop {
+            let seen = observe(bottom_m + f32(z) * upward_m);
+            if seen.is_seen {
+                let texel = layer_texel(home, u32(z), stack_of_lane(lane));
+                let old = load_distance(texel);
+                let fused = fuse_distance(old, seen);
+                store_distance(texel, fused);
+                has_changed |= (old.weight < MAX_WEIGHT) | (fused.distance < 1.0);
+                has_surface |= seen.distance_m < 0.0;
+                if seen.distance_m < COLOUR_BAND * grid.truncation_m { store_colour(texel, fuse_colour(load_colour(texel), seen)); }
             }
+            z++;
+            // With the test at the top, lavapipe would run the body a ninth time.
+            if z == BLOCK_SIDE { break; }
         }
         if has_changed { atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number); }
         if has_surface { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
@@ -85,7 +82,7 @@ fn integrate(
 fn observe_stack(entry: VisibleBlock, home: u32, stack: vec2i, height: f32) -> Observation {
     let voxel = vec3f(entry.block * BLOCK_SIDE) + from_stacks(home, vec3(vec2f(stack), height));
     let point = transform(view.camera_from_world, (voxel + 0.5) * grid.voxel_m);
-    return observe(view.camera, point, grid.voxel_m, grid.truncation_m);
+    return observe(point);
 }
 
 // Fuses one stack of a patch where it is nearest to its surface. Another height, which changes from stack to stack
@@ -102,11 +99,11 @@ fn fuse_stack(entry: VisibleBlock, lane: u32) -> bool {
 
     let seen = observe_stack(entry, home, stack, height);
     let expected = patch_distance(home, stored, height);
-    let tolerance_m = CONTRADICTION_M + 3.0 * depth_noise_m(sample_depth_m(seen.sample));
+    let tolerance_m = CONTRADICTION_M + 3.0 * depth_noise_m(seen.surface.depth_m);
     let is_near = seen.distance_m < COLOUR_BAND * grid.truncation_m;
     if seen.is_seen && (is_near || (!is_new && expected < 1.0)) {
-        store_distance(texel, patch_texel_value(home, fuse_distance(Voxel(expected, stored.weight), seen, grid.truncation_m), height));
-        if is_near { store_colour(texel, fuse_colour(load_colour(texel), seen.sample.colour, colour_dither())); }
+        store_distance(texel, patch_texel_value(home, fuse_distance(Voxel(expected, stored.weight), seen), height));
+        if is_near { store_colour(texel, fuse_colour(load_colour(texel), seen)); }
         atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number);
         if seen.distance_m < 0.0 { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
     }
@@ -124,9 +121,9 @@ fn integrate_patches(
     @builtin(num_workgroups) groups: vec3u,
     @builtin(local_invocation_index) lane: u32,
 ) {
-    let count = select(0u, visible_counts.y, atomicLoad(&demand.overflow) == 0u);
+    let count = atomicLoad(&demand.reached[1]);
     for (var item = group.x; item < count; item += groups.x) {
-        let entry = visible[visible_place(visible_counts.x + item)];
+        let entry = reached[arrayLength(&reached) - 1u - item];
         if fuse_stack(entry, lane) { atomicAdd(&nodes[entry.id - 1u].doubts, 1u); }
     }
 }

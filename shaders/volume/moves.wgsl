@@ -11,7 +11,7 @@ struct Move {
     plane: u32,
 }
 
-@group(0) @binding(3) var<uniform> fusion_number: u32;
+@group(0) @binding(3) var<uniform> next_fusion: u32;
 @group(0) @binding(4) var<storage> moves: array<Move>;
 // What goes to or comes from the host: 512 voxels for each move, as distance and colour. A patch uses the first 64.
 @group(0) @binding(5) var<storage, read_write> freight: array<vec2u>;
@@ -23,7 +23,7 @@ fn layers_of(home: u32) -> u32 {
 fn reshape(job: Move) {
     nodes[job.id - 1u].home = job.new_home;
     nodes[job.id - 1u].plane = job.plane;
-    atomicStore(&nodes[job.id - 1u].changed_at, fusion_number);
+    atomicStore(&nodes[job.id - 1u].changed_at, next_fusion - 1u);
 }
 
 // From voxels to a patch.

@@ -48,12 +48,14 @@ fn march(ray: Ray, range_m: vec2f) -> f32 {
         let past_block_m = min(to_faces_m.x, min(to_faces_m.y, to_faces_m.z)) + 0.1 * metres_per_vox;
 
         // A plane is met in one step, or else the whole block is passed.
-        let in_plane = is_patch(home) && voxel.weight > 0.0;
-        let normal = unpack_normal(block_table[box_index(view, block_of(cell))].normal);
-        let height = f32(to_stacks(home, cell & vec3(7)).z);
-        let above_vox = patch_distance(home, stored, height) * truncation_vox + dot(normal, fract(position) - 0.5);
-        let to_plane_m = above_vox / max(-dot(normal, ray.direction), 1e-6);
-        if in_plane && to_plane_m < past_block_m { return depth_m + max(to_plane_m, -truncation_vox * metres_per_vox); }
+        let in_plane = is_patch(home) & (voxel.weight > 0.0);
+        if in_plane {
+            let normal = unpack_normal(block_table[box_index(view, block_of(cell))].normal);
+            let height = f32(to_stacks(home, cell & vec3(7)).z);
+            let above_vox = patch_distance(home, stored, height) * truncation_vox + dot(normal, fract(position) - 0.5);
+            let to_plane_m = above_vox / max(-dot(normal, ray.direction), 1e-6);
+            if to_plane_m < past_block_m { return depth_m + max(to_plane_m, -truncation_vox * metres_per_vox); }
+        }
 
         if voxel.distance < 0.0 && !in_plane {
             let overshoot_m = select(

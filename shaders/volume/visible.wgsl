@@ -7,7 +7,7 @@
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<storage, read_write> visible_counts: array<atomic<u32>, 2>;
-@group(0) @binding(5) var<storage, read_write> visible: array<vec4i>;
+@group(0) @binding(5) var<storage, read_write> visible: array<VisibleBlock>;
 
 fn reaches_past(centre: vec3f, inward: vec3f, block_m: f32) -> bool {
     return dot(centre, inward) + block_reach_m(view, inward, block_m) >= 0.0;
@@ -37,7 +37,7 @@ fn list_visible(@builtin(global_invocation_id) cell: vec3u) {
         if in_frustum(block) && home != NO_HOME {
             // As volume/visible_list reads it.
             let item = atomicAdd(&visible_counts[u32(is_patch(home))], 1u);
-            visible[select(item, arrayLength(&visible) - 1u - item, is_patch(home))] = vec4(block, i32(id));
+            visible[select(item, arrayLength(&visible) - 1u - item, is_patch(home))] = VisibleBlock(block, id);
         }
         id = nodes[id - 1u].next;
     }

@@ -1,10 +1,7 @@
 // The visible-block list. Blocks of voxels fill it from the front and patches from the back, so that each kind
 // gets a kernel of its own.
 
-struct VisibleBlock {
-    block: vec3i,
-    id: u32,
-}
+#import volume/view
 
 // The place of an item when all are counted together, voxels first.
 fn visible_place(item: u32) -> u32 {

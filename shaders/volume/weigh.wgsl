@@ -1,6 +1,7 @@
 // Decides once for each pixel how far its depth and colour can be trusted.
 
 #import shared/dispatch
+#import shared/images
 #import volume/view
 #import volume/sample
 #import volume/fusing
@@ -33,7 +34,7 @@ fn weigh(@builtin(global_invocation_id) id: vec3u) {
     let colour = unpack4x8unorm(reading.colour);
     let colour_weight = max(BEST_COLOUR_WEIGHT * fusion.sharpness * trust / max(reading.depth_m, 1.0), 1.0);
     samples[index] = Sample(
-        u32(reading.depth_m * SAMPLE_UNITS_PER_M + 0.5) | pack4x8unorm(vec4(0.0, 0.0, slope / MAX_SLOPE, trust)),
+        pack_surface(Surface(reading.depth_m, slope, trust)),
         pack4x8unorm(vec4(colour.rgb, colour.a * colour_weight / 255.0)),
     );
 }

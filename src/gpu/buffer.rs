@@ -44,6 +44,7 @@ impl<T: Pod> Buffer<T> {
     fn create(gpu: &Gpu, label: &str, len: u32, usage: Usage) -> Self {
         let size = Self::bytes(len.max(1)).next_multiple_of(wgpu::COPY_BUFFER_ALIGNMENT);
         let descriptor = wgpu::BufferDescriptor { label: Some(label), size, usage, mapped_at_creation: false };
+        gpu.tally().buffers += 1;
         Self { raw: gpu.device.create_buffer(&descriptor), element: PhantomData }
     }
 
@@ -65,17 +66,24 @@ impl<T: Pod> Buffer<T> {
     /// Overwrites the first elements. This happens before everything in the next submission.
     pub fn write(&self, gpu: &Gpu, values: &[T]) {
         let (words, tail) = bytemuck::cast_slice::<T, u8>(values).as_chunks::<4>();
-        gpu.queue.write_buffer(&self.raw, 0, words.as_flattened());
+        self.upload(gpu, 0, words.as_flattened());
         if !tail.is_empty() {
             let mut last_word = [0; 4];
             last_word[..tail.len()].copy_from_slice(tail);
-            gpu.queue.write_buffer(&self.raw, 4 * words.len() as u64, &last_word);
+            self.upload(gpu, 4 * words.len() as u64, &last_word);
         }
     }
 
     /// Overwrites the last elements, which must be whole words.
     pub fn write_end(&self, gpu: &Gpu, values: &[T]) {
-        gpu.queue.write_buffer(&self.raw, self.raw.size() - size_of_val(values) as u64, bytemuck::cast_slice(values));
+        self.upload(gpu, self.raw.size() - size_of_val(values) as u64, bytemuck::cast_slice(values));
+    }
+
+    fn upload(&self, gpu: &Gpu, offset: u64, bytes: &[u8]) {
+        gpu.queue.write_buffer(&self.raw, offset, bytes);
+        let mut tally = gpu.tally();
+        tally.uploads += 1;
+        tally.uploaded_bytes += bytes.len() as u64;
     }
 
     /// Becomes a buffer of `len` elements that starts with the same contents.
@@ -133,6 +141,7 @@ impl<T: Pod> Readback<T> {
             self.staging.unmap();
         }
         commands.copy(source, &self.staging, len);
+        commands.gpu().tally().downloaded_bytes += Buffer::<T>::bytes(len);
         let (sender, receiver) = mpsc::channel();
         // Nobody listens if the scan has been dropped meanwhile.
         let notify = move |result| drop(sender.send(result));

@@ -41,6 +41,11 @@ impl<'a> Commands<'a> {
         self
     }
 
+    /// Adds to the least traffic of the current stage, in the [tally](Gpu::tally).
+    pub fn count_traffic(&self, bytes: u64) {
+        self.gpu.tally().add_traffic(self.stage, bytes);
+    }
+
     /// Copies the first `len` elements.
     pub fn copy<T: Pod>(&mut self, from: &Buffer<T>, to: &Buffer<T>, len: u32) {
         self.copy_range(from, 0..len, to, 0);
@@ -87,6 +92,7 @@ impl<'a> Commands<'a> {
     pub fn submit(mut self) -> wgpu::SubmissionIndex {
         self.pass = None;
         let commands = self.encoder.finish();
+        self.gpu.tally().submits += 1;
         let _turn = self.gpu.hold_submissions();
         self.gpu.queue.submit([commands])
     }

@@ -4,6 +4,8 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use anyhow::{Context, Result, bail};
 
+use super::Tally;
+
 const NO_ADAPTER: &str = "no graphics adapter was found. Install your card's Vulkan driver, or Mesa's software one \
      (Debian and Ubuntu: `sudo apt install mesa-vulkan-drivers`)";
 
@@ -15,6 +17,7 @@ pub struct Gpu {
     info: wgpu::AdapterInfo,
     fault: Arc<OnceLock<String>>,
     submitting: Arc<Mutex<()>>,
+    tally: Arc<Mutex<Tally>>,
 }
 
 impl Gpu {
@@ -29,8 +32,10 @@ impl Gpu {
     /// Like [`Self::open`], with what a window needs to draw on the same device.
     pub fn open_with_adapter() -> Result<(Self, wgpu::Adapter, wgpu::Instance)> {
         let defaults = wgpu::InstanceDescriptor::new_without_display_handle();
+        // Nothing is dispatched indirectly, and the shaders that would check it are compiled at every launch.
+        let flags = defaults.flags - wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL;
         let instance =
-            wgpu::Instance::new(wgpu::InstanceDescriptor { backends: Self::BACKENDS, ..defaults }.with_env());
+            wgpu::Instance::new(wgpu::InstanceDescriptor { backends: Self::BACKENDS, flags, ..defaults }.with_env());
         let adapter = pollster::block_on(choose_adapter(&instance))?;
         let (device, queue) = pollster::block_on(adapter.request_device(&Self::descriptor(&adapter)))
             .with_context(|| format!("{} could not be opened; update its driver", adapter.get_info().name))?;
@@ -67,12 +72,17 @@ impl Gpu {
         device.set_device_lost_callback(move |_, detail| {
             on_loss.get_or_init(|| format!("the graphics device was lost; start plumbline again. {detail}"));
         });
-        Self { info: device.adapter_info(), device, queue, fault, submitting: Arc::default() }
+        Self { info: device.adapter_info(), device, queue, fault, submitting: Arc::default(), tally: Arc::default() }
     }
 
     /// Keeps other threads' [`super::Commands`] out of the queue. A window's surface can only be resized while it is empty.
     pub fn hold_submissions(&self) -> MutexGuard<'_, ()> {
         self.submitting.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// What has been asked of the device so far.
+    pub fn tally(&self) -> MutexGuard<'_, Tally> {
+        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     /// The first fault that the device has reported, if any.
@@ -86,6 +96,7 @@ impl Gpu {
     /// Blocks until a submission has run.
     pub(super) fn wait(&self, submission: wgpu::SubmissionIndex) -> Result<()> {
         self.check()?;
+        self.tally().waits += 1;
         let polled = self.device.poll(wgpu::PollType::Wait { submission_index: Some(submission), timeout: None });
         self.check()?;
         polled.map(drop).context("the graphics adapter stopped answering; start plumbline again")
@@ -112,11 +123,12 @@ impl Gpu {
         limits.max_storage_buffer_binding_size.min(limits.max_buffer_size).min(u64::from(u32::MAX))
     }
 
-    /// One device for all the tests of a process.
+    /// One device for all the tests of a process, with a tally of its own for each caller.
     #[cfg(test)]
     pub fn for_tests() -> Self {
         static GPU: OnceLock<Gpu> = OnceLock::new();
-        GPU.get_or_init(|| Self::open().expect("the tests need a graphics adapter")).clone()
+        let shared = GPU.get_or_init(|| Self::open().expect("the tests need a graphics adapter"));
+        Self { tally: Arc::default(), ..shared.clone() }
     }
 }
 

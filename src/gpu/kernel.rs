@@ -73,6 +73,7 @@ impl Kernel {
             Over::Items(count) => [count.div_ceil(GROUP), 1],
             Over::Groups(count) => [count, 1],
         };
+        commands.gpu().tally().dispatches += 1;
         let pass = commands.pass();
         pass.set_pipeline(&self.pipeline);
         pass.set_bind_group(0, &self.bound[index].1, &[]);
@@ -91,6 +92,7 @@ impl Kernel {
             .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
             .collect();
         let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries };
+        gpu.tally().bind_groups += 1;
         if self.bound.len() == CACHED_BIND_GROUPS {
             self.bound.remove(0);
         }

@@ -9,6 +9,7 @@ mod layout;
 pub mod shaders;
 mod sheets;
 mod software;
+mod tally;
 mod timer;
 
 pub use buffer::{Buffer, Readback};
@@ -18,4 +19,5 @@ pub use images::{FrameImages, Hit, ModelView};
 pub use kernel::{Kernel, Over};
 pub use layout::{CameraParams, Matrix, matrix, pose, unpack_normal};
 pub use sheets::Sheets;
+pub use tally::Tally;
 pub use timer::StageTimer;

@@ -23,6 +23,8 @@ impl Sheets {
             view_formats: &[],
         };
         let textures = [(); 2].map(|()| gpu.device.create_texture(&descriptor));
+        gpu.tally().buffers += 2;
+        gpu.tally().bind_groups += 1;
         let views = textures.each_ref().map(|texture| texture.create_view(&Default::default()));
         let entries = [0, 1].map(|binding| wgpu::BindGroupEntry {
             binding,

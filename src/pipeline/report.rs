@@ -6,6 +6,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Calibration, Camera};
+use crate::gpu::Tally;
 use crate::odometry::OdometryCounts;
 use crate::room::Surface;
 use crate::scan::{Contents, Miss};
@@ -24,6 +25,7 @@ pub struct Report {
     camera: CameraReport,
     pub frames: FrameCounts,
     pub ms_per_frame: Timing,
+    pub gpu: Tally,
     pub volume: VolumeStatistics,
     pub odometry: OdometryCounts,
     pub planes: Vec<Surface>,
@@ -91,6 +93,7 @@ impl Report {
             camera: CameraReport { fx, fy, cx, cy, distortion, depth_units_per_m },
             frames: FrameCounts::default(),
             ms_per_frame: Timing::default(),
+            gpu: Tally::default(),
             volume: VolumeStatistics::default(),
             odometry: OdometryCounts::default(),
             planes: Vec::new(),

@@ -349,6 +349,7 @@ impl Scanner {
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         let mut report = Report::new(self.gpu.name(), &self.journal.contents().calibration);
         report.frames = FrameCounts::of(self.journal.contents());
+        report.gpu = self.gpu.tally().clone();
         report.volume = self.mapper.volume().statistics(&self.gpu)?;
         let mut stages = self.stage_totals_ms();
         if let Some(guide) = &self.guide {

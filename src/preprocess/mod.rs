@@ -64,11 +64,12 @@ pub struct Preprocess {
     /// The inverse response and the vignette. The shader reads each only if it is known.
     photometry: [Buffer<f32>; 2],
     params: Buffer<RegisterParams>,
+    /// With an empty one after the last.
     level_cameras: Vec<Buffer<CameraParams>>,
     register: Kernel,
     bilateral: Kernel,
-    halve: Kernel,
-    differentiate: Kernel,
+    run_px: u32,
+    build_level: Kernel,
     images: FrameImages,
 }
 
@@ -90,11 +91,13 @@ impl Preprocess {
         let [has_response, has_vignette] = tables.map(|table| f64::from(!table.is_empty()));
         let known = [("HAS_RESPONSE", has_response), ("HAS_VIGNETTE", has_vignette)];
         let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &known)?;
-        let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &[("RADIUS_PX", radius_px)])?;
-        let [halve, differentiate] = Kernel::compile(gpu, "preprocess/pyramid", ["halve", "differentiate"], &[])?;
-        let level_camera = |level: &Level| {
-            Buffer::uniform(gpu, "level").holding(gpu, &[CameraParams::new(&level.camera, level.offset)])
-        };
+        // On a CPU, one tile of invocations spans the image.
+        let run_px = if gpu.is_software() { working.width.div_ceil(16) } else { 2 };
+        let window = [("RADIUS_PX", radius_px), ("RUN_PX", f64::from(run_px))];
+        let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &window)?;
+        let [build_level] = Kernel::compile(gpu, "preprocess/pyramid", ["build_level"], &[])?;
+        let cameras = levels.iter().map(|level| CameraParams::new(&level.camera, level.offset));
+        let level_camera = |camera| Buffer::uniform(gpu, "level").holding(gpu, &[camera]);
         Ok(Self {
             calibration: calibration.clone(),
             settings: settings.clone(),
@@ -103,11 +106,11 @@ impl Preprocess {
             raw_colour: Buffer::storage(gpu, "raw colour", 3 * calibration.colour.pixel_count() + 8),
             photometry: tables.map(|table| Buffer::storage(gpu, "photometry", table.len() as u32).holding(gpu, table)),
             params: Buffer::uniform(gpu, "register"),
-            level_cameras: levels.iter().map(level_camera).collect(),
+            level_cameras: cameras.chain([Zeroable::zeroed()]).map(level_camera).collect(),
             register,
             bilateral,
-            halve,
-            differentiate,
+            run_px,
+            build_level,
             images: FrameImages {
                 readings: Buffer::storage(gpu, "readings", working.pixel_count()),
                 texels: Buffer::storage(gpu, "pyramid", texel_count),
@@ -126,19 +129,18 @@ impl Preprocess {
     pub fn run(&mut self, commands: &mut Commands, frame: &Frame, velocity: &Velocity) -> Result<()> {
         self.upload(commands.gpu(), frame, velocity)?;
         let FrameImages { levels, readings, texels, .. } = &self.images;
-        let over = |index: usize| Over::Grid([levels[index].camera.width, levels[index].camera.height]);
+        let [width, height] = levels[0].camera.size();
         let [response, vignette] = &self.photometry;
         let buffers: [&wgpu::Buffer; _] =
             [&self.params, &self.raw_depth, &self.raw_colour, readings, texels, response, vignette];
-        self.register.run(commands, &buffers, over(0));
-        self.bilateral.run(commands, &[&self.level_cameras[0], readings, texels], over(0));
-        for (index, camera) in self.level_cameras.iter().enumerate() {
-            let buffers: [&wgpu::Buffer; 3] = [camera, &self.level_cameras[index.saturating_sub(1)], texels];
-            if index > 0 {
-                self.halve.run(commands, &buffers, over(index));
-            }
-            self.differentiate.run(commands, &buffers, over(index));
+        self.register.run(commands, &buffers, Over::Grid([width, height]));
+        let runs = Over::Grid([width.div_ceil(self.run_px), height]);
+        self.bilateral.run(commands, &[&self.level_cameras[0], readings, texels], runs);
+        for (level, cameras) in levels.iter().zip(self.level_cameras.windows(2)) {
+            let quads = Over::Grid(level.camera.size().map(|side| side.div_ceil(2)));
+            self.build_level.run(commands, &[&cameras[0], &cameras[1], texels], quads);
         }
+        commands.count_traffic(self.raw_depth.size() + self.raw_colour.size() + readings.size() + texels.size());
         Ok(())
     }
 

@@ -163,6 +163,8 @@ impl Tracker {
                 self.solve.run(commands, &[stage, &self.prior, sums, &self.alignment], Over::Groups(1));
             }
         }
+        // The frame, the reference's intensities and the model view.
+        commands.count_traffic(images.texels.size() * 5 / 4 + model.hits.size());
         self.result.request(commands, &self.alignment);
     }
 

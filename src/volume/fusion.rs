@@ -6,13 +6,15 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::directory::{Block, BlockId};
-use super::pool::Home;
+use super::pool::{Home, LAYER_BYTES, SLOT_BYTES};
 use super::{View, Volume};
 use crate::geometry::Camera;
 use crate::gpu::{Buffer, Commands, FrameImages, Gpu, Kernel, Over, Readback};
 
 /// Rays that ask for blocks are at most this far apart, in radians, so that none slips between them.
 const REQUEST_SPACING: f64 = 0.008;
+/// The image of how deep a frame reaches has about this many tiles across.
+const REACH_TILES: u32 = 40;
 const MIN_EXPECTED_BLOCKS: u32 = 256;
 
 /// `Fusing` of shaders/volume/fusing.wgsl.
@@ -31,6 +33,7 @@ struct Fusing {
 pub struct Demand {
     blocks: u32,
     overflow: u32,
+    reached: [u32; 2],
 }
 
 /// What became of the last [`Fusion::integrate`].
@@ -58,9 +61,15 @@ pub struct Fusion {
     left_on_host: Vec<BlockId>,
     is_pending: bool,
     request_grid: [u32; 2],
+    reach_grid: [u32; 2],
+    reach_m: Buffer<f32>,
+    /// The visible blocks that the frame can change.
+    reached: Buffer<[i32; 4]>,
     weigh: Kernel,
     request: Kernel,
     link: Kernel,
+    measure_reach: Kernel,
+    cull: Kernel,
     integrate: Kernel,
     integrate_patches: Kernel,
 }
@@ -73,6 +82,10 @@ impl Fusion {
         let [weigh] = Kernel::compile(gpu, "volume/weigh", ["weigh"], &[])?;
         let stride = [("STRIDE_PX", f64::from(stride_px))];
         let [request, link] = Kernel::compile(gpu, "volume/allocate", ["request_blocks", "link_blocks"], &stride)?;
+        let tile_px = camera.width.div_ceil(REACH_TILES).next_power_of_two();
+        let reach_grid = camera.size().map(|side| side.div_ceil(tile_px));
+        let tile = [("TILE_PX", f64::from(tile_px))];
+        let [measure_reach, cull] = Kernel::compile(gpu, "volume/cull", ["measure_reach", "cull"], &tile)?;
         let [integrate, integrate_patches] =
             Kernel::compile(gpu, "volume/integrate", ["integrate", "integrate_patches"], &[])?;
         Ok(Self {
@@ -89,9 +102,14 @@ impl Fusion {
             left_on_host: Vec::new(),
             is_pending: false,
             request_grid,
+            reach_grid,
+            reach_m: Buffer::storage(gpu, "reach", reach_grid[0] * reach_grid[1]),
+            reached: Buffer::storage(gpu, "reached blocks", 1),
             weigh,
             request,
             link,
+            measure_reach,
+            cull,
             integrate,
             integrate_patches,
         })
@@ -106,6 +124,8 @@ impl Fusion {
             &[&view.params, &self.params, &images.readings, &images.texels, &self.samples],
             Over::Grid([view.camera.width, view.camera.height]),
         );
+        // Readings and normals are read, and the samples are written and read again.
+        commands.count_traffic(images.readings.size() * 3 / 2 + 2 * self.samples.size());
     }
 
     /// How many blocks the next fusion is ready to add.
@@ -131,6 +151,7 @@ impl Fusion {
         self.request.run_on(commands.stage("allocate"), sheets, &buffers, Over::Grid(self.request_grid));
         self.link.run_on(commands, sheets, &buffers, groups);
         view.list_visible(commands, volume);
+        commands.count_traffic(4 * u64::from(self.request_grid[0] * self.request_grid[1]) + allocation_list.size());
 
         self.integrate_listed(commands, volume, view);
         self.demand_readback.request(commands, &self.demand);
@@ -141,9 +162,17 @@ impl Fusion {
 
     fn integrate_listed(&mut self, commands: &mut Commands, volume: &Volume, view: &View) {
         let View { params, visible_counts, visible, .. } = view;
-        let buffers = volume.bindings(&[params, &self.params, &self.samples, &self.demand, visible_counts, visible]);
-        let (sheets, groups) = (&volume.pool.sheets, Over::Groups(commands.gpu().list_groups()));
-        self.integrate.run_on(commands.stage("integrate"), sheets, &buffers, groups);
+        let gpu = commands.gpu();
+        self.reached.fit(gpu, "reached blocks", visible.capacity());
+        let Self { samples, reach_m, demand, reached, .. } = self;
+        let buffers: [&wgpu::Buffer; _] =
+            [&volume.grid, params, samples, visible_counts, visible, reach_m, demand, reached];
+        self.measure_reach.run(commands.stage("integrate"), &buffers, Over::Grid(self.reach_grid));
+        self.cull.run(commands, &buffers, Over::Groups(gpu.list_groups() / 16));
+
+        let buffers = volume.bindings(&[params, &self.params, samples, demand, reached]);
+        let (sheets, groups) = (&volume.pool.sheets, Over::Groups(gpu.list_groups()));
+        self.integrate.run_on(commands, sheets, &buffers, groups);
         self.integrate_patches.run_on(commands, sheets, &buffers, groups);
     }
 
@@ -155,6 +184,7 @@ impl Fusion {
             volume.make_room(gpu, part.to_vec(), 0, |block| need(block).unless_among(&blocks))?;
             view.list_only(gpu, volume, part);
             let mut commands = Commands::new(gpu);
+            commands.clear(&self.demand);
             self.integrate_listed(&mut commands, volume, view);
             commands.submit();
         }
@@ -169,7 +199,9 @@ impl Fusion {
     /// After any later wait for the GPU: takes note of the new blocks, or of the room that they need.
     pub fn settle(&mut self, gpu: &Gpu, volume: &mut Volume) -> Result<Outcome> {
         self.is_pending = false;
-        let Demand { blocks, overflow } = self.demand_readback.read_one()?;
+        let Demand { blocks, overflow, reached: [voxel_blocks, patches] } = self.demand_readback.read_one()?;
+        let fused_bytes = u64::from(voxel_blocks) * SLOT_BYTES + u64::from(patches) * LAYER_BYTES;
+        gpu.tally().add_traffic("integrate", 2 * fused_bytes);
         let listed = blocks.min(self.fusing.offered) as usize;
         let new_blocks: Vec<Block> =
             self.missing_readback.read(|list| list[..listed].iter().map(|[x, y, z, _]| [*x, *y, *z]).collect())?;

@@ -32,7 +32,6 @@ pub enum Way {
 pub struct Mover {
     /// In the order of [`Way`].
     kernels: [Kernel; 4],
-    changed_at: Buffer<u32>,
     moves: Buffer<Move>,
     freight: Buffer<[u32; 2]>,
 }
@@ -41,7 +40,6 @@ impl Mover {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         Ok(Self {
             kernels: Kernel::compile(gpu, "volume/moves", ["flatten", "raise", "swap_out", "swap_in"], &[])?,
-            changed_at: Buffer::uniform(gpu, "changed at"),
             moves: Buffer::storage(gpu, "moves", BATCH_BLOCKS as u32),
             freight: Buffer::storage(gpu, "freight", 1),
         })
@@ -51,7 +49,6 @@ impl Mover {
 impl Volume {
     /// Turns blocks into patches or back. The pool must already have given out the new homes.
     pub(super) fn reshape(&mut self, gpu: &Gpu, way: Way, moves: &[Move]) {
-        self.mover.changed_at.write(gpu, &[self.fusions()]);
         moves.chunks(BATCH_BLOCKS).for_each(|batch| self.run_moves(gpu, way, batch));
         for Move { id, old_home, new_home, .. } in moves {
             self.pool.release(*old_home);
@@ -93,10 +90,10 @@ impl Volume {
     }
 
     fn run_moves(&mut self, gpu: &Gpu, way: Way, batch: &[Move]) {
-        let Self { grid, index, nodes, pool, mover: Mover { kernels, changed_at, moves, freight }, .. } = self;
+        let Self { grid, index, nodes, pool, fusion_number, mover: Mover { kernels, moves, freight }, .. } = self;
         moves.write(gpu, batch);
         let mut commands = Commands::new(gpu);
-        let buffers: [&wgpu::Buffer; _] = [grid, &index.heads, nodes, changed_at, moves, freight];
+        let buffers: [&wgpu::Buffer; _] = [grid, &index.heads, nodes, fusion_number, moves, freight];
         kernels[way as usize].run_on(&mut commands, &pool.sheets, &buffers, Over::Groups(batch.len() as u32));
         commands.submit();
     }

@@ -63,6 +63,8 @@ impl Raycast {
         let buffers: [&wgpu::Buffer; _] = [grid, params, camera, block_table, ranges, &model.hits];
         self.raycast.run_on(commands, &pool.sheets, &buffers, Over::Grid(model.camera.size()));
         self.steady_normals.run_on(commands, &pool.sheets, &buffers, Over::Grid(model.camera.size()));
+        // Each ray needs at least the voxel that it meets.
+        commands.count_traffic(8 * u64::from(table_len) + model.hits.size() * 3 / 2);
         model.world_from_camera = view.world_from_camera;
     }
 }

@@ -129,8 +129,11 @@ impl Volume {
 
     /// Grows the index to take in these blocks.
     pub(super) fn cover(&mut self, gpu: &Gpu, blocks: &[Block]) -> Result<()> {
+        let covered = self.index.columns;
         self.index.cover(gpu, blocks.iter().map(|[x, y, _]| [*x, *y]))?;
-        self.publish(gpu);
+        if self.index.columns != covered {
+            self.publish(gpu);
+        }
         Ok(())
     }
 

@@ -120,3 +120,20 @@ fn thousands_of_invocations_find_the_same_pose_as_a_few() {
     assert_good_within(few, &room.trajectory().poses[3].world_from_camera, 0.01, 0.3);
     assert_good_within(many, &few.pose().unwrap(), 1e-4, 0.005);
 }
+
+#[test]
+fn the_steady_frame_loop_makes_no_buffers_or_bind_groups() {
+    let (room, gpu) = (small_room(), Gpu::for_tests());
+    let mut scanner = Scanner::on(gpu.clone(), &room.calibration(), &settings(&["volume.fuse_every_m=0"])).unwrap();
+    let mut frame = room.frame(0);
+    let [before, after] = [12, 5].map(|frames| {
+        for _ in 0..frames {
+            frame.stamp_s += 1.0 / 30.0;
+            frame.colour_stamp_s = frame.stamp_s;
+            assert!(matches!(scanner.push(&frame).unwrap(), Tracking::Good(_)));
+        }
+        gpu.tally().clone()
+    });
+    assert_eq!((after.buffers, after.bind_groups), (before.buffers, before.bind_groups));
+    assert!((5..=10).contains(&(after.waits - before.waits)), "{before:?} {after:?}");
+}

@@ -100,6 +100,7 @@ impl PlaneFinder {
         let groups = Over::Groups(commands.gpu().list_groups() / 16);
         self.nominate.run_on(commands, &pool.sheets, &volume.bindings(&own), groups);
         self.examine.run_on(commands, &pool.sheets, &volume.bindings(&own), Over::Items(PROPOSAL_PLACES));
+        commands.count_traffic(model.hits.size() + 2 * self.merger.fits.size());
         self.readback.request(commands, &self.proposals);
     }
 

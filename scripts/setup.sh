@@ -96,7 +96,7 @@ have_vulkan() {
 
 case $(uname -s) in
 Linux)
-    have cc || install_packages "a linker" "gcc libc6-dev" "gcc" "gcc"
+    have c++ || install_packages "a linker and a C++ compiler" "g++ libc6-dev" "gcc-c++" "gcc"
     # Mesa drives AMD and Intel cards, and runs on the processor where there is no card.
     have_vulkan || install_packages "a Vulkan driver" \
         "libvulkan1 mesa-vulkan-drivers" "vulkan-loader mesa-vulkan-drivers" \

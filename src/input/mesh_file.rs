@@ -13,7 +13,10 @@ const MAX_COORDINATE_M: f32 = 1e4;
 
 pub(crate) fn read(path: &Path) -> Result<Mesh> {
     let bytes = std::fs::read(path).with_context(|| {
-        format!("cannot open {}; name the folder that `plumbline reconstruct` or the window saved", path.display())
+        format!(
+            "cannot open {}; name the folder of a saved scan, or finish one with `reconstruct --resume`",
+            path.display()
+        )
     })?;
     parse(&bytes).with_context(|| format!("cannot read {}; make it again with `plumbline reconstruct`", path.display()))
 }

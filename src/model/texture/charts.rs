@@ -11,8 +11,10 @@ use crate::model::raster::FlatTriangle;
 
 /// The cosine of the most that a triangle may lean from its chart, which is also the share of its texels that it keeps.
 const MIN_FACING: f32 = 0.55;
+/// A chart reaches this far from its first triangle. A larger one would pack badly, and be too fine at its far end.
+const REACH_M: f32 = 0.7;
 /// Texels are a little finer than the nearest camera's pixels, or resampling would blur them.
-const TEXELS_PER_PIXEL: f64 = 1.3;
+const TEXELS_PER_PIXEL: f64 = 1.2;
 /// No depth camera sees anything nearer.
 const MIN_DISTANCE_M: f64 = 0.3;
 /// The longer side of the picture in which a chart is tried for overlaps.
@@ -67,9 +69,12 @@ impl<'a> Cutter<'a> {
             visited += 1;
             let [a, b, c] = self.mesh.triangles[member as usize];
             for &next in [[b, a], [c, b], [a, c]].iter().filter_map(|edge| self.left_of.get(edge)) {
-                let is_taken = &mut self.is_taken[next as usize];
-                if !*is_taken && self.mesh.normal(self.mesh.triangles[next as usize]).dot(normal) >= MIN_FACING {
-                    *is_taken = true;
+                let triangle = self.mesh.triangles[next as usize];
+                if !self.is_taken[next as usize]
+                    && self.mesh.normal(triangle).dot(normal) >= MIN_FACING
+                    && (centre_m(self.mesh, next) - centre_m(self.mesh, seed)).norm() <= REACH_M
+                {
+                    self.is_taken[next as usize] = true;
                     members.push(next);
                 }
             }
@@ -78,13 +83,17 @@ impl<'a> Cutter<'a> {
     }
 }
 
+fn centre_m(mesh: &Mesh, triangle: u32) -> Vector3<f32> {
+    mesh.corners_m(mesh.triangles[triangle as usize]).iter().sum::<Vector3<f32>>() / 3.0
+}
+
 /// As many as the nearest shot has pixels for, so that the far side of a room takes little of the atlas.
 fn texels_per_m(mesh: &Mesh, members: &[u32], album: &Album) -> f32 {
     let camera = &album.calibration().colour;
     let min_cosine = (f64::from(camera.width) / 2.0 / camera.fx).atan().cos();
     let mut nearest_m = f64::INFINITY;
     for &member in members.iter().step_by(1 + members.len() / 64) {
-        let centre_m = mesh.corners_m(mesh.triangles[member as usize]).iter().sum::<Vector3<f32>>() / 3.0;
+        let centre_m = centre_m(mesh, member);
         for shot in album.shots.iter().step_by(1 + album.shots.len() / 256) {
             let seen_m = shot.model_from_camera.inverse_transform_point(&Point3::from(centre_m.cast()));
             let is_in_view = seen_m.z > min_cosine * seen_m.coords.norm();

@@ -1,16 +1,16 @@
-//! Chooses the photo for each site, and the tint that makes it match its neighbours.
+//! Shortlists the photos for each site, each with the tint that makes it match the others.
 
-use nalgebra::{Vector3, Vector4};
+use nalgebra::Vector3;
 use rayon::prelude::*;
 
 use super::sightings::Sighting;
 use super::sites::Sites;
 
-/// Sharpness is blurred over about 10 cm before photos are compared. So one photo takes a whole patch, and its seams
-/// keep away from where it is hidden or ends.
-const SHARPNESS_PASSES: usize = 12;
-/// Colour that varies over more than about 6 cm is the mean of all photos, and finer detail is the chosen one's.
-const TINT_PASSES: usize = 6;
+pub(super) const SHORTLIST: usize = 8;
+/// A blur of about 6 cm. Colour that varies more slowly is the mean of all photos, and finer detail is the chosen one's.
+/// Sharpness is blurred too, which marks a photo down near where it is hidden or ends.
+const BLUR_PASSES: usize = 6;
+const PHOTOS_A_BATCH: usize = 32;
 /// Keeps the ratio of two dark colours from being noise.
 const DARK: f32 = 8.0;
 
@@ -20,48 +20,39 @@ pub(super) struct Choice {
     pub photo: usize,
     /// What its colours are multiplied by.
     pub tint: Vector3<f32>,
-    merit: f32,
+    pub merit: f32,
+    pub contrast: f32,
 }
 
-/// For each site, the best photo and the next best.
-pub(super) type Choices = Vec<[Option<Choice>; 2]>;
-
-pub(super) fn choose(sites: &Sites, sightings: &[Vec<Sighting>], colours: &[Vector3<f32>]) -> Choices {
-    let none = || vec![[None; 2]; sites.all.len()];
-    let share = sightings.len().div_ceil(rayon::current_num_threads().min(8)).max(1);
-    let best_of_share = |(index, sightings): (usize, &[Vec<Sighting>])| {
-        let (mut choices, mut scratch) = (none(), vec![Vector4::zeros(); sites.all.len()]);
-        for (photo, seen) in (index * share..).zip(sightings) {
-            let numbers: Vec<_> = seen.iter().map(|sighting| sighting.site).collect();
-            let mut blurred = |passes: usize, value: &dyn Fn(&Sighting) -> Vector4<f32>| {
-                let mut values: Vec<_> = seen.iter().map(value).collect();
-                sites.blur(&numbers, &mut values, passes, &mut scratch);
-                values
-            };
-            let merits = blurred(SHARPNESS_PASSES, &|sighting| Vector4::repeat(sighting.sharpness));
-            let found = blurred(TINT_PASSES, &|sighting| sighting.colour.add_scalar(DARK).push(0.0));
-            let wanted = blurred(TINT_PASSES, &|sighting| colours[sighting.site as usize].add_scalar(DARK).push(0.0));
-            for (index, &site) in numbers.iter().enumerate() {
-                let tint = wanted[index].xyz().component_div(&found[index].xyz());
-                offer(&mut choices[site as usize], Choice { photo, tint, merit: merits[index].x });
+/// For each site, the best few photos, the best first.
+pub(super) fn shortlist(sites: &Sites, sightings: &[Vec<Sighting>], colours: &[Vector3<f32>]) -> Vec<Vec<Choice>> {
+    let mut shortlists = vec![Vec::<Choice>::new(); sites.all.len()];
+    for batch in sightings.iter().enumerate().collect::<Vec<_>>().chunks(PHOTOS_A_BATCH) {
+        let judged: Vec<_> = batch.par_iter().map(|&(photo, seen)| judge(photo, seen, sites, colours)).collect();
+        for (sighting, choice) in batch.iter().flat_map(|(_, seen)| *seen).zip(judged.into_iter().flatten()) {
+            let list = &mut shortlists[sighting.site as usize];
+            let rank = list.partition_point(|listed| listed.merit >= choice.merit);
+            if rank < SHORTLIST {
+                list.truncate(SHORTLIST - 1);
+                list.insert(rank, choice);
             }
         }
-        choices
-    };
-    let merge = |mut choices: Choices, others: Choices| {
-        for (best, others) in choices.iter_mut().zip(others) {
-            others.into_iter().flatten().for_each(|other| offer(best, other));
-        }
-        choices
-    };
-    sightings.par_chunks(share).enumerate().map(best_of_share).reduce_with(merge).unwrap_or_else(none)
+    }
+    shortlists
 }
 
-fn offer(best: &mut [Option<Choice>; 2], new: Choice) {
-    let beats = |held: Option<Choice>| held.is_none_or(|held| new.merit > held.merit);
-    if beats(best[0]) {
-        *best = [Some(new), best[0]];
-    } else if beats(best[1]) {
-        best[1] = Some(new);
-    }
+/// A choice for each of one photo's sightings.
+fn judge(photo: usize, seen: &[Sighting], sites: &Sites, colours: &[Vector3<f32>]) -> Vec<Choice> {
+    let numbers: Vec<_> = seen.iter().map(|sighting| sighting.site).collect();
+    let found = seen.iter().map(|sighting| sighting.colour.add_scalar(DARK).push(sighting.sharpness));
+    let wanted = numbers.iter().map(|&site| colours[site as usize].add_scalar(DARK).push(0.0));
+    let (found, wanted) =
+        (sites.blur(&numbers, found.collect(), BLUR_PASSES), sites.blur(&numbers, wanted.collect(), BLUR_PASSES));
+    let choice = |(index, sighting): (usize, &Sighting)| Choice {
+        photo,
+        tint: wanted[index].xyz().component_div(&found[index].xyz()),
+        merit: found[index].w,
+        contrast: sighting.contrast,
+    };
+    seen.iter().enumerate().map(choice).collect()
 }

@@ -7,8 +7,6 @@ use rayon::prelude::*;
 use super::sightings::Sighting;
 
 const ROUNDS: usize = 20;
-/// Brighter than this, a pixel no longer follows the exposure.
-const BURNT_OUT: f32 = 245.0;
 /// A photo that differs this much from the rest shows a glint, or something that has moved. Its sharpness is halved.
 const ODD_DIFFERENCE: f32 = 40.0;
 
@@ -27,7 +25,8 @@ pub(super) fn even_out(sightings: &mut [Vec<Sighting>], site_count: usize) -> Ve
     for (seen, gain) in sightings.iter_mut().zip(gains) {
         for sighting in seen {
             let difference = (sighting.colour.component_mul(&gain) - colours[sighting.site as usize]).amax();
-            sighting.sharpness /= 1.0 + (difference / ODD_DIFFERENCE).powi(2);
+            // A brighter photo has more contrast without being any sharper.
+            sighting.sharpness *= gain.y.sqrt() / (1.0 + (difference / ODD_DIFFERENCE).powi(2));
         }
     }
     colours
@@ -45,7 +44,7 @@ fn mean_colours(sightings: &[Vec<Sighting>], gains: &[Vector3<f32>], site_count:
 
 fn gain(seen: &[Sighting], colours: &[Vector3<f32>]) -> Vector3<f32> {
     let (mut wanted, mut found) = (Vector3::repeat(1.0), Vector3::repeat(1.0));
-    for sighting in seen.iter().filter(|sighting| sighting.colour.max() < BURNT_OUT) {
+    for sighting in seen {
         wanted += colours[sighting.site as usize] * sighting.weight;
         found += sighting.colour * sighting.weight;
     }

@@ -40,7 +40,7 @@ impl Layout {
     pub fn of(mut charts: Vec<Chart>, triangle_count: usize) -> Option<Self> {
         charts.sort_by(|a, b| b.size_px.y.total_cmp(&a.size_px.y));
         let mut scales = (0..100).map(|step| 0.95_f32.powi(step));
-        let (scale, (size_px, origins_px)) = scales.find_map(|scale| Some((scale, shelve(&charts, scale)?)))?;
+        let (scale, (size_px, origins_px)) = scales.find_map(|scale| Some((scale, pack(&charts, scale)?)))?;
         let mut layout = Self { size_px, points_px: Vec::new(), triangles: vec![[0; 3]; triangle_count] };
         for (chart, origin_px) in charts.iter().zip(origins_px) {
             let first = layout.points_px.len() as u32;
@@ -84,21 +84,26 @@ impl Layout {
     }
 }
 
-/// Stands the charts in rows, the highest first. Returns the atlas's size and each chart's origin, if they fit.
-fn shelve(charts: &[Chart], scale: f32) -> Option<([usize; 2], Vec<Vector2<f32>>)> {
+/// Puts each chart, the highest first, in the corner of a free rectangle, and cuts the rest of that in two. Returns the
+/// atlas's size and each chart's origin, if they fit.
+fn pack(charts: &[Chart], scale: f32) -> Option<([usize; 2], Vec<Vector2<f32>>)> {
     let padded = |side_px: f32| (side_px * scale).min(1e6).ceil() as usize + 2 * GUTTER_PX;
-    let sizes = || charts.iter().map(|chart| (padded(chart.size_px.x), padded(chart.size_px.y)));
-    let area: usize = sizes().map(|(width, height)| width * height).sum();
-    let width = (area.isqrt() * 11 / 10).min(MAX_SIDE_PX).max(sizes().map(|size| size.0).max()?).next_multiple_of(16);
-    let (mut x, mut y, mut height) = (0, 0, 0);
-    let place = |(chart_width, chart_height): (usize, usize)| {
-        if x + chart_width > width {
-            (x, y) = (0, height);
-        }
-        height = height.max(y + chart_height);
-        x += chart_width;
-        Vector2::new(x - chart_width + GUTTER_PX, y + GUTTER_PX).cast()
+    let sizes = || charts.iter().map(|chart| chart.size_px.map(padded));
+    let area: usize = sizes().map(|size| size.product()).sum();
+    let width = (area.isqrt() * 21 / 20).min(MAX_SIDE_PX).max(sizes().map(|size| size.x).max()?).next_multiple_of(16);
+    if width > MAX_SIDE_PX || area > MAX_SIDE_PX * MAX_SIDE_PX {
+        return None;
+    }
+    let (mut free, mut height) = (vec![(Vector2::zeros(), Vector2::new(width, MAX_SIDE_PX))], 0);
+    let place = |size: Vector2<usize>| {
+        let (corner, room) = free.remove(free.iter().rposition(|(_, room)| size.x <= room.x && size.y <= room.y)?);
+        let below = (corner + Vector2::new(0, size.y), Vector2::new(room.x, room.y - size.y));
+        let beside = (corner + Vector2::new(size.x, 0), Vector2::new(room.x - size.x, size.y));
+        // The newest rectangles are tried first, so the space beside a chart fills before that below it.
+        free.extend([below, beside].into_iter().filter(|(_, room)| room.min() > 2 * GUTTER_PX));
+        height = height.max(corner.y + size.y);
+        Some(corner.add_scalar(GUTTER_PX).cast())
     };
-    let origins_px = sizes().map(place).collect();
-    (width.max(height) <= MAX_SIDE_PX).then_some(([width, height.next_multiple_of(16)], origins_px))
+    let origins_px = sizes().map(place).collect::<Option<_>>()?;
+    Some(([width, height.next_multiple_of(16)], origins_px))
 }

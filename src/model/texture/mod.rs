@@ -10,6 +10,7 @@ mod exposure;
 mod layout;
 mod paint;
 mod photo;
+mod seams;
 mod sightings;
 mod sites;
 #[cfg(test)]
@@ -42,8 +43,9 @@ pub(crate) fn texture(mesh: &Mesh, footage: &Footage, slack_m: f32, progress: &m
     }
     ensure!(!sightings.iter().all(Vec::is_empty), "no frame shows it in colour");
     let colours = exposure::even_out(&mut sightings, sites.all.len());
-    let choices = choice::choose(&sites, &sightings, &colours);
+    let mut choices = choice::shortlist(&sites, &sightings, &colours);
     drop(sightings);
+    seams::place(&sites, &mut choices);
 
     let atlas = paint::paint(mesh, &layout, &sites, &choices, &album, &mut |share| progress(0.6 + 0.4 * share));
     Ok(layout.into_texture(atlas))

@@ -6,7 +6,7 @@ use image::{RgbImage, RgbaImage};
 use nalgebra::{Matrix3, Vector3};
 use rayon::prelude::*;
 
-use super::choice::{Choice, Choices};
+use super::choice::Choice;
 use super::layout::Layout;
 use super::photo::{Album, Photo};
 use super::sites::{CELL_M, Site, Sites};
@@ -22,7 +22,7 @@ pub(super) fn paint(
     mesh: &Mesh,
     layout: &Layout,
     sites: &Sites,
-    choices: &Choices,
+    choices: &[Vec<Choice>],
     album: &Album,
     progress: &mut dyn FnMut(f32),
 ) -> RgbImage {
@@ -49,7 +49,7 @@ struct Painter<'a> {
     mesh: &'a Mesh,
     layout: &'a Layout,
     sites: &'a Sites,
-    choices: &'a Choices,
+    choices: &'a [Vec<Choice>],
     photos: BTreeMap<usize, Option<Photo<'a>>>,
 }
 
@@ -62,10 +62,10 @@ struct Source<'a> {
 }
 
 impl<'a> Painter<'a> {
-    /// A site's own choices, then its neighbours' first.
+    /// A site's own first two choices, then its neighbours' first.
     fn candidates(&self, site: usize) -> impl Iterator<Item = Choice> {
-        let neighbours = self.sites.all[site].around.iter().map(|&other| self.choices[other as usize][0]);
-        self.choices[site].into_iter().chain(neighbours).flatten()
+        let neighbours = self.sites.all[site].around.iter().filter_map(|&other| self.choices[other as usize].first());
+        self.choices[site].iter().take(2).chain(neighbours).copied()
     }
 
     /// Loads the photos for the sites from `first` on, and returns for how many sites that was.
@@ -90,7 +90,7 @@ impl<'a> Painter<'a> {
                 && sources.iter().all(|source| source.number != number)
             {
                 let backer = |&other: &u32| {
-                    let choice = self.choices[other as usize][0].filter(|choice| choice.photo == number)?;
+                    let choice = self.choices[other as usize].first().filter(|choice| choice.photo == number)?;
                     Some((self.sites.all[other as usize].cell.cast::<f32>().add_scalar(0.5), choice.tint))
                 };
                 let backers = self.sites.all[site].around.iter().filter_map(backer).collect();

@@ -6,7 +6,7 @@ use std::ops::{Add, Mul};
 use image::RgbImage;
 use nalgebra::{IsometryMatrix3, Point3, Vector2, Vector3};
 
-use crate::geometry::{Calibration, DepthImage};
+use crate::geometry::{Calibration, DepthImage, Pose};
 use crate::model::footage::{DepthRays, Footage, Shot, row_delay_s};
 
 /// The width of the image of depths that tells what is hidden. One of its pixels is also the berth that is given to the
@@ -56,7 +56,7 @@ impl<'a> Album<'a> {
     }
 }
 
-fn with_matrix(pose: &crate::geometry::Pose) -> IsometryMatrix3<f64> {
+fn with_matrix(pose: &Pose) -> IsometryMatrix3<f64> {
     IsometryMatrix3::from_parts(pose.translation, pose.rotation.to_rotation_matrix())
 }
 
@@ -87,6 +87,11 @@ impl Photo<'_> {
     /// None if the point is outside the image, or hidden.
     pub fn look_at(&self, point_m: &Vector3<f32>, normal: &Vector3<f32>) -> Option<Look> {
         let in_camera = self.camera_from_model * Point3::from(point_m.cast());
+        let Calibration { colour, .. } = self.calibration;
+        // Most points are far out of view, and not worth the rest.
+        if colour.fx * in_camera.coords.xy().amax() > f64::from(colour.width.max(colour.height)) * in_camera.z {
+            return None;
+        }
         let (pixel, depth_m) = self.project(self.when_its_row_was_taken(in_camera))?;
         let to_camera = self.shot.model_from_camera.translation.vector.cast() - point_m;
         let facing = normal.dot(&to_camera) / to_camera.norm();
@@ -95,7 +100,7 @@ impl Photo<'_> {
         let slope = ((1.0 - facing * facing).max(0.0).sqrt() / facing.abs()).min(4.0);
         let tolerance_m = self.slack_m + 0.01 + depth_m * (0.01 + 0.004 * depth_m + 0.015 * slope);
         let behind_m = depth_m - self.nearest_m[self.depth_index(pixel)];
-        let px_per_m = self.calibration.colour.fx as f32 / depth_m;
+        let px_per_m = colour.fx as f32 / depth_m;
         (behind_m <= tolerance_m).then_some(Look { pixel, facing, px_per_m, is_confirmed: behind_m >= -tolerance_m })
     }
 
@@ -115,6 +120,9 @@ impl Photo<'_> {
     }
 
     fn when_its_row_was_taken(&self, point_m: Point3<f64>) -> Point3<f64> {
+        if self.calibration.readout_s == 0.0 {
+            return point_m;
+        }
         let camera = &self.calibration.depth;
         let delay_s = |at: Point3<f64>| row_delay_s(self.calibration, camera.fy * at.y / at.z.max(NEAR_M) + camera.cy);
         self.shot.after(delay_s(self.shot.after(delay_s(point_m), point_m)), point_m)

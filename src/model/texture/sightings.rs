@@ -1,7 +1,7 @@
 //! Which sites a photo shows, in what colour, and how well.
 
 use image::RgbImage;
-use nalgebra::{Vector3, Vector4};
+use nalgebra::{Vector3, Vector5};
 
 use super::photo::{Photo, bilinear};
 use super::sites::{Site, Sites};
@@ -14,6 +14,8 @@ const BLURRING_PX_PER_S: f32 = 150.0;
 const GRAIN: f32 = 2.0;
 /// A photo's worth fades over this share of its width from each side, where lenses are darkest and least well known.
 const FADE: f32 = 0.1;
+/// Brighter than this, a pixel has lost its detail and no longer follows the exposure.
+const BURNT_OUT: i32 = 250;
 
 pub(super) struct Sighting {
     pub site: u32,
@@ -23,6 +25,8 @@ pub(super) struct Sighting {
     pub weight: f32,
     /// In proportion to the detail that it resolves there.
     pub sharpness: f32,
+    /// The typical difference between neighbouring pixels.
+    pub contrast: f32,
 }
 
 pub(super) fn in_photo(photo: &Photo, sites: &Sites) -> Vec<Sighting> {
@@ -35,26 +39,28 @@ pub(super) fn in_photo(photo: &Photo, sites: &Sites) -> Vec<Sighting> {
         let block =
             bilinear((look.pixel.add_scalar(0.5) / side_px as f32).add_scalar(-0.5), size, |index| blocks[index]);
         let to_side_px = look.pixel.min().min(width - look.pixel.x).min(height - look.pixel.y);
-        let weight = look.facing * look.px_per_m * (to_side_px / (FADE * width)).clamp(0.02, 1.0);
+        let (fade, unburnt) = ((to_side_px / (FADE * width)).clamp(0.02, 1.0), 1.0 / (1.0 + 20.0 * block[4]));
+        let weight = look.facing * look.px_per_m * fade * unburnt;
         // Blur is both foreseen from the camera's motion and measured, as the loss of contrast between pixels.
         let steadiness = (photo.speed_px_per_s(&site.centre_m) / BLURRING_PX_PER_S).hypot(1.0).recip();
-        let contrast = block.w.sqrt().hypot(GRAIN).sqrt();
-        Some(Sighting { site: number as u32, colour: block.xyz(), weight, sharpness: weight * steadiness * contrast })
+        let contrast = block[3].sqrt().hypot(GRAIN);
+        let sharpness = weight * steadiness * contrast.sqrt();
+        Some(Sighting { site: number as u32, colour: block.xyz(), weight, sharpness, contrast })
     };
     sites.all.iter().enumerate().filter_map(sight).collect()
 }
 
-/// For square blocks of the image, the mean colour and the mean squared gradient of green.
-fn summarise(image: &RgbImage, side_px: u32) -> ([u32; 2], Vec<Vector4<f32>>) {
+/// For square blocks of the image, the mean colour, the mean squared gradient of green, and the share burnt out.
+fn summarise(image: &RgbImage, side_px: u32) -> ([u32; 2], Vec<Vector5<f32>>) {
     let size = [image.width(), image.height()].map(|side| side / side_px);
     let (pixels, width, side_px) = (image.as_chunks::<3>().0, image.width() as usize, side_px as usize);
     let block = |index: u32| {
         let first = ((index / size[0]) as usize * width + (index % size[0]) as usize) * side_px;
-        let mut sum = Vector4::<i32>::zeros();
+        let mut sum = Vector5::<i32>::zeros();
         for at in (0..side_px).flat_map(|row| first + row * width..first + row * width + side_px) {
             let [red, green, blue] = pixels[at].map(i32::from);
             let step = |offset: usize| pixels.get(at + offset).map_or(0, |next| i32::from(next[1]) - green);
-            sum += Vector4::new(red, green, blue, step(1).pow(2) + step(width).pow(2));
+            sum += Vector5::new(red, green, blue, step(1).pow(2) + step(width).pow(2), (green > BURNT_OUT).into());
         }
         sum.cast() / (side_px * side_px) as f32
     };

@@ -46,17 +46,17 @@ impl Sites {
     }
 
     /// Blurs values along the surface. `values` are those of the sites `numbers`, and all others count as zero.
-    /// `scratch` has a zero for each site, and is left so.
-    pub fn blur(&self, numbers: &[u32], values: &mut [Vector4<f32>], passes: usize, scratch: &mut [Vector4<f32>]) {
+    pub fn blur(&self, numbers: &[u32], mut values: Vec<Vector4<f32>>, passes: usize) -> Vec<Vector4<f32>> {
+        let mut of_site = vec![Vector4::zeros(); self.all.len()];
         for _ in 0..passes {
-            numbers.iter().zip(&*values).for_each(|(&number, value)| scratch[number as usize] = *value);
-            for (&number, value) in numbers.iter().zip(&mut *values) {
+            numbers.iter().zip(&values).for_each(|(&number, value)| of_site[number as usize] = *value);
+            for (&number, value) in numbers.iter().zip(&mut values) {
                 let around = &self.all[number as usize].around;
-                let sum: Vector4<f32> = around.iter().map(|&other| scratch[other as usize]).sum();
+                let sum: Vector4<f32> = around.iter().map(|&other| of_site[other as usize]).sum();
                 *value = sum / around.len().max(1) as f32;
             }
         }
-        numbers.iter().for_each(|&number| scratch[number as usize] = Vector4::zeros());
+        values
     }
 }
 

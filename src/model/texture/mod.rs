@@ -4,9 +4,9 @@
 //! The atlas is laid out before any frame is chosen, and frames are chosen for small sites and not for triangles,
 //! because a simplified floor has triangles that no one frame sees whole.
 
+mod agreement;
 mod charts;
 mod choice;
-mod exposure;
 mod layout;
 mod paint;
 mod photo;
@@ -15,6 +15,7 @@ mod sightings;
 mod sites;
 #[cfg(test)]
 mod tests;
+mod warp;
 
 use anyhow::{Context, Result, ensure};
 use rayon::prelude::*;
@@ -23,6 +24,7 @@ use super::footage::Footage;
 use crate::geometry::{Mesh, Texture};
 use layout::Layout;
 use photo::Album;
+use sightings::Thumbnail;
 use sites::Sites;
 
 /// How many frames are looked at between two reports of progress.
@@ -35,18 +37,25 @@ pub(crate) fn texture(mesh: &Mesh, footage: &Footage, slack_m: f32, progress: &m
         .context("it has too many pieces for one picture; give fewer triangles")?;
     let sites = Sites::on(mesh, &layout);
 
-    let mut sightings = Vec::new();
+    let (mut sightings, mut thumbnails) = (Vec::new(), Vec::new());
     for shots in album.shots.chunks(FRAMES_A_REPORT) {
         progress(0.1 + 0.4 * sightings.len() as f32 / album.shots.len() as f32);
-        let seen_in = |shot| album.photo(shot).map_or_else(Vec::new, |photo| sightings::in_photo(&photo, &sites));
-        sightings.par_extend(shots.par_iter().map(seen_in));
+        let survey = |shot| {
+            let Some(photo) = album.photo(shot) else { return (Vec::new(), None) };
+            let thumbnail = Thumbnail::of(&photo.image);
+            (sightings::in_photo(&photo, &thumbnail, &sites), Some(thumbnail))
+        };
+        for (seen, thumbnail) in shots.par_iter().map(survey).collect::<Vec<_>>() {
+            sightings.push(seen);
+            thumbnails.push(thumbnail);
+        }
     }
     ensure!(!sightings.iter().all(Vec::is_empty), "no frame shows it in colour");
-    let colours = exposure::even_out(&mut sightings, sites.all.len());
+    let (colours, warps) = agreement::reach(&mut sightings, &thumbnails, sites.all.len());
     let mut choices = choice::shortlist(&sites, &sightings, &colours);
     drop(sightings);
     seams::place(&sites, &mut choices);
 
-    let atlas = paint::paint(mesh, &layout, &sites, &choices, &album, &mut |share| progress(0.6 + 0.4 * share));
+    let atlas = paint::paint(mesh, &layout, &sites, &choices, &album, &warps, &mut |share| progress(0.6 + 0.4 * share));
     Ok(layout.into_texture(atlas))
 }

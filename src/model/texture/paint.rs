@@ -10,6 +10,7 @@ use super::choice::Choice;
 use super::layout::Layout;
 use super::photo::{Album, Photo};
 use super::sites::{CELL_M, Site, Sites};
+use super::warp::Warp;
 use crate::geometry::Mesh;
 
 /// The most memory for decoded photos. A larger scan is painted a part at a time.
@@ -24,10 +25,11 @@ pub(super) fn paint(
     sites: &Sites,
     choices: &[Vec<Choice>],
     album: &Album,
+    warps: &[Warp],
     progress: &mut dyn FnMut(f32),
 ) -> RgbImage {
     let mut atlas = RgbaImage::new(layout.size_px[0] as u32, layout.size_px[1] as u32);
-    let mut painter = Painter { mesh, layout, sites, choices, photos: BTreeMap::new() };
+    let mut painter = Painter { mesh, layout, sites, choices, warps, photos: BTreeMap::new() };
     let max_photos = PHOTO_BYTES / (3 * album.calibration().colour.pixel_count() as usize);
     let mut done = 0;
     while done < sites.all.len() {
@@ -50,6 +52,7 @@ struct Painter<'a> {
     layout: &'a Layout,
     sites: &'a Sites,
     choices: &'a [Vec<Choice>],
+    warps: &'a [Warp],
     photos: BTreeMap<usize, Option<Photo<'a>>>,
 }
 
@@ -57,6 +60,7 @@ struct Painter<'a> {
 struct Source<'a> {
     number: usize,
     photo: &'a Photo<'a>,
+    warp: Warp,
     first_tint: Vector3<f32>,
     backers: Vec<(Vector3<f32>, Vector3<f32>)>,
 }
@@ -94,7 +98,7 @@ impl<'a> Painter<'a> {
                     Some((self.sites.all[other as usize].cell.cast::<f32>().add_scalar(0.5), choice.tint))
                 };
                 let backers = self.sites.all[site].around.iter().filter_map(backer).collect();
-                sources.push(Source { number, photo, first_tint: tint, backers });
+                sources.push(Source { number, photo, warp: self.warps[number], first_tint: tint, backers });
             }
         }
         sources
@@ -139,7 +143,7 @@ fn blend(sources: &[Source], point_m: &Vector3<f32>, normal: &Vector3<f32>) -> O
         {
             // The cube narrows the fade to about a centimetre, which is all that is seen double if the poses differ.
             let weight = backing.powi(3);
-            sum += source.photo.colour_at(look.pixel).component_mul(&tint) * (weight / backing);
+            sum += source.photo.colour_at(look.pixel, &source.warp).component_mul(&tint) * (weight / backing);
             total += weight;
         }
     }
@@ -148,7 +152,7 @@ fn blend(sources: &[Source], point_m: &Vector3<f32>, normal: &Vector3<f32>) -> O
     }
     let looks = sources.iter().filter_map(|source| Some((source, source.photo.look_at(point_m, normal)?)));
     let (source, look) = looks.max_by(|a, b| a.1.facing.total_cmp(&b.1.facing)).filter(|best| best.1.facing > -0.3)?;
-    Some(source.photo.colour_at(look.pixel).component_mul(&source.first_tint))
+    Some(source.photo.colour_at(look.pixel, &source.warp).component_mul(&source.first_tint))
 }
 
 /// Gives the unpainted texels the mean of the painted ones near them, so that no dark lines show from afar, where a

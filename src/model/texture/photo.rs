@@ -6,6 +6,7 @@ use std::ops::{Add, Mul};
 use image::RgbImage;
 use nalgebra::{IsometryMatrix3, Point3, Vector2, Vector3};
 
+use super::warp::Warp;
 use crate::geometry::{Calibration, DepthImage, Pose};
 use crate::model::footage::{DepthRays, Footage, Shot, row_delay_s};
 
@@ -113,8 +114,9 @@ impl Photo<'_> {
     }
 
     /// sRGB, from 0 to 255.
-    pub fn colour_at(&self, pixel: Vector2<f32>) -> Vector3<f32> {
-        bilinear(pixel, self.calibration.colour.size(), |index| {
+    pub fn colour_at(&self, pixel: Vector2<f32>, warp: &Warp) -> Vector3<f32> {
+        let size_px = self.calibration.colour.size();
+        bilinear(warp.apply(pixel, size_px), size_px, |index| {
             Vector3::from(self.image.as_chunks::<3>().0[index].map(f32::from))
         })
     }

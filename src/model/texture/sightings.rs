@@ -1,7 +1,7 @@
 //! Which sites a photo shows, in what colour, and how well.
 
 use image::RgbImage;
-use nalgebra::{Vector3, Vector5};
+use nalgebra::{Vector2, Vector3, Vector5};
 
 use super::photo::{Photo, bilinear};
 use super::sites::{Site, Sites};
@@ -19,6 +19,8 @@ const BURNT_OUT: i32 = 250;
 
 pub(super) struct Sighting {
     pub site: u32,
+    /// Where the pose puts it.
+    pub pixel: Vector2<f32>,
     /// The mean over about a site's width, in sRGB from 0 to 255.
     pub colour: Vector3<f32>,
     /// How much the photo's colour counts in the site's.
@@ -29,15 +31,12 @@ pub(super) struct Sighting {
     pub contrast: f32,
 }
 
-pub(super) fn in_photo(photo: &Photo, sites: &Sites) -> Vec<Sighting> {
+pub(super) fn in_photo(photo: &Photo, thumbnail: &Thumbnail, sites: &Sites) -> Vec<Sighting> {
     let (width, height) = (photo.image.width() as f32, photo.image.height() as f32);
-    let side_px = (photo.image.width().min(photo.image.height()) / 48).max(2);
-    let (size, blocks) = summarise(&photo.image, side_px);
     let sight = |(number, site): (usize, &Site)| {
         let look =
             photo.look_at(&site.centre_m, &site.normal).filter(|look| look.is_confirmed && look.facing > MIN_FACING)?;
-        let block =
-            bilinear((look.pixel.add_scalar(0.5) / side_px as f32).add_scalar(-0.5), size, |index| blocks[index]);
+        let block = thumbnail.at(look.pixel);
         let to_side_px = look.pixel.min().min(width - look.pixel.x).min(height - look.pixel.y);
         let (fade, unburnt) = ((to_side_px / (FADE * width)).clamp(0.02, 1.0), 1.0 / (1.0 + 20.0 * block[4]));
         let weight = look.facing * look.px_per_m * fade * unburnt;
@@ -45,24 +44,50 @@ pub(super) fn in_photo(photo: &Photo, sites: &Sites) -> Vec<Sighting> {
         let steadiness = (photo.speed_px_per_s(&site.centre_m) / BLURRING_PX_PER_S).hypot(1.0).recip();
         let contrast = block[3].sqrt().hypot(GRAIN);
         let sharpness = weight * steadiness * contrast.sqrt();
-        Some(Sighting { site: number as u32, colour: block.xyz(), weight, sharpness, contrast })
+        Some(Sighting { site: number as u32, pixel: look.pixel, colour: block.xyz(), weight, sharpness, contrast })
     };
     sites.all.iter().enumerate().filter_map(sight).collect()
 }
 
-/// For square blocks of the image, the mean colour, the mean squared gradient of green, and the share burnt out.
-fn summarise(image: &RgbImage, side_px: u32) -> ([u32; 2], Vec<Vector5<f32>>) {
-    let size = [image.width(), image.height()].map(|side| side / side_px);
-    let (pixels, width, side_px) = (image.as_chunks::<3>().0, image.width() as usize, side_px as usize);
-    let block = |index: u32| {
-        let first = ((index / size[0]) as usize * width + (index % size[0]) as usize) * side_px;
-        let mut sum = Vector5::<i32>::zeros();
-        for at in (0..side_px).flat_map(|row| first + row * width..first + row * width + side_px) {
-            let [red, green, blue] = pixels[at].map(i32::from);
-            let step = |offset: usize| pixels.get(at + offset).map_or(0, |next| i32::from(next[1]) - green);
-            sum += Vector5::new(red, green, blue, step(1).pow(2) + step(width).pow(2), (green > BURNT_OUT).into());
-        }
-        sum.cast() / (side_px * side_px) as f32
-    };
-    (size, (0..size[0] * size[1]).map(block).collect())
+/// For square blocks of an image: the mean colour, the mean squared gradient of green, and the share burnt out.
+pub(super) struct Thumbnail {
+    pub image_px: [u32; 2],
+    side_px: f32,
+    size: [u32; 2],
+    blocks: Vec<Vector5<f32>>,
+}
+
+impl Thumbnail {
+    pub fn of(image: &RgbImage) -> Self {
+        let side_px = (image.width().min(image.height()) / 48).max(2);
+        let size = [image.width(), image.height()].map(|side| side / side_px);
+        let (pixels, width, side_px) = (image.as_chunks::<3>().0, image.width() as usize, side_px as usize);
+        let block = |index: u32| {
+            let first = ((index / size[0]) as usize * width + (index % size[0]) as usize) * side_px;
+            let mut sum = Vector5::<i32>::zeros();
+            for at in (0..side_px).flat_map(|row| first + row * width..first + row * width + side_px) {
+                let [red, green, blue] = pixels[at].map(i32::from);
+                let step = |offset: usize| pixels.get(at + offset).map_or(0, |next| i32::from(next[1]) - green);
+                sum += Vector5::new(red, green, blue, step(1).pow(2) + step(width).pow(2), (green > BURNT_OUT).into());
+            }
+            sum.cast() / (side_px * side_px) as f32
+        };
+        let blocks = (0..size[0] * size[1]).map(block).collect();
+        Self { image_px: image.dimensions().into(), side_px: side_px as f32, size, blocks }
+    }
+
+    pub fn at(&self, pixel: Vector2<f32>) -> Vector5<f32> {
+        bilinear(self.in_blocks(pixel), self.size, |index| self.blocks[index])
+    }
+
+    /// For each pixel of the image.
+    pub fn green_slope(&self, pixel: Vector2<f32>) -> Vector2<f32> {
+        let at = self.in_blocks(pixel);
+        let green = |x: f32, y: f32| bilinear(at + Vector2::new(x, y), self.size, |index| self.blocks[index].y);
+        Vector2::new(green(0.5, 0.0) - green(-0.5, 0.0), green(0.0, 0.5) - green(0.0, -0.5)) / self.side_px
+    }
+
+    fn in_blocks(&self, pixel: Vector2<f32>) -> Vector2<f32> {
+        (pixel.add_scalar(0.5) / self.side_px).add_scalar(-0.5)
+    }
 }

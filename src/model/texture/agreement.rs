@@ -1,20 +1,34 @@
-//! Evens out the camera's automatic exposure and white balance: a gain for each photo and channel, and a colour for each
-//! site, fitted to each other by turns.
+//! Makes the photos agree. Each has a gain for each channel, against the camera's automatic exposure and white
+//! balance, and a warp. These and a colour for each site are fitted to each other by turns.
 
 use nalgebra::{Vector3, Vector4};
 use rayon::prelude::*;
 
-use super::sightings::Sighting;
+use super::sightings::{Sighting, Thumbnail};
+use super::warp::Warp;
 
-const ROUNDS: usize = 20;
+const ROUNDS: usize = 16;
+/// Until the gains are about right, a warp would chase differences of brightness.
+const ROUNDS_UNWARPED: usize = 4;
 /// A photo that differs this much from the rest shows a glint, or something that has moved. Its sharpness is halved.
 const ODD_DIFFERENCE: f32 = 40.0;
 
-/// Returns each site's colour at the scan's mean exposure, and marks down the sightings that disagree with it.
-pub(super) fn even_out(sightings: &mut [Vec<Sighting>], site_count: usize) -> Vec<Vector3<f32>> {
-    let mut gains = vec![Vector3::repeat(1.0); sightings.len()];
+/// Returns each site's colour at the scan's mean exposure and each photo's warp, and marks down the sightings that
+/// still disagree.
+pub(super) fn reach(
+    sightings: &mut [Vec<Sighting>],
+    thumbnails: &[Option<Thumbnail>],
+    site_count: usize,
+) -> (Vec<Vector3<f32>>, Vec<Warp>) {
+    let mut warps = vec![Warp::default(); sightings.len()];
+    let mut gains = vec![Vector3::<f32>::repeat(1.0); sightings.len()];
     let mut colours = mean_colours(sightings, &gains, site_count);
-    for _ in 0..ROUNDS {
+    for round in 0..ROUNDS {
+        (&mut warps, thumbnails, &mut *sightings, &gains).into_par_iter().for_each(|(warp, thumbnail, seen, gain)| {
+            if let Some(thumbnail) = thumbnail.as_ref().filter(|_| round >= ROUNDS_UNWARPED) {
+                warp.improve(thumbnail, seen, gain.y, &colours);
+            }
+        });
         gains = sightings.par_iter().map(|seen| gain(seen, &colours)).collect();
         // Any common factor fits as well, so the gains are held to a mean of one.
         let logs: Vector3<f32> = gains.iter().map(|gain| gain.map(f32::ln)).sum();
@@ -29,7 +43,7 @@ pub(super) fn even_out(sightings: &mut [Vec<Sighting>], site_count: usize) -> Ve
             sighting.sharpness *= gain.y.sqrt() / (1.0 + (difference / ODD_DIFFERENCE).powi(2));
         }
     }
-    colours
+    (colours, warps)
 }
 
 fn mean_colours(sightings: &[Vec<Sighting>], gains: &[Vector3<f32>], site_count: usize) -> Vec<Vector3<f32>> {

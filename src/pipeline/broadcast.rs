@@ -29,8 +29,8 @@ pub(super) mod state {
 const MAX_PATH_POSES: usize = 1000;
 const PATH_INTERVAL: Duration = Duration::from_secs(1);
 const VIEW_INTERVAL: Duration = Duration::from_millis(300);
-/// Of the scan's time, for each of the two.
-const MAX_SHARE: f64 = 0.03;
+/// Of the scan's time, for each of the two. Most of the view's is a wait for the fusion, which the next frame is spared.
+const MAX_SHARE: f64 = 0.2;
 
 pub(super) struct Broadcast {
     link: Arc<Link>,
@@ -70,7 +70,8 @@ impl Broadcast {
             // All of it each time, since a loop may have moved any of it.
             self.path_pace.run(|| node.send(PATH_TOPIC, ros::path(sent_s, &thinned(poses))));
         }
-        if self.view_pace.wait().is_zero() {
+        // The first fusion only finds out how much room it needs, and leaves the view blank.
+        if poses.len() > 1 && self.view_pace.wait().is_zero() {
             let model = scanner.glance().model;
             let hits = self.view_pace.run(|| model.hits.download(&self.gpu, model.camera.pixel_count()))?;
             let shades = hits.iter().map(|hit: &Hit| hit.shade().unwrap_or(0)).collect();

@@ -36,11 +36,60 @@ fn colour_dither() -> f32 {
     return (fract(f32(fusion.number & 1023u) * 0.618034) - 0.5) * (0.98 / 255.0);
 }
 
-fn fuse_colour(old_word: u32, observation: Observation) -> u32 {
-    let old = unpack4x8unorm(old_word);
-    let seen = unpack4x8unorm(samples[observation.sample].colour);
+fn fuse_colour(texel: vec2i, sample: u32) {
+    let old = unpack4x8unorm(load_colour(texel));
+    let seen = unpack4x8unorm(samples[sample].colour);
     let weight = old.a + seen.a;
-    return pack4x8unorm(vec4(mix(old.rgb, seen.rgb, seen.a / max(weight, 1e-6)) + colour_dither(), weight));
+    store_colour(texel, pack4x8unorm(vec4(mix(old.rgb, seen.rgb, seen.a / max(weight, 1e-6)) + colour_dither(), weight)));
+}
+
+// A stack of voxels, and where it stands in the camera's frame.
+struct Tower {
+    home: u32,
+    stack: vec2i,
+    bottom_m: vec3f,
+}
+
+// A bit for each layer.
+struct Layers {
+    changed: u32,
+    solid: u32,
+    near: u32,
+}
+
+fn point_in(tower: Tower, layer: u32) -> vec3f {
+    return tower.bottom_m + f32(layer) * rotate(view.camera_from_world, vec3(0.0, 0.0, grid.voxel_m));
+}
+
+// These loops test at their end, since lavapipe would otherwise run each body once more.
+fn fuse_distances(tower: Tower) -> Layers {
+    var layers = Layers();
+    var layer = 0u;
+    loop {
+        let texel = layer_texel(tower.home, layer, tower.stack);
+        let old = load_distance(texel);
+        let seen = observe(point_in(tower, layer));
+        let fused = fuse_distance(old, seen);
+        if seen.is_seen { store_distance(texel, fused); }
+        let bit = u32(seen.is_seen) << layer;
+        layers.changed |= select(0u, bit, (old.weight < MAX_WEIGHT) | (fused.distance < 1.0));
+        layers.solid |= select(0u, bit, seen.distance_m < 0.0);
+        layers.near |= select(0u, bit, seen.distance_m < COLOUR_BAND * grid.truncation_m);
+        layer++;
+        if layer == 8u { break; }
+    }
+    return layers;
+}
+
+fn fuse_colours(tower: Tower, layers: u32) {
+    var left = layers;
+    loop {
+        let layer = firstTrailingBit(left) & 7u;
+        let sample = clamped_pixel_index(view.camera, nearest_pixel(project(view.camera, point_in(tower, layer))));
+        if left != 0u { fuse_colour(layer_texel(tower.home, layer, tower.stack), sample); }
+        left &= left - 1u;
+        if left == 0u { break; }
+    }
 }
 
 @compute @workgroup_size(GROUP)
@@ -50,32 +99,15 @@ fn integrate(
     @builtin(local_invocation_index) lane: u32,
 ) {
     let count = atomicLoad(&demand.reached[0]);
-    let upward_m = rotate(view.camera_from_world, vec3(0.0, 0.0, grid.voxel_m));
+    let stack = stack_of_lane(lane);
     for (var item = group.x; item < count; item += groups.x) {
         let entry = reached[item];
-        let home = nodes[entry.id - 1u].home;
-        let bottom = entry.block * BLOCK_SIDE + vec3(stack_of_lane(lane), 0);
-        let bottom_m = transform(view.camera_from_world, (vec3f(bottom) + 0.5) * grid.voxel_m);
-        var has_changed = false;
-        var has_surface = false;
-        var z = 0;
-        loop {
-            let seen = observe(bottom_m + f32(z) * upward_m);
-            if seen.is_seen {
-                let texel = layer_texel(home, u32(z), stack_of_lane(lane));
-                let old = load_distance(texel);
-                let fused = fuse_distance(old, seen);
-                store_distance(texel, fused);
-                has_changed |= (old.weight < MAX_WEIGHT) | (fused.distance < 1.0);
-                has_surface |= seen.distance_m < 0.0;
-                if seen.distance_m < COLOUR_BAND * grid.truncation_m { store_colour(texel, fuse_colour(load_colour(texel), seen)); }
-            }
-            z++;
-            // With the test at the top, lavapipe would run the body a ninth time.
-            if z == BLOCK_SIDE { break; }
-        }
-        if has_changed { atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number); }
-        if has_surface { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
+        let bottom_m = (vec3f(entry.block * BLOCK_SIDE + vec3(stack, 0)) + 0.5) * grid.voxel_m;
+        let tower = Tower(nodes[entry.id - 1u].home, stack, transform(view.camera_from_world, bottom_m));
+        let layers = fuse_distances(tower);
+        fuse_colours(tower, layers.near);
+        if layers.changed != 0u { atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number); }
+        if layers.solid != 0u { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
     }
 }
 
@@ -87,7 +119,7 @@ fn observe_stack(entry: VisibleBlock, home: u32, stack: vec2i, height: f32) -> O
 
 // Fuses one stack of a patch where it is nearest to its surface. Another height, which changes from stack to stack
 // and from frame to frame, keeps watch for things that the patch cannot hold. Returns whether it saw one.
-fn fuse_stack(entry: VisibleBlock, lane: u32) -> bool {
+fn fuse_patch_stack(entry: VisibleBlock, lane: u32) -> bool {
     let home = nodes[entry.id - 1u].home;
     let stack = stack_of_lane(lane);
     let texel = layer_texel(home, 0u, stack);
@@ -103,7 +135,7 @@ fn fuse_stack(entry: VisibleBlock, lane: u32) -> bool {
     let is_near = seen.distance_m < COLOUR_BAND * grid.truncation_m;
     if seen.is_seen && (is_near || (!is_new && expected < 1.0)) {
         store_distance(texel, patch_texel_value(home, fuse_distance(Voxel(expected, stored.weight), seen), height));
-        if is_near { store_colour(texel, fuse_colour(load_colour(texel), seen)); }
+        if is_near { fuse_colour(texel, seen.sample); }
         atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number);
         if seen.distance_m < 0.0 { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
     }
@@ -124,6 +156,6 @@ fn integrate_patches(
     let count = atomicLoad(&demand.reached[1]);
     for (var item = group.x; item < count; item += groups.x) {
         let entry = reached[arrayLength(&reached) - 1u - item];
-        if fuse_stack(entry, lane) { atomicAdd(&nodes[entry.id - 1u].doubts, 1u); }
+        if fuse_patch_stack(entry, lane) { atomicAdd(&nodes[entry.id - 1u].doubts, 1u); }
     }
 }

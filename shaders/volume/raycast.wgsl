@@ -79,7 +79,8 @@ fn field_at(position: vec3f) -> vec4f {
     let fraction = position - 0.5 - base;
     var field = vec4(0.0);
     var is_observed = true;
-    for (var corner = 0u; corner < 8u; corner++) {
+    var corner = 0u;
+    loop {
         let cell = vec3i(base) + cube_corner(corner);
         let voxel = load_voxel(home_at(cell), cell);
         let is_high = cube_corner(corner) == vec3(1);
@@ -87,6 +88,8 @@ fn field_at(position: vec3f) -> vec4f {
         let slope = select(vec3(-1.0), vec3(1.0), is_high) * share.yzx * share.zxy;
         field += voxel.distance * vec4(slope, share.x * share.y * share.z);
         is_observed &= voxel.weight > 0.0;
+        corner++;
+        if corner == 8u { break; }
     }
     return select(vec4(0.0), field, is_observed);
 }

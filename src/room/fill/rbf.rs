@@ -25,6 +25,8 @@ pub struct Rbf {
     centres_m: Vec<Spot>,
     weights: Vec<Value>,
     base: Value,
+    /// The darkest and the lightest of each colour channel. Going on from a gradient would overshoot them.
+    colour_range: [Value; 2],
 }
 
 /// Matérn's function of order 3/2.
@@ -43,6 +45,7 @@ impl Rbf {
             means = averaged(samples, spacing_m);
         }
         let count = means.len();
+        let colour_range = means.iter().fold([base; 2], |[low, high], (_, value)| [low.inf(value), high.sup(value)]);
         let entry = |i: usize, j: usize| basis((means[i].0 - means[j].0).norm()) + if i == j { SMOOTHING } else { 0.0 };
         let values = DMatrix::from_fn(count, 4, |i, channel| means[i].1[channel] - base[channel]);
         let solved = DMatrix::from_fn(count, count, entry).cholesky().map(|factors| factors.solve(&values));
@@ -52,12 +55,15 @@ impl Rbf {
             centres_m: means.iter().map(|(spot_m, _)| *spot_m).collect(),
             weights: weights.unwrap_or_default(),
             base,
+            colour_range,
         }
     }
 
     pub fn at(&self, spot_m: &Spot) -> Value {
         let terms = self.centres_m.iter().zip(&self.weights);
-        terms.fold(self.base, |sum, (centre_m, weight)| sum + weight * basis((centre_m - spot_m).norm()))
+        let value = terms.fold(self.base, |sum, (centre_m, weight)| sum + weight * basis((centre_m - spot_m).norm()));
+        let limited = value.sup(&self.colour_range[0]).inf(&self.colour_range[1]);
+        Value::new(value.x, limited.y, limited.z, limited.w)
     }
 }
 

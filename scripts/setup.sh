@@ -1,10 +1,13 @@
 # shellcheck shell=bash
-# Sourced by the other scripts. Sets $root, and installs what building and running plumbline need and the machine lacks.
+# Sourced by the other scripts. Sets $root and $target, and installs what building and running plumbline need.
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+target=${CARGO_TARGET_DIR:-$root/target}
 export PATH="${CARGO_HOME:-$HOME/.cargo}/bin:$PATH"
 
 have() { command -v "$1" >/dev/null 2>&1; }
+
+absolute() { case $1 in /*) echo "$1" ;; *) echo "$PWD/$1" ;; esac }
 
 fail() {
     echo "error: $*" >&2
@@ -37,7 +40,7 @@ install_packages() {
         as_root pacman -S --needed --noconfirm $4
     else
         fail "install $1 (on Debian: $2), then run this again"
-    fi
+    fi >&2 # Standard output is for the scripts' results.
 }
 
 rust_is_recent() {
@@ -58,7 +61,7 @@ ensure_rust() {
         echo "Installing rustup and Rust $wanted in ${CARGO_HOME:-$HOME/.cargo}" >&2
         curl --proto '=https' --tlsv1.2 -sSf https://sh.rustup.rs |
             sh -s -- -y --no-modify-path --profile minimal --default-toolchain "$wanted"
-    fi
+    fi >&2
     export RUSTUP_TOOLCHAIN=$wanted
 }
 
@@ -84,6 +87,13 @@ enable_ros() {
         install_packages "OpenSSL's headers" "libssl-dev pkg-config" "openssl-devel pkgconf" "openssl pkgconf"
 }
 
+# Builds the program, and sets $binary to it.
+build() {
+    cargo build --release --locked --features "$features" --manifest-path "$root/Cargo.toml" --target-dir "$target"
+    # shellcheck disable=SC2034 # the caller reads it
+    binary=$target/release/plumbline
+}
+
 have_vulkan() {
     local folder
     have_library libvulkan.so.1 || return 1
@@ -97,6 +107,9 @@ have_vulkan() {
 case $(uname -s) in
 Linux)
     have c++ || install_packages "a linker and a C++ compiler" "g++ libc6-dev" "gcc-c++" "gcc"
+    # Cargo and rustup download over TLS, and a minimal Debian trusts no one.
+    ! have apt-get || [ -s /etc/ssl/certs/ca-certificates.crt ] ||
+        install_packages "root certificates" "ca-certificates" "" ""
     # Mesa drives AMD and Intel cards, and runs on the processor where there is no card.
     have_vulkan || install_packages "a Vulkan driver" \
         "libvulkan1 mesa-vulkan-drivers" "vulkan-loader mesa-vulkan-drivers" \

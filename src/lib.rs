@@ -1,9 +1,32 @@
 //! A room scanner: RGB-D frames in, a coloured mesh out.
+//!
+//! An [`Input`] yields the [`Frame`]s of a recording, a camera or a simulated room. A [`Scanner`] takes them one at a
+//! time, on any graphics adapter or none, and gives back the camera's [`Trajectory`] and a [`Mesh`]. Frames of your own
+//! need only [`Frame::new`] and a [`Calibration`].
+//!
+//! ```
+//! use plumbline::{Input, InputOptions, Scanner, Settings};
+//!
+//! let input = Input::open("demo", &InputOptions::default())?;
+//! let mut scanner = Scanner::new(input.calibration(), &Settings::default())?;
+//! for frame in input.take(30) {
+//!     let tracking = scanner.push(&frame?)?;
+//!     assert!(tracking.pose().is_some(), "the camera is lost");
+//! }
+//! scanner.finish()?;
+//! let mesh = scanner.mesh()?;
+//! assert!(mesh.triangles.len() > 10_000);
+//! # anyhow::Ok(())
+//! ```
+//!
+//! Lengths are in metres and times in seconds. A camera looks along z, with x to the right and y down. The world's
+//! origin is the first camera, and its z is up.
 
 mod app;
 mod calibration;
 mod cli;
 mod geometry;
+mod global;
 mod gpu;
 mod input;
 mod model;
@@ -16,6 +39,7 @@ mod ros;
 mod scan;
 mod tracking;
 mod volume;
+mod worker;
 
 #[doc(hidden)]
 pub use cli::run_command_line;

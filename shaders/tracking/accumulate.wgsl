@@ -144,9 +144,10 @@ fn accumulate(@builtin(global_invocation_id) id: vec3u) {
     let this_stage = stage;
     let this_prior = prior;
     let estimate = alignment;
+    if estimate.converged_stage == this_stage.number { return; }
     let stride = this_stage.pixel_stride;
     let columns = this_stage.level.size.x / stride;
-    let count = select(columns * this_stage.level.size.y, 0u, estimate.converged_stage == this_stage.number);
+    let count = columns * this_stage.level.size.y;
     let per_column = 1.0 / f32(columns);
     let parallel = select(0.0, saturate(1.0 - estimate.depth_constraint / PARALLEL_BELOW), SEARCHES);
     let boost = this_prior.has_reference * mix(1.0, PARALLEL_BOOST, parallel);

@@ -137,8 +137,8 @@ fn gauge(ui: &mut Ui, scan: &Scan) {
             "Not tracking"
         }
         Grip::Unknown if scan.frames_done > 0 => {
-            let advice = if scan.live.is_some() { "Match the camera's view to the model picture." } else { "" };
-            detail = format!("The scan goes on from its last pose. {advice}");
+            let advice = if scan.live.is_some() { "Point the camera at a place that you have scanned." } else { "" };
+            detail = format!("The scan is ready to go on. {advice}");
             "Not tracking"
         }
         Grip::Unknown => {

@@ -14,7 +14,7 @@ use super::view::{Framing, View};
 use super::{App, settings, words};
 use crate::pipeline::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Job};
-use crate::pipeline::{Request, SaveStep, Settings};
+use crate::pipeline::{Rebuilding, Request, SaveStep, Settings};
 use crate::{output, scan};
 
 impl App {
@@ -67,7 +67,7 @@ impl App {
             }
             (Action::Undo, Some((scan, _))) => {
                 if scan.can_undo() {
-                    (scan.phase, scan.rebuild) = (Phase::Paused, Some((0, 0)));
+                    (scan.phase, scan.rebuild) = (Phase::Paused, Some(Rebuilding::default()));
                     self.session.send(Command::Undo);
                 }
             }
@@ -77,7 +77,7 @@ impl App {
             }
             (Action::AskExport, _) => self.ask_export(None),
             (Action::Export(folder), Some((scan, _))) => {
-                (scan.export, scan.exported) = (Some(SaveStep::Meshing), None);
+                (scan.export, scan.exported) = (Some(SaveStep::Finishing(0.0)), None);
                 let parent =
                     std::path::absolute(&folder).ok().and_then(|folder| Some(folder.parent()?.to_str()?.into()));
                 self.preferences.export_parent = parent;

@@ -42,7 +42,7 @@ impl Advice {
             Self::TurnBack => ("Turn back a little", "Keep part of what you have scanned in view."),
             Self::HoldStill => ("Hold still", "The view fits the model badly. Is something moving?"),
             Self::NoDepth => ("No depth", "Uncover the lens, or step back from the surface."),
-            Self::Return => ("Go back", "Match the camera's view to the model picture."),
+            Self::Return => ("Go back", "Point the camera at this view, or at any other that you have scanned."),
             Self::NoPose => ("No pose", "The given poses have none for this frame."),
         }
     }

@@ -28,12 +28,16 @@ pub fn offer(context: &Context, scan: &Unfinished) -> Option<Answer> {
 
 /// Returns whether it showed anything, which outranks advice on tracking.
 pub fn show(ui: &Ui, rect: Rect, scan: &Scan) -> bool {
-    if let Some((done, count)) = scan.rebuild {
+    if let Some(rebuild) = scan.rebuild {
         float(ui, "rebuild", rect, Align2::CENTER_TOP, 48.0, |ui| {
             widgets::card(ui).inner_margin(16).show(ui, |ui| {
                 ui.set_width(340.0);
-                ui.label(bold("Building the model from the kept frames", 15.0));
-                widgets::progress(ui, "Rebuild progress", done as f32 / count.max(1) as f32, ui.available_width());
+                let title = match rebuild.is_finishing {
+                    true => "Refining the poses and fusing afresh",
+                    false => "Building the model from the kept frames",
+                };
+                ui.label(bold(title, 15.0));
+                widgets::progress(ui, "Rebuild progress", rebuild.share(), ui.available_width());
             });
         });
     } else if let Some(full) = &scan.disk.full {

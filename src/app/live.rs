@@ -80,7 +80,7 @@ impl Live {
                 });
             });
         }
-        let comfort = "The scan is kept, and goes on by itself. Point the camera where it last looked.";
+        let comfort = "The scan is kept, and goes on by itself. Point the camera at a place that you have scanned.";
         let show = |outage| show_hold_up(ui, rect, "Waiting for the camera", &anyhow!("{outage}"), comfort);
         self.feed.outage().map(show).is_some()
     }

@@ -3,6 +3,7 @@
 use egui::{Align2, Color32, Id, Label, Rect, RichText, Stroke, StrokeKind, Ui, Vec2, vec2};
 
 use super::action::Action;
+use super::gauge::Advice;
 use super::icons::Icon;
 use super::scan::{Phase, Scan};
 use super::theme::{Palette, bold};
@@ -140,7 +141,7 @@ fn placeholder(ui: &Ui, rect: Rect, scan: &Scan) {
 }
 
 /// Large, and with a coloured rim round the whole view, to be noticed from across the room.
-fn advice(ui: &Ui, rect: Rect, scan: &Scan, inset: f32) {
+fn advice(ui: &Ui, rect: Rect, scan: &mut Scan, inset: f32) {
     let Some((advice, detail)) = scan.gauge.advice().map(|advice| advice.words()) else { return };
     let colour = Palette::of(ui).of_grip(scan.gauge.grip());
     ui.painter().rect_stroke(rect, 0, Stroke::new(4.0, colour), StrokeKind::Inside);
@@ -152,6 +153,10 @@ fn advice(ui: &Ui, rect: Rect, scan: &Scan, inset: f32) {
                 ui.add(Label::new(bold(advice, 32.0).color(colour)).extend());
             });
             ui.add(Label::new(RichText::new(detail).size(15.0)).extend());
+            if scan.gauge.advice() == Some(Advice::Return) {
+                ui.add_space(8.0);
+                scan.sensors.show_landmark(ui, (0.6 * rect.height()).min(ui.min_rect().width()));
+            }
         });
     });
 }

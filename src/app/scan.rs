@@ -7,7 +7,7 @@ use anyhow::{Error, anyhow};
 use nalgebra::Point3;
 
 use super::exporting::Model;
-use super::gauge::Gauge;
+use super::gauge::{Gauge, Grip};
 use super::holes::Holes;
 use super::live::Live;
 use super::sensors::Sensors;
@@ -17,7 +17,7 @@ use crate::geometry::Pose;
 use crate::input::Description;
 use crate::pipeline::preview::LiveMesh;
 use crate::pipeline::session::{Command, Course, Disk, Event, FrameStatus, Job, Session};
-use crate::pipeline::{Request, SaveStep, Step, Summary};
+use crate::pipeline::{Rebuilding, Request, SaveStep, Step, Summary};
 use crate::tracking::Tracking;
 
 const USUAL_DEPTH_M: f64 = 1.5;
@@ -51,8 +51,8 @@ pub struct Scan {
     /// Where its frames are kept, once it has opened.
     pub folder: PathBuf,
     pub disk: Disk,
-    /// How many of how many kept frames are in the model again, until all are.
-    pub rebuild: Option<(usize, usize)>,
+    /// Until the model is whole again.
+    pub rebuild: Option<Rebuilding>,
     pub name: String,
     events: Receiver<Event>,
     pub phase: Phase,
@@ -66,6 +66,8 @@ pub struct Scan {
     pub world_from_camera: Option<Pose>,
     /// The camera's path, broken where it was lost.
     pub stretches: Vec<Vec<Point3<f64>>>,
+    /// The two places that each closed loop joins.
+    pub loops: Vec<[Point3<f64>; 2]>,
     pub mesh: Option<LiveMesh>,
     pub full_mesh: Option<LiveMesh>,
     /// Counts changes to either mesh.
@@ -114,6 +116,7 @@ impl Scan {
             last_frame: None,
             world_from_camera: None,
             stretches: Vec::new(),
+            loops: Vec::new(),
             mesh: None,
             full_mesh: None,
             mesh_revision: 0,
@@ -168,10 +171,11 @@ impl Scan {
                 return Some(News::Opened);
             }
             Event::Rewound(course) => self.rewind(course),
+            Event::Corrected(course) => self.redraw(course),
             Event::Rebuilding(progress) => self.rebuild = progress,
             Event::Disk(disk) => self.disk = disk,
             Event::Frame(frame) => self.take_frame(frame),
-            Event::Pictures(pictures) => self.sensors.set(pictures),
+            Event::Pictures(pictures) => self.sensors.set(pictures, self.gauge.grip() != Grip::Lost),
             Event::Copied(scanned) => self.holes.take_in(scanned),
             Event::Mesh(mesh) => {
                 self.holes.outdate();
@@ -201,12 +205,14 @@ impl Scan {
         None
     }
 
-    fn rewind(&mut self, Course { frames_done, frames_lost, stretches }: Course) {
+    fn redraw(&mut self, Course { last_pose, stretches, loops, .. }: Course) {
+        (self.world_from_camera, self.stretches, self.loops) = (last_pose, stretches, loops);
+    }
+
+    fn rewind(&mut self, course: Course) {
         (self.frames_done, self.frames_lost, self.last_frame, self.gauge) =
-            (frames_done, frames_lost, None, Gauge::default());
-        self.world_from_camera = stretches.last().and_then(|stretch| stretch.last().copied());
-        let path = |stretch: &Vec<Pose>| stretch.iter().map(|pose| pose * Point3::origin()).collect();
-        self.stretches = stretches.iter().map(path).collect();
+            (course.frames_done, course.frames_lost, None, Gauge::default());
+        self.redraw(course);
         (self.mesh, self.full_mesh, self.mesh_revision) = (None, None, self.mesh_revision + 1);
         self.holes.outdate();
         self.is_unsaved = self.world_from_camera.is_some() && !self.has_own_folder();
@@ -289,6 +295,7 @@ impl Scan {
             _ if self.export.is_some() || self.is_exporting() && !self.is_playing() => "Exporting",
             Phase::Opening if self.waits_for.is_some() => "Waiting",
             Phase::Opening => "Opening",
+            _ if self.rebuild.is_some_and(|rebuild| rebuild.is_finishing) => "Finishing",
             _ if self.rebuild.is_some() => "Rebuilding",
             Phase::Scanning if self.disk.full.is_some() => "Disk full",
             Phase::Scanning if self.live.as_ref().is_some_and(Live::is_out) => "Waiting",

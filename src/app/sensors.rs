@@ -29,17 +29,31 @@ pub struct Sensors {
     pictures: Option<Pictures>,
     /// Made from the pictures when they are first shown.
     textures: Option<[TextureHandle; 3]>,
+    /// The last colour image from before tracking was lost, and its texture once that has been shown.
+    landmark: Option<(ColorImage, Option<TextureHandle>)>,
     /// Which image is large.
     enlarged: usize,
 }
 
 impl Sensors {
     pub fn new(max_depth_m: f32) -> Self {
-        Self { max_depth_m, camera: None, pictures: None, textures: None, enlarged: 0 }
+        Self { max_depth_m, camera: None, pictures: None, textures: None, landmark: None, enlarged: 0 }
     }
 
-    pub fn set(&mut self, pictures: Pictures) {
+    pub fn set(&mut self, pictures: Pictures, is_tracked: bool) {
+        if is_tracked {
+            self.landmark = Some((colour_image(&pictures), None));
+        }
         (self.camera, self.pictures, self.textures) = (Some(pictures.camera), Some(pictures), None);
+    }
+
+    /// The view for a lost camera to return to.
+    pub fn show_landmark(&mut self, ui: &mut Ui, width: f32) {
+        let Some((image, texture)) = &mut self.landmark else { return };
+        let texture =
+            texture.get_or_insert_with(|| ui.ctx().load_texture("landmark", image.clone(), TextureOptions::LINEAR));
+        let size = vec2(width, width / texture.aspect_ratio());
+        ui.add(egui::Image::new(&*texture).fit_to_exact_size(size).corner_radius(6).alt_text("View to return to"));
     }
 
     pub fn camera(&self) -> Option<&Camera> {
@@ -61,17 +75,13 @@ impl Sensors {
         self.legend(ui);
     }
 
-    fn images(&self, Pictures { camera, readings, model_camera, hits, .. }: &Pictures) -> [ColorImage; 3] {
-        let colours = readings.iter().map(|[_, colour]| match colour.to_le_bytes() {
-            [.., 0] => NOTHING,
-            [red, green, blue, _] => Color32::from_rgb(red, green, blue),
-        });
+    fn images(&self, pictures: &Pictures) -> [ColorImage; 3] {
+        let Pictures { camera, readings, model_camera, hits, .. } = pictures;
         let depths_m = readings.iter().map(|[depth, _]| f32::from_bits(*depth));
         let depths =
             depths_m.map(|depth_m| if depth_m > 0.0 { depth_colour(depth_m / self.max_depth_m) } else { NOTHING });
         let model = hits.iter().map(|hit| hit.shade().map_or(NOTHING, Color32::from_gray));
-        let image = |camera: &Camera, pixels| ColorImage::new(camera.size().map(|side| side as usize), pixels);
-        [image(camera, colours.collect()), image(camera, depths.collect()), image(model_camera, model.collect())]
+        [colour_image(pictures), image_of(camera, depths), image_of(model_camera, model)]
     }
 
     fn image(&mut self, ui: &mut Ui, index: usize, width: f32) {
@@ -132,6 +142,18 @@ impl Sensors {
             );
         }
     }
+}
+
+fn image_of(camera: &Camera, pixels: impl Iterator<Item = Color32>) -> ColorImage {
+    ColorImage::new(camera.size().map(|side| side as usize), pixels.collect())
+}
+
+fn colour_image(Pictures { camera, readings, .. }: &Pictures) -> ColorImage {
+    let colour = |[_, colour]: &[u32; 2]| match colour.to_le_bytes() {
+        [.., 0] => NOTHING,
+        [red, green, blue, _] => Color32::from_rgb(red, green, blue),
+    };
+    image_of(camera, readings.iter().map(colour))
 }
 
 fn depth_colour(share: f32) -> Color32 {

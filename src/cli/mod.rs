@@ -1,6 +1,7 @@
 //! The command line: one file for each command. Only this module prints.
 
 mod calibrate;
+mod completions;
 mod doctor;
 mod export;
 mod info;
@@ -63,6 +64,8 @@ enum Command {
     Doctor(doctor::Doctor),
     /// Say what was detected in an input, and what was assumed
     Info(info::Info),
+    /// Print the script that lets a shell complete plumbline's commands and flags
+    Completions(completions::Completions),
 }
 
 /// Runs the `plumbline` program. It exits with 0 for a result, 1 for a failure and 2 for wrong usage.
@@ -77,6 +80,7 @@ pub fn run_command_line() -> ExitCode {
         Some(Command::Calibrate(calibrate)) => calibrate.run(),
         Some(Command::Doctor(doctor)) => doctor.run(),
         Some(Command::Info(info)) => info.run(),
+        Some(Command::Completions(completions)) => completions.run(),
         None => window.run(),
     };
     match outcome {

@@ -12,7 +12,7 @@ use super::scan_args::ScanArgs;
 use super::{interrupt, note, resume, say, warn};
 use crate::gpu::Gpu;
 use crate::output;
-use crate::pipeline::{Request, Run, Step, Summary};
+use crate::pipeline::{Rebuilding, Request, Run, Step, Summary};
 use crate::scan::{self, Folder};
 use crate::tracking::Tracking;
 
@@ -90,9 +90,21 @@ fn rescue(run: &mut Run, error: Error) -> Error {
 
 fn scan(run: &mut Run, told: &mut Vec<String>) -> Result<()> {
     resume::rebuild(run)?;
-    if run.input().frame_count() == Some(0) {
-        return Ok(());
+    if run.input().frame_count() != Some(0) {
+        take_frames(run, told)?;
     }
+    // A Ctrl-C ends the scan, and not its finishing.
+    run.begin_finish()?;
+    let Some(Rebuilding { count, .. }) = run.rebuild_progress() else { return Ok(()) };
+    let mut progress = Progress::start("Finishing", Some(count))?;
+    while run.rebuild_progress().is_some() {
+        run.rebuild_next()?;
+        progress.advance("");
+    }
+    Ok(())
+}
+
+fn take_frames(run: &mut Run, told: &mut Vec<String>) -> Result<()> {
     let mut progress = Progress::start("Scanning", run.input().frame_count())?;
     while !interrupt::requested() {
         progress.tell_live_news(run.input(), told);

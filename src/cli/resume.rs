@@ -9,7 +9,7 @@ use super::scan_args::ScanArgs;
 use super::{interrupt, note};
 use crate::gpu::Gpu;
 use crate::output;
-use crate::pipeline::{Request, Run, Sequel, Settings};
+use crate::pipeline::{Rebuilding, Request, Run, Sequel, Settings};
 use crate::scan::{self, Contents, Folder, Journal};
 
 /// Takes up the scan in `out`, and says how. None if a run was killed there before it had kept anything, and can simply
@@ -31,7 +31,7 @@ pub(super) fn open(out: &Path, request: Option<&Request>, arguments: &ScanArgs) 
     let Contents { trajectory, source, .. } = run.contents();
     let (count, voxel_m, input) = (trajectory.poses().len(), settings.0.volume.voxel_m, &source.input);
     let plan = match run.input().frame_count() {
-        None => format!("going on with {input}: point it where it last looked"),
+        None => format!("going on with {input}: point it at a place that was scanned"),
         Some(0) if source.is_live => format!("adding none: name {input} as INPUT to go on scanning"),
         Some(0) => "with no more to read".to_owned(),
         Some(_) => format!("going on from frame {} of {input}", source.first_frame),
@@ -46,7 +46,7 @@ fn is_same_folder(ours: &Path, theirs: &Path) -> bool {
 
 /// Brings the model back. A Ctrl-C meanwhile ends the run with nothing changed.
 pub(super) fn rebuild(run: &mut Run) -> Result<()> {
-    let Some((_, count)) = run.rebuild_progress() else { return Ok(()) };
+    let Some(Rebuilding { count, .. }) = run.rebuild_progress() else { return Ok(()) };
     let mut progress = Progress::start("Fusing", Some(count))?;
     while run.rebuild_progress().is_some() {
         anyhow::ensure!(!interrupt::requested(), "interrupted before the model was whole, so nothing was changed");

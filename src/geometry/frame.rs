@@ -76,3 +76,8 @@ impl fmt::Debug for SourceJpeg {
         formatter.write_str("..")
     }
 }
+
+/// Whether a pixel of a [`DepthImage`] holds a depth. Sensors mark its absence with the least or the greatest value.
+pub(crate) fn is_reading(units: u16) -> bool {
+    (1..u16::MAX).contains(&units)
+}

@@ -1,6 +1,6 @@
 //! Rigid transforms.
 
-use nalgebra::{Isometry3, Vector3};
+use nalgebra::{Isometry3, Matrix3, Rotation3, Vector3};
 
 /// A rigid transform. Values are named target-from-source, as in `world_from_camera * point_in_camera`.
 pub type Pose = Isometry3<f64>;
@@ -8,6 +8,24 @@ pub type Pose = Isometry3<f64>;
 /// The same motion, `factor` times as far. Rotation and translation scale apart, which suits small steps.
 pub fn scale_motion(motion: &Pose, factor: f64) -> Pose {
     Pose::new(motion.translation.vector * factor, motion.rotation.scaled_axis() * factor)
+}
+
+/// How far a step of the camera shifts its view across a scene at `depth_m`.
+pub(crate) fn view_shift_m(step: &Pose, depth_m: f64) -> f64 {
+    step.translation.vector.norm() + step.rotation.angle() * depth_m
+}
+
+/// The rigid transform that brings the first point of each pair nearest to the second (Kabsch).
+pub(crate) fn fit_rigid(pairs: impl Iterator<Item = (Vector3<f64>, Vector3<f64>)> + Clone) -> Option<Pose> {
+    let count = pairs.clone().count() as f64;
+    let from_centre = pairs.clone().map(|pair| pair.0).sum::<Vector3<f64>>() / count;
+    let to_centre = pairs.clone().map(|pair| pair.1).sum::<Vector3<f64>>() / count;
+    let covariance: Matrix3<f64> = pairs.map(|(from, to)| (to - to_centre) * (from - from_centre).transpose()).sum();
+    let svd = covariance.try_svd(true, true, f64::EPSILON, 1000)?;
+    let (u, v_t) = (svd.u?, svd.v_t?);
+    let no_mirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
+    let rotation = Rotation3::from_matrix_unchecked(u * no_mirror * v_t);
+    Some(Pose::from_parts((to_centre - rotation * from_centre).into(), rotation.into()))
 }
 
 /// How a camera moves, in its own frame.

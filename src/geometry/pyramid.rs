@@ -1,6 +1,7 @@
 //! A preprocessed frame at several resolutions, as read back from the GPU.
 
 use bytemuck::{Pod, Zeroable};
+use nalgebra::{Vector2, Vector3};
 
 use super::Camera;
 
@@ -18,6 +19,39 @@ pub(crate) struct Texel {
     pub gradient: u32,
 }
 
+impl Texel {
+    /// The unit normal, which faces the camera, if there is one.
+    pub fn normal(&self) -> Option<Vector3<f32>> {
+        unpack_normal(self.normal)
+    }
+
+    /// Whether it has a normal, and is not on the near side of a depth edge.
+    pub fn is_within_surface(&self) -> bool {
+        self.normal != 0 && self.normal >> 24 == 0
+    }
+
+    pub fn gradient(&self) -> Vector2<f32> {
+        Vector2::new(finite_half_to_f32(self.gradient), finite_half_to_f32(self.gradient >> 16))
+    }
+}
+
+/// The unit normal that a shader has packed, if there is one.
+pub(crate) fn unpack_normal(packed: u32) -> Option<Vector3<f32>> {
+    let [x, y, z, _] = packed.to_le_bytes().map(|byte| f32::from(byte.cast_signed()));
+    Vector3::new(x, y, z).try_normalize(0.5)
+}
+
+/// Widens the half float in the low 16 bits. It has no branch, so that unpacking a whole image vectorises.
+fn finite_half_to_f32(bits: u32) -> f32 {
+    const EXPONENT_BIAS_GAP: f32 = f32::from_bits((127 + 112) << 23);
+    f32::from_bits((bits & 0x8000) << 16 | (bits & 0x7fff) << 13) * EXPONENT_BIAS_GAP
+}
+
+/// One standard deviation of a structured-light sensor's depth, as in shaders/shared/images.wgsl.
+pub(crate) fn depth_noise_m(depth_m: f32) -> f32 {
+    0.0012 + 0.0019 * (depth_m - 0.4).powi(2)
+}
+
 /// Where one resolution lies among a pyramid's texels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Level {
@@ -25,6 +59,11 @@ pub(crate) struct Level {
     pub camera: Camera,
     /// The index of its top left texel. Rows follow each other without padding.
     pub offset: usize,
+}
+
+/// The largest level that the host works on. Larger ones would cost four times as much and add mostly blur and noise.
+pub(crate) fn first_host_level(levels: &[Level]) -> usize {
+    levels.partition_point(|level| level.camera.pixel_count() > 448 * 336).min(levels.len().saturating_sub(1))
 }
 
 /// Depth and colour, registered to each other and halved from level to level. Level 0 is the largest.

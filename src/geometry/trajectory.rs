@@ -1,8 +1,6 @@
 //! A camera's path through time.
 
-use nalgebra::{Matrix3, Vector3};
-
-use super::{Pose, Velocity};
+use super::{Pose, Velocity, fit_rigid};
 
 /// Across a longer gap than this, a hand-held camera may have been anywhere.
 const MAX_INTERPOLATED_GAP_S: f64 = 0.15;
@@ -79,7 +77,9 @@ impl Trajectory {
         if pairs.len() < 3 {
             return None;
         }
-        Some((aligned_squared_error(&pairs)? / pairs.len() as f64).sqrt())
+        let fit = fit_rigid(pairs.iter().copied())?;
+        let squares = pairs.iter().map(|(from, to)| (fit * from + fit.translation.vector - to).norm_squared());
+        Some((squares.sum::<f64>() / pairs.len() as f64).sqrt())
     }
 }
 
@@ -91,21 +91,10 @@ impl FromIterator<StampedPose> for Trajectory {
     }
 }
 
-/// The sum of squared distances between pairs of points, once the best rigid transform has joined them (Kabsch).
-fn aligned_squared_error(pairs: &[(Vector3<f64>, Vector3<f64>)]) -> Option<f64> {
-    let from_centre = pairs.iter().map(|pair| pair.0).sum::<Vector3<f64>>() / pairs.len() as f64;
-    let to_centre = pairs.iter().map(|pair| pair.1).sum::<Vector3<f64>>() / pairs.len() as f64;
-    let centred = || pairs.iter().map(|(from, to)| (from - from_centre, to - to_centre));
-    let covariance: Matrix3<f64> = centred().map(|(from, to)| to * from.transpose()).sum();
-    let svd = covariance.try_svd(true, true, f64::EPSILON, 1000)?;
-    let (u, v_t) = (svd.u?, svd.v_t?);
-    let no_mirror = Matrix3::from_diagonal(&Vector3::new(1.0, 1.0, (u * v_t).determinant().signum()));
-    let rotation = u * no_mirror * v_t;
-    Some(centred().map(|(from, to)| (rotation * from - to).norm_squared()).sum())
-}
-
 #[cfg(test)]
 mod tests {
+    use nalgebra::Vector3;
+
     use super::*;
 
     fn path(pose_of: impl Fn(f64) -> Pose) -> Trajectory {

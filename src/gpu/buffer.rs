@@ -1,7 +1,7 @@
 //! Buffers that know their element type.
 
 use std::marker::PhantomData;
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 use std::sync::mpsc;
 
 use anyhow::{Context, Result};
@@ -136,12 +136,17 @@ impl<T: Pod> Readback<T> {
 
     /// Fetches only the first `len` elements. What follows them is left over from before.
     pub fn request_first(&mut self, commands: &mut Commands, source: &Buffer<T>, len: u32) {
+        self.request_range(commands, source, 0..len);
+    }
+
+    /// Fetches some elements, which are then the first that are read.
+    pub fn request_range(&mut self, commands: &mut Commands, source: &Buffer<T>, range: Range<u32>) {
         // An error elsewhere may have left the last result unread.
         if self.mapped.take().is_some() {
             self.staging.unmap();
         }
-        commands.copy(source, &self.staging, len);
-        commands.gpu().tally().downloaded_bytes += Buffer::<T>::bytes(len);
+        commands.gpu().tally().downloaded_bytes += Buffer::<T>::bytes(range.end - range.start);
+        commands.copy_range(source, range, &self.staging, 0);
         let (sender, receiver) = mpsc::channel();
         // Nobody listens if the scan has been dropped meanwhile.
         let notify = move |result| drop(sender.send(result));

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::{Buffer, unpack_normal};
-use crate::geometry::{Camera, Level, Pose, Texel};
+use super::Buffer;
+use crate::geometry::{Camera, Level, Pose, Texel, unpack_normal};
 
 /// A preprocessed frame.
 pub struct FrameImages {

@@ -1,7 +1,7 @@
 //! Cameras and poses as shaders see them.
 
 use bytemuck::{Pod, Zeroable};
-use nalgebra::{Matrix4, Rotation3, UnitQuaternion, Vector3};
+use nalgebra::{Matrix4, Rotation3, UnitQuaternion};
 
 use crate::geometry::{Camera, Pose};
 
@@ -44,10 +44,4 @@ impl CameraParams {
             padding: 0,
         }
     }
-}
-
-/// The unit normal that a shader has packed, if there is one.
-pub fn unpack_normal(packed: u32) -> Option<Vector3<f64>> {
-    let [x, y, z, _] = packed.to_le_bytes().map(|byte| f64::from(byte.cast_signed()));
-    Vector3::new(x, y, z).try_normalize(0.5)
 }

@@ -17,7 +17,7 @@ pub use commands::Commands;
 pub use device::Gpu;
 pub use images::{FrameImages, Hit, ModelView};
 pub use kernel::{Kernel, Over};
-pub use layout::{CameraParams, Matrix, matrix, pose, unpack_normal};
+pub use layout::{CameraParams, Matrix, matrix, pose};
 pub use sheets::Sheets;
 pub use tally::Tally;
 pub use timer::StageTimer;

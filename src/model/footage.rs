@@ -2,7 +2,7 @@
 
 use nalgebra::{Point3, Vector2, Vector3};
 
-use crate::geometry::{Calibration, DepthImage, Frame, Pose, Velocity};
+use crate::geometry::{Calibration, DepthImage, Frame, Pose, Velocity, is_reading};
 
 /// A scan's kept frames, which stay on disk until they are wanted.
 pub(crate) struct Footage<'a> {
@@ -78,7 +78,7 @@ impl DepthRays {
     /// The readings as points in the camera's frame at the time of their row, each with that row's delay.
     pub fn points(&self, depth: &DepthImage) -> impl Iterator<Item = (Point3<f64>, f64)> {
         self.0.iter().filter_map(|ray| {
-            let reading = depth.as_raw().get(ray.pixel).filter(|&reading| (1..u16::MAX).contains(reading))?;
+            let reading = depth.as_raw().get(ray.pixel).filter(|&&reading| is_reading(reading))?;
             Some(((ray.m_per_unit * f64::from(*reading)).into(), ray.delay_s))
         })
     }

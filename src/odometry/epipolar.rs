@@ -3,8 +3,9 @@
 use wide::f32x8;
 
 use super::features::{Features, INVERSE_DEPTHS, InverseDepth, Point};
-use super::image::{Image, Pixel};
+use super::image::Image;
 use super::residual::{Comparison, PATTERN_RADIUS_PX, Warp};
+use crate::geometry::Pixel;
 
 /// A search starts from the far end of a point's range and goes no further than this.
 const MAX_SEARCH_PX: f32 = 40.0;

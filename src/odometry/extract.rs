@@ -3,8 +3,9 @@
 use bytemuck::{Pod, Zeroable};
 
 use super::features::{Features, Line, Point};
-use super::image::{Grid, Image, Pixel, WHITE};
+use super::image::{Grid, Image, WHITE};
 use super::segments::{self, Segment};
+use crate::geometry::Pixel;
 
 /// The side of the blocks in which peaks are sought, in pixels of the peak's own level.
 pub(super) const BLOCK_PX: usize = 8;

@@ -2,8 +2,9 @@
 
 use nalgebra::Vector3;
 
-use super::image::{Image, Pixel};
+use super::image::Image;
 use super::residual::{PATTERN_RADIUS_PX, Patch};
+use crate::geometry::Pixel;
 
 /// Any two points are collinear, so a line needs three to say anything.
 pub(super) const MIN_LINE_POINTS: usize = 3;

@@ -1,54 +1,11 @@
 //! One pyramid level, unpacked so that a single bilinear sample gives all that a residual needs.
 
-use nalgebra::{Vector2, Vector3};
 use wide::{f32x4, f32x8};
 
-use crate::geometry::{Camera, Level, Pyramid, Texel};
+use crate::geometry::{Camera, Pinhole, Pixel, Pyramid, Texel, first_host_level};
 
 /// Intensities here are grey levels, from 0 to this.
 pub(super) const WHITE: f32 = 255.0;
-/// Larger pyramid levels are left out: they would cost four times as much and add mostly blur and noise.
-const MAX_PIXELS: u32 = 448 * 336;
-
-/// A position in an image. (0, 0) is the centre of the top left pixel.
-pub(super) type Pixel = Vector2<f32>;
-
-/// The largest level of a pyramid that the odometry works on.
-pub(super) fn first_level(levels: &[Level]) -> usize {
-    levels.partition_point(|level| level.camera.pixel_count() > MAX_PIXELS).min(levels.len().saturating_sub(1))
-}
-
-/// A pinhole camera in single precision.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Lens {
-    pub width: usize,
-    pub height: usize,
-    pub fx: f32,
-    pub fy: f32,
-    pub cx: f32,
-    pub cy: f32,
-}
-
-impl Lens {
-    pub fn new(camera: &Camera) -> Self {
-        let [fx, fy, cx, cy] = [camera.fx, camera.fy, camera.cx, camera.cy].map(|value| value as f32);
-        Self { width: camera.width as usize, height: camera.height as usize, fx, fy, cx, cy }
-    }
-
-    /// The ray with z = 1 through a pixel.
-    pub fn ray(&self, pixel: Pixel) -> Vector3<f32> {
-        Vector3::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy, 1.0)
-    }
-
-    pub fn project(&self, point: Vector3<f32>) -> Pixel {
-        Pixel::new(point.x / point.z * self.fx + self.cx, point.y / point.z * self.fy + self.cy)
-    }
-
-    pub fn contains(&self, pixel: Pixel, margin_px: f32) -> bool {
-        (margin_px..self.width as f32 - 1.0 - margin_px).contains(&pixel.x)
-            && (margin_px..self.height as f32 - 1.0 - margin_px).contains(&pixel.y)
-    }
-}
 
 /// What an image holds at one place, or at eight.
 #[derive(Clone, Copy, Debug)]
@@ -61,7 +18,7 @@ pub(super) struct Sample<T> {
 }
 
 pub(super) struct Image {
-    pub lens: Lens,
+    pub lens: Pinhole,
     /// The fields of a [`Sample`], in order.
     pixels: Vec<f32x4>,
 }
@@ -69,20 +26,21 @@ pub(super) struct Image {
 impl Image {
     /// The levels that the odometry works on, the largest first.
     pub fn pyramid(pyramid: &Pyramid) -> Vec<Self> {
-        let first = first_level(&pyramid.levels);
+        let first = first_host_level(&pyramid.levels);
         (first..pyramid.levels.len()).map(|index| pyramid.level(index)).map(Self::new).collect()
     }
 
     fn new((camera, texels): (&Camera, &[Texel])) -> Self {
         let unpack = |texel: &Texel| {
+            let gradient = texel.gradient() * WHITE;
             f32x4::from([
                 if texel.intensity < 0.0 { f32::NAN } else { texel.intensity * WHITE },
-                finite_half_to_f32(texel.gradient) * WHITE,
-                finite_half_to_f32(texel.gradient >> 16) * WHITE,
+                gradient.x,
+                gradient.y,
                 if texel.depth_m > 0.0 { texel.depth_m.recip() } else { 0.0 },
             ])
         };
-        Self { lens: Lens::new(camera), pixels: texels.iter().map(unpack).collect() }
+        Self { lens: Pinhole::new(camera), pixels: texels.iter().map(unpack).collect() }
     }
 
     pub fn at(&self, column: usize, row: usize) -> Sample<f32> {
@@ -93,7 +51,7 @@ impl Image {
     /// Bilinear samples at eight places.
     #[inline(always)]
     pub fn sample(&self, x: f32x8, y: f32x8) -> Sample<f32x8> {
-        let Lens { width, height, .. } = self.lens;
+        let Pinhole { width, height, .. } = self.lens;
         let within =
             |value: f32x8, size: usize| value.simd_ge(f32x8::ZERO) & value.simd_lt(f32x8::splat(size as f32 - 1.0));
         let inside = within(x, width) & within(y, height);
@@ -115,12 +73,6 @@ impl Image {
     }
 }
 
-/// Widens the half float in the low 16 bits. It has no branch, so that unpacking a whole image vectorises.
-fn finite_half_to_f32(bits: u32) -> f32 {
-    const EXPONENT_BIAS_GAP: f32 = f32::from_bits((127 + 112) << 23);
-    f32::from_bits((bits & 0x8000) << 16 | (bits & 0x7fff) << 13) * EXPONENT_BIAS_GAP
-}
-
 /// A value for each square cell of an image.
 pub(super) struct Grid<T> {
     cells: Vec<T>,
@@ -129,7 +81,7 @@ pub(super) struct Grid<T> {
 }
 
 impl<T: Clone + Default> Grid<T> {
-    pub fn new(lens: &Lens, cell_px: usize) -> Self {
+    pub fn new(lens: &Pinhole, cell_px: usize) -> Self {
         let columns = lens.width.div_ceil(cell_px);
         let cells = vec![T::default(); columns * lens.height.div_ceil(cell_px)];
         Self { cells, columns, cells_per_px: 1.0 / cell_px as f32 }

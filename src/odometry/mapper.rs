@@ -5,12 +5,13 @@ use std::sync::Arc;
 use super::epipolar;
 use super::extract::{Peak, extract};
 use super::features::{Features, INVERSE_DEPTHS, Line, MIN_LINE_POINTS, Point};
-use super::image::{Grid, Image, Lens, Pixel};
+use super::image::{Grid, Image};
 use super::linearise::MAX_KEYFRAMES;
 use super::reference::Reference;
 use super::residual::Warp;
 use super::view::View;
 use super::window::{Keyframe, Window};
+use crate::geometry::{Pinhole, Pixel};
 
 /// At most one point is activated in each cell of this size, as the newest keyframe sees them.
 const ACTIVE_CELL_PX: usize = 10;
@@ -69,7 +70,7 @@ impl Mapper {
     }
 
     /// Activates mature features where the newest keyframe shows no active ones. Lines go first.
-    fn activate(&mut self, lens: &Lens, newest_from_world: &View) {
+    fn activate(&mut self, lens: &Pinhole, newest_from_world: &View) {
         let (mut on_lines, mut taken) = (Grid::new(lens, ACTIVE_CELL_PX), Grid::new(lens, ACTIVE_CELL_PX));
         let sights: Vec<Sight> =
             self.window.keyframes.iter().map(|host| Sight::new(host, lens, newest_from_world)).collect();
@@ -100,7 +101,7 @@ impl Mapper {
     }
 
     /// Marginalises the features that have left the view, and enough keyframes to leave room for the next.
-    fn marginalise(&mut self, lens: &Lens, newest_from_world: &View) {
+    fn marginalise(&mut self, lens: &Pinhole, newest_from_world: &View) {
         let leaving = self.keyframes_to_leave(lens, newest_from_world);
         let retire = |(index, host): (usize, &mut Keyframe)| {
             if leaving.contains(&index) {
@@ -119,7 +120,7 @@ impl Mapper {
     }
 
     /// In rising order. The two newest keyframes always stay.
-    fn keyframes_to_leave(&self, lens: &Lens, newest_from_world: &View) -> Vec<usize> {
+    fn keyframes_to_leave(&self, lens: &Pinhole, newest_from_world: &View) -> Vec<usize> {
         let keyframes = &self.window.keyframes;
         let older = 0..keyframes.len().saturating_sub(2);
         let shared_points = |host: &Keyframe| {
@@ -151,11 +152,11 @@ fn is_mature(point: &Point) -> bool {
 /// Where the newest keyframe sees one host's points.
 struct Sight {
     warp: Warp,
-    lens: Lens,
+    lens: Pinhole,
 }
 
 impl Sight {
-    fn new(host: &Keyframe, lens: &Lens, newest_from_world: &View) -> Self {
+    fn new(host: &Keyframe, lens: &Pinhole, newest_from_world: &View) -> Self {
         Self { warp: host.warp_to(newest_from_world), lens: *lens }
     }
 

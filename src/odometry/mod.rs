@@ -20,7 +20,6 @@ mod tests;
 mod tracker;
 mod view;
 mod window;
-mod worker;
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -33,8 +32,11 @@ pub(crate) use extract::Peak;
 pub(crate) use selector::Selector;
 
 use crate::geometry::{Pose, Pyramid};
+use crate::worker::Worker;
 use tracker::Tracker;
-use worker::Worker;
+
+/// How many frames may wait for each of its threads.
+const MAX_BACKLOG: usize = 8;
 
 /// What the odometry follows in the colour image.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -132,7 +134,7 @@ impl Odometry {
             return Ok(None);
         }
         let mut tracker = Tracker::new(settings.mode == OdometryMode::Lines)?;
-        Ok(Some(Self(Worker::spawn("odometry", move |frame| Some(tracker.track(frame)))?)))
+        Ok(Some(Self(Worker::spawn("odometry", MAX_BACKLOG, move |frame| Some(tracker.track(frame)))?)))
     }
 
     /// Hands over a frame and returns at once.

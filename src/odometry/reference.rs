@@ -4,10 +4,11 @@ use nalgebra::Vector3;
 use wide::f32x8;
 
 use super::features::{InverseDepth, Point};
-use super::image::{Image, Lens, Pixel};
+use super::image::Image;
 use super::residual::{Patch, Warp};
 use super::view::View;
 use super::window::Keyframe;
+use crate::geometry::{Pinhole, Pixel};
 
 /// Flatter pixels are not worth comparing, in grey levels for each pixel.
 const MIN_GRADIENT: f32 = 1.0;
@@ -81,14 +82,14 @@ impl Mark {
         is_seen.then(|| Self { ray: target.lens.ray(pixel), inverse_depth: InverseDepth { mean, ..belief } })
     }
 
-    pub fn project(&self, warp: &Warp, lens: &Lens) -> Option<Pixel> {
+    pub fn project(&self, warp: &Warp, lens: &Pinhole) -> Option<Pixel> {
         warp.project(lens, self.ray, self.inverse_depth.mean).map(|(pixel, _)| pixel)
     }
 }
 
 /// Spreads each point's depth to its pixel and the four beside it. Where points meet, their depths are averaged.
 fn batches(image: &Image, points: &[Mark]) -> Vec<Batch> {
-    let Lens { width, height, .. } = image.lens;
+    let Pinhole { width, height, .. } = image.lens;
     let mut slots = vec![u32::MAX; width * height];
     // Each pixel, with its sum of precisions and of weighted inverse depths.
     let mut pixels: Vec<[f32; 4]> = Vec::with_capacity(5 * points.len());

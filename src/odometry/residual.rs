@@ -3,8 +3,9 @@
 use nalgebra::{Matrix3, Vector3};
 use wide::f32x8;
 
-use super::image::{Image, Lens, Pixel};
+use super::image::Image;
 use super::view::{Block, Step, View};
+use crate::geometry::{Pinhole, Pixel};
 
 /// The standard deviation of a residual on an even surface. It is well above the camera's noise, because
 /// neighbouring pixels share their errors.
@@ -38,7 +39,7 @@ pub(super) struct Patch {
 
 impl Patch {
     pub fn at(image: &Image, x: f32x8, y: f32x8) -> Self {
-        let Lens { fx, fy, cx, cy, .. } = image.lens;
+        let Pinhole { fx, fy, cx, cy, .. } = image.lens;
         let sample = image.sample(x, y);
         let [along_x, along_y] = sample.gradient;
         let steepness = (along_x * along_x + along_y * along_y) / HALF_WEIGHT_GRADIENT.powi(2);
@@ -83,7 +84,7 @@ impl Warp {
     }
 
     /// A point's pixel and inverse depth in the target, if it is in front of that camera.
-    pub fn project(&self, lens: &Lens, ray: Vector3<f32>, inverse_depth: f32) -> Option<(Pixel, f32)> {
+    pub fn project(&self, lens: &Pinhole, ray: Vector3<f32>, inverse_depth: f32) -> Option<(Pixel, f32)> {
         let point = self.rotation * ray + self.translation * inverse_depth;
         (point.z > MIN_DEPTH_RATIO).then(|| (lens.project(point), inverse_depth / point.z))
     }

@@ -3,7 +3,8 @@
 
 use std::f32::consts::PI;
 
-use super::image::{Image, Pixel};
+use super::image::Image;
+use crate::geometry::Pixel;
 
 /// The direction of a weaker gradient, in grey levels for each pixel, is mostly noise.
 pub(super) const MIN_GRADIENT: f32 = 1.5;

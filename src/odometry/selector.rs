@@ -4,7 +4,7 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::extract::{BLOCK_PX, PEAK_LEVELS, Peak};
-use super::image::first_level;
+use crate::geometry::first_host_level;
 use crate::gpu::{Buffer, CameraParams, Commands, FrameImages, Gpu, Kernel, Over, Readback};
 
 #[repr(C)]
@@ -29,7 +29,7 @@ impl Selector {
     pub fn new(gpu: &Gpu, images: &FrameImages) -> Result<Self> {
         let [kernel] = Kernel::compile(gpu, "odometry/peaks", ["find_peaks"], &[("BLOCK_PX", BLOCK_PX as f64)])?;
         let (mut levels, mut peak_count) = (Vec::new(), 0);
-        for (level, source) in (0..PEAK_LEVELS as u32).zip(&images.levels[first_level(&images.levels)..]) {
+        for (level, source) in (0..PEAK_LEVELS as u32).zip(&images.levels[first_host_level(&images.levels)..]) {
             let blocks = source.camera.size().map(|side| side.div_ceil(BLOCK_PX as u32));
             let camera = CameraParams::new(&source.camera, source.offset);
             let params = Params { camera, blocks, first_peak: peak_count, level };

@@ -9,14 +9,14 @@ use nalgebra::Matrix3;
 use super::align::{Aligner, Alignment};
 use super::extract::Peak;
 use super::features::Point;
-use super::image::{Image, Lens, Pixel, WHITE};
+use super::image::{Image, WHITE};
 use super::mapper::{Job, Mapper, Role};
 use super::reference::Reference;
 use super::residual::Warp;
 use super::view::{BrightnessPrior, View};
-use super::worker::Worker;
-use super::{Estimate, Motion, OdometryCounts, OdometryFrame, Outcome, Overlay};
-use crate::geometry::{Pose, scale_motion};
+use super::{Estimate, MAX_BACKLOG, Motion, OdometryCounts, OdometryFrame, Outcome, Overlay};
+use crate::geometry::{Pinhole, Pixel, Pose, scale_motion};
+use crate::worker::Worker;
 
 /// Alignment has failed below this agreement.
 const MIN_AGREEMENT: f32 = 0.45;
@@ -70,7 +70,7 @@ impl Tracker {
     pub fn new(with_lines: bool) -> Result<Self> {
         let mut mapper = Mapper::new(with_lines);
         Ok(Self {
-            mapper: Worker::spawn("mapping", move |job| mapper.process(job))?,
+            mapper: Worker::spawn("mapping", MAX_BACKLOG, move |job| mapper.process(job))?,
             reference: None,
             fresh_agreement: None,
             mapping_due: None,
@@ -165,7 +165,7 @@ impl Tracker {
             gain: frame_from_last.log_gain.exp(),
             offset: frame_from_last.offset_grey / f64::from(WHITE),
         };
-        let overlay = overlay(reference, &frame_from_reference, &Lens::new(frame.pyramid.level(0).0));
+        let overlay = overlay(reference, &frame_from_reference, &Pinhole::new(frame.pyramid.level(0).0));
         let change = view_change(reference, &frame_from_reference, &images[0].lens);
         let pace = view_change(reference, &frame_from_last, &images[0].lens);
         let has_faded =
@@ -224,7 +224,7 @@ impl Tracker {
 }
 
 /// The weighted sum of image motion, parallax and change of exposure. A keyframe is due at 1.
-fn view_change(reference: &Reference, frame_from_reference: &View, lens: &Lens) -> f32 {
+fn view_change(reference: &Reference, frame_from_reference: &View, lens: &Pinhole) -> f32 {
     let full = Warp::new(frame_from_reference);
     let mut unturned = full;
     unturned.rotation = Matrix3::identity();
@@ -239,7 +239,7 @@ fn view_change(reference: &Reference, frame_from_reference: &View, lens: &Lens) 
         + frame_from_reference.log_gain.abs() as f32 / KEYFRAME_LOG_GAIN
 }
 
-fn overlay(reference: &Reference, frame_from_reference: &View, lens: &Lens) -> Overlay {
+fn overlay(reference: &Reference, frame_from_reference: &View, lens: &Pinhole) -> Overlay {
     let warp = Warp::new(frame_from_reference);
     let share = |pixel: Pixel| [(pixel.x + 0.5) / lens.width as f32, (pixel.y + 0.5) / lens.height as f32];
     let points = reference.points.iter().filter_map(|mark| mark.project(&warp, lens));

@@ -4,7 +4,7 @@ use anyhow::Result;
 use nalgebra::{Rotation3, UnitQuaternion, Vector3};
 
 use crate::geometry::{Frame, Pose};
-use crate::gpu::{FrameImages, Gpu, unpack_normal};
+use crate::gpu::{FrameImages, Gpu};
 use crate::preprocess::up_from_normals;
 use crate::tracking::{LossReason, Tracking};
 
@@ -28,7 +28,7 @@ pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Trac
     // A coarse level's normals are the least noisy.
     let level = &images.levels[images.levels.len().saturating_sub(2)];
     let texels = images.texels.download(gpu, level.offset as u32 + level.camera.pixel_count())?;
-    let normals: Vec<_> = texels[level.offset..].iter().filter_map(|texel| unpack_normal(texel.normal)).collect();
+    let normals: Vec<_> = texels[level.offset..].iter().filter_map(|texel| Some(texel.normal()?.cast())).collect();
     if (normals.len() as f64) < MIN_SURFACE_SHARE * f64::from(level.camera.pixel_count()) {
         return Ok(Tracking::Lost(LossReason::NoDepth));
     }

@@ -5,21 +5,20 @@ use std::time::Duration;
 
 use anyhow::Result;
 
-use crate::geometry::{Frame, Pose, Pyramid, Texel};
-use crate::gpu::{Commands, FrameImages, Gpu, Readback};
+use crate::geometry::{Frame, Pose, Pyramid};
+use crate::gpu::{Commands, FrameImages, Gpu};
 use crate::odometry::{Odometry, OdometryCounts, OdometryFrame, OdometrySettings, Outcome, Overlay, Selector};
 
-/// The odometry as the frame loop sees it: `request`, a wait, `locate`, then `correct`.
+/// The odometry as the frame loop sees it: `request`, a wait, `submit`, `pose` if that is wanted, then `settle`.
 pub struct Guide {
     odometry: Odometry,
     selector: Selector,
-    texels: Readback<Texel>,
     /// The scan's pose for the frame that the odometry measures from.
     anchor: Option<Pose>,
     /// The scan's motion into that frame.
     last_motion: Option<Pose>,
-    /// Whether the odometry will measure from the frame that it has just been given.
-    has_moved_on: bool,
+    /// Of the frame in hand, once it has been waited for.
+    outcome: Option<Outcome>,
     pub overlay: Overlay,
     pub counts: OdometryCounts,
     pub tracking_time: Duration,
@@ -32,37 +31,45 @@ impl Guide {
         Ok(Some(Self {
             odometry,
             selector: Selector::new(gpu, images)?,
-            texels: Readback::new(gpu, images.texels.capacity()),
             anchor: None,
             last_motion: None,
-            has_moved_on: false,
+            outcome: None,
             overlay: Overlay::default(),
             counts: OdometryCounts::default(),
             tracking_time: Duration::ZERO,
         }))
     }
 
-    /// Records the point selection, and the read-back of a preprocessed frame.
+    /// Records the point selection for a preprocessed frame.
     pub fn request(&mut self, commands: &mut Commands, images: &FrameImages) {
         self.selector.run(commands, images);
-        self.texels.request(commands, &images.texels);
     }
 
-    /// The frame's world-from-camera pose by the odometry alone, if it has one.
-    pub fn locate(&mut self, frame: &Frame, images: &FrameImages) -> Result<Option<Pose>> {
-        self.odometry.submit(OdometryFrame {
-            stamp_s: frame.stamp_s,
-            pyramid: Arc::new(Pyramid { levels: images.levels.clone(), texels: self.texels.read(<[Texel]>::to_vec)? }),
-            peaks: self.selector.read()?,
-            exposure_s: frame.exposure_s,
-            last_motion: self.last_motion.take(),
-        })?;
-        let estimate = self.odometry.receive()?;
-        (self.overlay, self.counts) = (estimate.overlay, estimate.counts);
-        self.tracking_time += estimate.tracking_time;
-        self.has_moved_on = estimate.outcome != Outcome::Lost;
-        let Outcome::Tracked(motion) = estimate.outcome else { return Ok(None) };
+    /// Hands the frame to the odometry's thread.
+    pub fn submit(&mut self, frame: &Frame, pyramid: Arc<Pyramid>) -> Result<()> {
+        let (stamp_s, exposure_s, last_motion) = (frame.stamp_s, frame.exposure_s, self.last_motion.take());
+        self.odometry.submit(OdometryFrame { stamp_s, pyramid, peaks: self.selector.read()?, exposure_s, last_motion })
+    }
+
+    /// Waits for the frame's world-from-camera pose by the odometry alone, if it has one.
+    pub fn pose(&mut self) -> Result<Option<Pose>> {
+        if self.outcome.is_none() {
+            let estimate = self.odometry.receive()?;
+            (self.outcome, self.overlay, self.counts) = (Some(estimate.outcome), estimate.overlay, estimate.counts);
+            self.tracking_time += estimate.tracking_time;
+        }
+        let Some(Outcome::Tracked(motion)) = &self.outcome else { return Ok(None) };
         Ok(self.anchor.map(|anchor| anchor * motion.previous_from_current))
+    }
+
+    /// Takes the pose that the scan has settled on for that frame.
+    pub fn settle(&mut self, world_from_camera: Option<Pose>) -> Result<()> {
+        self.pose()?;
+        if self.outcome.take() != Some(Outcome::Lost) {
+            self.last_motion = self.anchor.zip(world_from_camera).map(|(anchor, pose)| anchor.inv_mul(&pose));
+            self.anchor = world_from_camera;
+        }
+        Ok(())
     }
 
     /// The scan has moved on without the odometry.
@@ -70,11 +77,8 @@ impl Guide {
         (self.anchor, self.last_motion) = (None, None);
     }
 
-    /// Takes the pose that the scan has settled on for that frame.
-    pub fn correct(&mut self, world_from_camera: Option<Pose>) {
-        if self.has_moved_on {
-            self.last_motion = self.anchor.zip(world_from_camera).map(|(anchor, pose)| anchor.inv_mul(&pose));
-            self.anchor = world_from_camera;
-        }
+    /// The world around the camera has been corrected.
+    pub fn shift(&mut self, new_from_old: &Pose) {
+        self.anchor = self.anchor.map(|anchor| new_from_old * anchor);
     }
 }

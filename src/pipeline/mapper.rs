@@ -7,6 +7,18 @@ use crate::geometry::{Level, Pose};
 use crate::gpu::{Commands, FrameImages, Gpu, ModelView, StageTimer};
 use crate::volume::{Fusion, Outcome, PlaneFinder, Raycast, View, Volume};
 
+/// What comes after a fusion.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Afterwards {
+    /// A frame may be tracked against it, so the model is rendered from there.
+    Track,
+    /// More fusions. Only finding planes needs the model rendered then, and that can skip some.
+    Fuse,
+}
+
+/// Where only planes need the ray cast, one fusion in this many has one. Blocks are reviewed in even periods.
+const FUSIONS_PER_RAYCAST: u32 = 3;
+
 /// Fuses frames and predicts what the camera will see. Its work is not waited for until the next frame's is.
 pub struct Mapper {
     volume: Volume,
@@ -14,6 +26,8 @@ pub struct Mapper {
     fusion: Fusion,
     raycast: Raycast,
     planes: Option<PlaneFinder>,
+    /// Whether the last fusion has a ray cast.
+    renders: bool,
 }
 
 impl Mapper {
@@ -32,6 +46,7 @@ impl Mapper {
             fusion: Fusion::new(gpu, camera, settings.volume.voxel_m)?,
             raycast: Raycast::new(gpu, model_camera)?,
             planes: settings.volume.planes.then(|| PlaneFinder::new(gpu, model_camera)).transpose()?,
+            renders: true,
         })
     }
 
@@ -52,8 +67,17 @@ impl Mapper {
         self.volume.has_left_out_blocks
     }
 
-    /// Adds a frame to the model, and renders the model from there.
-    pub fn fuse(&mut self, commands: &mut Commands, images: &FrameImages, pose: &Pose, sharpness: f64) -> Result<()> {
+    /// Adds a frame to the model.
+    pub fn fuse(
+        &mut self,
+        commands: &mut Commands,
+        images: &FrameImages,
+        pose: &Pose,
+        sharpness: f64,
+        afterwards: Afterwards,
+    ) -> Result<()> {
+        self.renders = afterwards == Afterwards::Track
+            || self.volume.fusions().is_multiple_of(crate::global::tune!("fr", FUSIONS_PER_RAYCAST) as u32);
         self.view.aim(commands.gpu(), &self.volume, pose)?;
         self.fusion.take_frame(commands.stage("integrate"), &self.view, images, sharpness);
         self.integrate_and_render(commands)
@@ -75,7 +99,7 @@ impl Mapper {
             return Ok(Outcome::Fused);
         }
         let outcome = self.fusion.settle(gpu, &mut self.volume)?;
-        if let Some(planes) = &mut self.planes {
+        if let Some(planes) = self.planes.as_mut().filter(|_| self.renders) {
             planes.settle(gpu, &mut self.volume, &self.view, outcome == Outcome::Fused)?;
         }
         if outcome == Outcome::Fused {
@@ -104,11 +128,13 @@ impl Mapper {
     }
 
     fn integrate_and_render(&mut self, commands: &mut Commands) -> Result<()> {
-        let Self { volume, view, fusion, raycast, planes } = self;
+        let Self { volume, view, fusion, raycast, planes, renders } = self;
         view.make_room(commands.gpu(), volume, fusion.expected_blocks())?;
         fusion.integrate(commands, volume, view);
-        raycast.run(commands.stage("raycast"), volume, view);
-        if let Some(planes) = planes {
+        if *renders {
+            raycast.run(commands.stage("raycast"), volume, view);
+        }
+        if let Some(planes) = planes.as_mut().filter(|_| *renders) {
             planes.run(commands.stage("planes"), volume, view, fusion, raycast.model());
         }
         Ok(())

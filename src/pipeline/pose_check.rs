@@ -2,7 +2,7 @@
 
 use nalgebra::{Point3, UnitQuaternion, Vector2, Vector3};
 
-use crate::geometry::{Calibration, Camera, DepthImage, Pose};
+use crate::geometry::{Calibration, Camera, DepthImage, Pose, is_reading};
 
 /// Frames this many apart are compared: far enough for a wrong motion to show, and near enough to overlap.
 const FRAMES_APART: usize = 5;
@@ -87,7 +87,7 @@ impl PoseCheck {
 
     fn depth_m(&self, depth: &DepthImage, x: u32, y: u32) -> Option<f64> {
         let units = depth.get_pixel_checked(x, y)?[0];
-        (1..u16::MAX).contains(&units).then(|| f64::from(units) / self.units_per_m)
+        is_reading(units).then(|| f64::from(units) / self.units_per_m)
     }
 
     fn samples(&self, depth: &DepthImage) -> Vec<Point3<f64>> {

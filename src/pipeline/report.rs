@@ -32,6 +32,8 @@ pub struct Report {
     /// The area that `mesh.fill_holes` has added to the mesh.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filled_m2: Option<f64>,
+    pub loops: usize,
+    pub relocalisations: usize,
 }
 
 /// The depth image's model.
@@ -98,6 +100,8 @@ impl Report {
             odometry: OdometryCounts::default(),
             planes: Vec::new(),
             filled_m2: None,
+            loops: 0,
+            relocalisations: 0,
         }
     }
 }

@@ -10,8 +10,8 @@ use anyhow::{Context, Result, ensure};
 use super::broadcast::Broadcast;
 use super::outputs::Outputs;
 use super::pose_check::PoseCheck;
-use super::{Report, Scanner};
-use crate::geometry::{DepthImage, Frame};
+use super::{Rebuilding, Report, Scanner};
+use crate::geometry::{DepthImage, Frame, is_reading};
 use crate::input::Input;
 use crate::scan::{Contents, Miss};
 use crate::tracking::Tracking;
@@ -22,6 +22,8 @@ pub(crate) use opening::{Request, Sequel};
 
 /// A camera whose clock has started again goes on this long after the scan's last pose.
 const RESUMED_GAP_S: f64 = 1.0;
+/// The finishing pass tells of its progress after this many frames.
+const FRAMES_PER_NOTICE: usize = 16;
 const FULL_DISK_WAIT: Duration = Duration::from_millis(100);
 
 /// Where the camera's poses come from.
@@ -47,6 +49,8 @@ pub(crate) enum Step {
 /// The parts of saving a result, in their order.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum SaveStep {
+    /// With the share of it that is done.
+    Finishing(f32),
     Meshing,
     Joining,
     Writing,
@@ -107,9 +111,14 @@ impl Run {
         &mut self.scanner
     }
 
-    /// How many of how many kept frames are in the model again, until all are.
-    pub(crate) fn rebuild_progress(&self) -> Option<(usize, usize)> {
+    /// None once the model is whole.
+    pub(crate) fn rebuild_progress(&self) -> Option<Rebuilding> {
         self.scanner.rebuild_progress()
+    }
+
+    /// Starts the finishing pass, if one is due. It goes on as a rebuild does.
+    pub(crate) fn begin_finish(&mut self) -> Result<()> {
+        self.timed(|run| run.scanner.begin_finish())
     }
 
     pub(crate) fn rebuild_next(&mut self) -> Result<()> {
@@ -226,8 +235,14 @@ impl Run {
     /// Writes what has been fused so far to `folder`. An empty mesh is an error, and leaves the folder as it was.
     pub(crate) fn save(&mut self, folder: &Path, mut begins: impl FnMut(SaveStep)) -> Result<Summary> {
         let start = Instant::now();
+        self.scanner.begin_finish()?;
+        while let Some(progress) = self.scanner.rebuild_progress() {
+            if progress.done.is_multiple_of(FRAMES_PER_NOTICE) {
+                begins(SaveStep::Finishing(progress.share()));
+            }
+            self.scanner.rebuild_next()?;
+        }
         begins(SaveStep::Meshing);
-        self.scanner.finish_rebuild()?;
         self.scanner.remesh(None)?;
         begins(SaveStep::Joining);
         let Outputs { mesh, trajectory, mut report } = self.scanner.outputs()?;
@@ -284,7 +299,7 @@ impl Run {
 }
 
 fn median_reading(depth: &DepthImage) -> Option<u16> {
-    let mut readings: Vec<u16> = depth.iter().copied().filter(|reading| (1..u16::MAX).contains(reading)).collect();
+    let mut readings: Vec<u16> = depth.iter().copied().filter(|&units| is_reading(units)).collect();
     let middle = readings.len() / 2;
     (!readings.is_empty()).then(|| *readings.select_nth_unstable(middle).1)
 }

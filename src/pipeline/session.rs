@@ -1,5 +1,6 @@
 //! The pipeline on a thread of its own: it takes commands and emits events.
 
+mod course;
 mod keeping;
 
 use std::collections::BTreeMap;
@@ -13,7 +14,7 @@ use anyhow::{Context, Error, Result, ensure};
 
 use super::preview::{LiveMesh, Pictures, Preview};
 use super::surveying::Scanned;
-use super::{PoseSource, Request, Run, SaveStep, Settings, Step, Summary};
+use super::{PoseSource, Rebuilding, Request, Run, SaveStep, Settings, Step, Summary};
 use crate::geometry::Calibration;
 use crate::gpu::Gpu;
 use crate::input::{Description, Feed, InputOptions};
@@ -21,7 +22,8 @@ use crate::scan::Workspace;
 use crate::tracking::Fit;
 use keeping::DiskGauge;
 
-pub(crate) use keeping::{Course, Disk};
+pub(crate) use course::Course;
+pub(crate) use keeping::Disk;
 
 /// A pause this long is taken as a wish to look at the model, and the full mesh is made.
 const REST_BEFORE_FULL_MESH: Duration = Duration::from_millis(400);
@@ -82,8 +84,10 @@ pub(crate) enum Event {
     },
     /// The scan has been reopened or undone, and the model is empty.
     Rewound(Course),
-    /// How many of how many kept frames are in the model again. None once all are.
-    Rebuilding(Option<(usize, usize)>),
+    /// A loop has been closed, or the poses have been refined.
+    Corrected(Course),
+    /// None once the model is whole again.
+    Rebuilding(Option<Rebuilding>),
     Disk(Disk),
     Frame(FrameStatus),
     Pictures(Pictures),
@@ -233,6 +237,8 @@ struct Scan<'a> {
     /// Set once between two frames, so that giving way slows a scan and never stops it.
     gives_way_until: Option<Instant>,
     has_frames: bool,
+    /// The scanner's [count](super::Scanner::correction_count) when the course was last sent.
+    shown_corrections: usize,
     owes_full_mesh: bool,
 }
 
@@ -261,6 +267,7 @@ impl<'a> Scan<'a> {
             last_frame_at: None,
             gives_way_until: None,
             has_frames: false,
+            shown_corrections: 0,
             owes_full_mesh: false,
         };
         scan.show_disk();
@@ -295,9 +302,12 @@ impl<'a> Scan<'a> {
         match (command, self.mode) {
             (Some(Command::Export(folder)), _) => {
                 let summary = self.run.save(&folder, |step| self.outlet.show(Event::Exporting(step)));
-                self.outlet.show(Event::Exported(summary.map(Box::new)));
                 self.last_frame_at = None;
                 self.run.input().feed().inspect(|feed| feed.pause());
+                // Saving has finished the scan, and the result must be told even if that cannot be shown.
+                let shown = if self.has_unshown_corrections() { self.rest(self.mode) } else { Ok(()) };
+                self.outlet.show(Event::Exported(summary.map(Box::new)));
+                shown?;
             }
             (Some(Command::CopyMesh), _) => self.outlet.show(Event::Copied(Box::new(self.run.scanner_mut().copy()?))),
             (Some(Command::Discard), _) => self.discard(),
@@ -337,12 +347,7 @@ impl<'a> Scan<'a> {
         }
         let now = Instant::now();
         let interval = self.last_frame_at.replace(now).map(|before| now - before);
-        let Some(step) = self.run.step()? else {
-            self.rest(Mode::Ended)?;
-            ensure!(self.has_surface()?, "nothing was fused: {}", self.run.why_empty());
-            self.outlet.show(Event::Finished);
-            return Ok(());
-        };
+        let Some(step) = self.run.step()? else { return self.end() };
         self.has_frames |= matches!(step, Step::Scanned(_));
         if matches!(step, Step::Scanned(tracking) if tracking.pose().is_some()) {
             self.disk.count_last_pose(&self.run);
@@ -363,6 +368,20 @@ impl<'a> Scan<'a> {
         Ok(())
     }
 
+    /// At the input's end, and again after the finishing pass, which goes by as a rebuild.
+    fn end(&mut self) -> Result<()> {
+        self.run.begin_finish()?;
+        if let progress @ Some(_) = self.run.rebuild_progress() {
+            (self.mode, self.is_rebuilding) = (Mode::Ended, true);
+            self.outlet.show(Event::Rebuilding(progress));
+            return Ok(());
+        }
+        self.rest(Mode::Ended)?;
+        ensure!(self.has_surface()?, "nothing was fused: {}", self.run.why_empty());
+        self.outlet.show(Event::Finished);
+        Ok(())
+    }
+
     /// Stops taking frames, with everything up to the last one on show.
     fn rest(&mut self, mode: Mode) -> Result<()> {
         (self.mode, self.last_frame_at, self.owes_full_mesh) = (mode, None, self.has_frames);
@@ -374,6 +393,10 @@ impl<'a> Scan<'a> {
         let scanner = self.run.scanner_mut();
         // A light mesh may miss a small surface.
         Ok(self.preview.quick_mesh(scanner)?.triangle_count > 0 || scanner.remesh(None)?.surface_blocks().count() > 0)
+    }
+
+    fn has_unshown_corrections(&self) -> bool {
+        self.shown_corrections != self.run.scanner().correction_count()
     }
 
     fn show_disk(&mut self) {
@@ -393,6 +416,10 @@ impl<'a> Scan<'a> {
         if warnings != self.warnings {
             self.warnings.clone_from(&warnings);
             self.outlet.note(Event::Warnings(warnings));
+        }
+        if self.has_unshown_corrections() {
+            self.shown_corrections = self.run.scanner().correction_count();
+            self.outlet.note(Event::Corrected(Course::of(self.run.scanner())));
         }
         if self.has_frames {
             self.outlet.note(Event::Pictures(self.preview.pictures(self.run.scanner())?));

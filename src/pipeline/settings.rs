@@ -7,6 +7,7 @@ use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
+use crate::global::GlobalSettings;
 use crate::odometry::{OdometryMode, OdometrySettings};
 use crate::preprocess::SensorSettings;
 use crate::room::MeshSettings;
@@ -29,6 +30,7 @@ pub(crate) struct Sections {
     pub tracking: TrackingSettings,
     pub volume: VolumeSettings,
     pub mesh: MeshSettings,
+    pub global: GlobalSettings,
 }
 
 impl Default for Settings {

@@ -120,6 +120,11 @@ impl Preprocess {
         })
     }
 
+    /// Takes a refined calibration of the same sensor. The ideal camera that images are brought into stays as it is.
+    pub fn recalibrate(&mut self, calibration: &Calibration) {
+        (self.calibration, self.images.readout_s) = (calibration.clone(), calibration.readout_s);
+    }
+
     /// The images of the last frame.
     pub fn images(&self) -> &FrameImages {
         &self.images

@@ -130,6 +130,11 @@ impl Contents {
         self.calibration = snapshot.calibration.clone();
     }
 
+    /// The images of the frame at a place in the trajectory, if they were kept.
+    pub fn kept_at(&self, pose_index: usize) -> Option<&KeptFrame> {
+        self.kept.get(self.kept.binary_search_by_key(&pose_index, |kept| kept.pose_index).ok()?)
+    }
+
     /// How many frames of a recording are still to be read. None for a live source.
     pub fn frames_left(&self) -> Option<usize> {
         self.source.end_frame.map(|end| end.saturating_sub(self.next_input_index))

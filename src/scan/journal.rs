@@ -138,7 +138,6 @@ impl Journal {
     }
 
     /// Replaces every pose so far, and the calibration. The trajectory must have the same frames as before.
-    #[allow(dead_code)]
     pub fn correct(&mut self, trajectory: Trajectory, calibration: Calibration) {
         assert_eq!(trajectory.poses.len(), self.contents.grades.len(), "a correction has a pose for each frame");
         (self.contents.trajectory, self.contents.calibration) = (trajectory, calibration);
@@ -150,6 +149,13 @@ impl Journal {
         if let Some(from_s) = self.contents.start_of_last(span_s) {
             self.append(Record::Undo { from_s }, None);
         }
+    }
+
+    /// Whether its last saved result has all of its frames.
+    pub fn is_saved_whole(&self) -> bool {
+        let last_stamp_s = |trajectory: &Trajectory| trajectory.poses.last().map(|pose| pose.stamp_s);
+        let saved = Snapshot::read(&self.files.saved()).ok().flatten();
+        saved.is_some_and(|saved| last_stamp_s(&saved.trajectory) == last_stamp_s(&self.contents.trajectory))
     }
 
     /// Has the scan removed from the disk when this is dropped.

@@ -20,7 +20,6 @@ pub(crate) use contents::{Contents, KeptFrame};
 pub(crate) use folder::{Folder, holds_live_scan, is_in, none_in, peek};
 pub(crate) use journal::Journal;
 pub(crate) use record::{Grade, Miss, Source};
-#[allow(unused_imports)]
 pub(crate) use saved::{SavedFrame, SavedScan};
 pub(crate) use stored_frame::{StoredFrame, read_ahead};
 pub(crate) use workspace::{Unfinished, Workspace};

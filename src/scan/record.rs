@@ -17,6 +17,8 @@ pub(crate) enum Grade {
     Poor,
     /// It came from `--poses`, or from a library's user.
     Given,
+    /// A good one, at which a lost camera was found again.
+    Found,
 }
 
 /// Why a frame has no pose.
@@ -122,7 +124,7 @@ impl Record {
                 Self::Source(Box::new(Source { given_poses, ..source }))
             }
             [b'T'] => Self::Tracked {
-                grade: one_of(&mut bytes, [Grade::Good, Grade::Poor, Grade::Given])?,
+                grade: one_of(&mut bytes, [Grade::Good, Grade::Poor, Grade::Given, Grade::Found])?,
                 input_index: bytes.u64()?.try_into()?,
                 pose: bytes.stamped()?,
             },
@@ -137,7 +139,7 @@ impl Record {
     }
 }
 
-fn one_of<T: Copy>(bytes: &mut Bytes, choices: [T; 3]) -> Result<T> {
+fn one_of<T: Copy, const N: usize>(bytes: &mut Bytes, choices: [T; N]) -> Result<T> {
     let [index @ 0..3] = bytes.array()? else { bail!("a frame's outcome is not a known one") };
     Ok(choices[usize::from(index)])
 }

@@ -1,5 +1,4 @@
 //! A scan as it stood when its mesh was saved. Reading it takes no lock, and the scan may go on meanwhile.
-#![allow(dead_code)]
 
 use std::path::Path;
 
@@ -10,17 +9,16 @@ use super::contents::{Contents, KeptFrame};
 use super::folder::{Files, none_in};
 use super::log::Log;
 use super::snapshot::Snapshot;
-use crate::geometry::{Calibration, Pose, Trajectory, Velocity};
+use crate::geometry::{Calibration, Pose, Velocity};
 
 /// Everything in it is in the world of mesh.ply.
 pub(crate) struct SavedScan {
     pub calibration: Calibration,
     /// Its stamps are in seconds, even where trajectory.txt has frame numbers.
-    pub trajectory: Trajectory,
+    #[cfg(test)]
+    pub trajectory: crate::geometry::Trajectory,
     /// Those that were fused, the earliest first.
     pub frames: Vec<SavedFrame>,
-    /// As a settings file.
-    pub settings: String,
 }
 
 #[derive(Clone)]
@@ -37,7 +35,7 @@ impl SavedScan {
         for files in &all {
             let Some(saved) = Snapshot::read(&files.saved())? else { continue };
             let read = Contents::read(&Log::open(&files.log())?, saved.log_len, Some(&saved))?;
-            let (Contents { calibration, trajectory, kept, settings, .. }, _) =
+            let (Contents { calibration, trajectory, kept, .. }, _) =
                 read.with_context(|| format!("{} is cut short; scan its input again", files.log().display()))?;
             let frame = |KeptFrame { pose_index, images }| SavedFrame {
                 stamp_s: trajectory.poses[pose_index].stamp_s,
@@ -46,7 +44,12 @@ impl SavedScan {
                 images,
             };
             let frames = kept.into_iter().map(frame).collect();
-            return Ok(Self { calibration, trajectory, frames, settings });
+            return Ok(Self {
+                calibration,
+                #[cfg(test)]
+                trajectory,
+                frames,
+            });
         }
         if !all.is_empty() {
             bail!("the scan in {0} is unfinished; run `plumbline reconstruct --out {0} --resume`", folder.display());

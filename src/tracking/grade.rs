@@ -9,6 +9,8 @@ const GOOD: (f64, f64) = (0.2, 0.6);
 const POOR: (f64, f64) = (0.1, 0.4);
 /// With this much agreement, no other start is tried.
 const SURE_AGREEMENT: f64 = 0.75;
+/// Below this [`Fit::depth_constraint`], shaders/tracking/solve.wgsl leaves a direction to the odometry.
+const MIN_CONSTRAINT: f64 = 0.0015;
 /// How long after the last good frame the odometry may overrule a model that disagrees, and start a new part of it.
 const MAX_OVERRULE_S: f64 = 0.5;
 const MAX_BRIDGE_S: f64 = 3.0;
@@ -94,6 +96,11 @@ impl Fit {
             Tracking::Good(_) => self.agreement >= SURE_AGREEMENT && !expected.is_far_ahead(),
             other => other == Tracking::Lost(LossReason::NoDepth),
         }
+    }
+
+    /// Whether it needs nothing from the odometry: it is good, and shape holds it in every direction.
+    pub fn stands_alone(&self) -> bool {
+        matches!(self.grade(), Tracking::Good(_)) && self.depth_constraint >= MIN_CONSTRAINT
     }
 
     pub fn grade(&self) -> Tracking {

@@ -39,6 +39,11 @@ pub struct Start {
 }
 
 impl Prediction {
+    /// The start that needs no odometry.
+    pub fn start(&self) -> Start {
+        Start { world_from_camera: self.world_from_camera, is_measured: false }
+    }
+
     /// The poses worth aligning from, the likeliest first.
     pub fn starts(&self, guided: Option<Pose>) -> impl Iterator<Item = Start> {
         let at_rest = Some(self.last_pose).filter(|pose| *pose != self.world_from_camera);
@@ -59,11 +64,6 @@ impl Motion {
         Self { world_from_camera, stamp_s, velocity, usual_interval_s: USUAL_INTERVAL_S, is_lost: false }
     }
 
-    /// The last pose.
-    pub fn world_from_camera(&self) -> Pose {
-        self.world_from_camera
-    }
-
     pub fn velocity(&self) -> Velocity {
         self.velocity
     }
@@ -78,6 +78,11 @@ impl Motion {
                 (stamped_s - self.usual_interval_s) * if self.is_jitter(stamped_s) { 0.05 } else { 0.2 };
         }
         (self.world_from_camera, self.stamp_s, self.is_lost) = (world_from_camera, stamp_s, false);
+    }
+
+    /// The world around the camera has been corrected.
+    pub fn shift(&mut self, new_from_old: &Pose) {
+        self.world_from_camera = new_from_old * self.world_from_camera;
     }
 
     /// Goes back to a pose that can be trusted, and forgets the velocity.

@@ -157,7 +157,7 @@ impl Tracker {
                 );
                 if let Some((fold, folded)) = &mut self.fold {
                     let vectors = size_of::<Sums>() as u32 / 16;
-                    fold.run(commands, &[sums, folded], Over::Items(FOLDED * vectors));
+                    fold.run(commands, &[sums, folded, stage, &self.alignment], Over::Items(FOLDED * vectors));
                     sums = folded;
                 }
                 self.solve.run(commands, &[stage, &self.prior, sums, &self.alignment], Over::Groups(1));

@@ -8,6 +8,8 @@ use crate::gpu::{Buffer, Commands, Gpu};
 
 /// The index reaches this many columns past the scan when it grows, and grows when half of that is left.
 const MARGIN: i32 = 8;
+/// Enough for a square of 460 m at 1 cm voxels. A card would allow far more to poses that are in the wrong unit.
+const MAX_BYTES: u64 = 128 << 20;
 
 /// A rectangle of columns of blocks, from `first` up to but not including `end`.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,7 +56,7 @@ impl Index {
         let Some(new) = with_margin(MARGIN).filter(|_| with_margin(MARGIN / 2) != self.columns) else { return Ok(()) };
         let count = new.size().cast::<u64>().product();
         ensure!(
-            4 * count <= gpu.max_binding_bytes(),
+            4 * count <= gpu.max_binding_bytes().min(MAX_BYTES),
             "the scan spans {} by {} blocks, too far for its index; check that the poses are in metres",
             new.size().x,
             new.size().y

@@ -24,4 +24,4 @@ pub use raycast::Raycast;
 pub use settings::{Budget, VolumeSettings};
 pub use skip_list::Volume;
 pub use statistics::VolumeStatistics;
-pub use view::{MAX_DISTANCE_FROM_ORIGIN_M, View};
+pub use view::{MAX_DISTANCE_FROM_ORIGIN_M, View, check_reach};

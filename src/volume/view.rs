@@ -76,11 +76,7 @@ impl View {
     /// Moves the camera, for the whole of the next submission.
     pub fn aim(&mut self, gpu: &Gpu, volume: &Volume, world_from_camera: &Pose) -> Result<()> {
         let position_m = world_from_camera.translation.vector;
-        ensure!(
-            position_m.norm() < MAX_DISTANCE_FROM_ORIGIN_M && world_from_camera.rotation.norm().is_finite(),
-            "a pose lies {:.0} m from the origin; poses must be in metres and within {MAX_DISTANCE_FROM_ORIGIN_M} m",
-            position_m.norm()
-        );
+        check_reach(world_from_camera)?;
         let [low, high] = corner_rays(&self.camera);
         let far_m = self.depth_m.end + volume.block_m();
         let corners_m = [(low.x, low.y), (high.x, low.y), (low.x, high.y), (high.x, high.y)]
@@ -160,4 +156,15 @@ impl View {
 /// The rays just outside the image's top left and bottom right corners.
 fn corner_rays(camera: &Camera) -> [Vector3<f64>; 2] {
     [Vector2::repeat(-1.0), Vector2::from(camera.size()).cast()].map(|pixel| camera.ray(pixel))
+}
+
+/// Refuses a pose that the volume cannot be seen from.
+pub fn check_reach(world_from_camera: &Pose) -> Result<()> {
+    let position_m = world_from_camera.translation.vector;
+    ensure!(
+        position_m.norm() < MAX_DISTANCE_FROM_ORIGIN_M && world_from_camera.rotation.norm().is_finite(),
+        "a pose lies {:.0} m from the origin; poses must be in metres and within {MAX_DISTANCE_FROM_ORIGIN_M} m",
+        position_m.norm()
+    );
+    Ok(())
 }

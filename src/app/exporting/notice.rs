@@ -24,9 +24,10 @@ pub fn show(ui: &mut Ui, scan: &mut Scan) {
         let is_dismissed = match (scan.export, &scan.model, &scan.exported) {
             (Some(step), ..) => {
                 let (doing, share) = match step {
-                    SaveStep::Meshing => ("Step 1 of 3: finding the surface", 0.1),
-                    SaveStep::Joining => ("Step 2 of 3: joining it into one mesh", 0.5),
-                    SaveStep::Writing => ("Step 3 of 3: writing the files", 0.8),
+                    SaveStep::Finishing(share) => ("Refining the poses and fusing afresh", 0.7 * share),
+                    SaveStep::Meshing => ("Finding the surface", 0.7),
+                    SaveStep::Joining => ("Joining it into one mesh", 0.8),
+                    SaveStep::Writing => ("Writing the files", 0.9),
                 };
                 return under_way(ui, "Exporting the mesh".into(), doing, share);
             }

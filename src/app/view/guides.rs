@@ -51,6 +51,14 @@ pub fn trajectory(painter: &Painter, projector: &Projector, stretches: &[Vec<Poi
     }
 }
 
+/// A line between the two places that each loop joins, with a dot at each, since they may be one place.
+pub fn loops(painter: &Painter, projector: &Projector, loops: &[[Point3<f64>; 2]], colour: Color32) {
+    for ends in loops.iter().filter_map(|ends_m| projector.segment(*ends_m)) {
+        painter.line_segment(ends, Stroke::new(1.2, colour));
+        painter.extend(ends.map(|end| Shape::circle_filled(end, 2.5, colour)));
+    }
+}
+
 pub fn frustum(painter: &Painter, projector: &Projector, camera: &Camera, world_from_camera: &Pose, colour: Color32) {
     let [right, bottom] = camera.size().map(f64::from);
     let corners_m = [(0.0, 0.0), (right, 0.0), (right, bottom), (0.0, bottom)]

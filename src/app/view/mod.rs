@@ -171,6 +171,7 @@ impl View {
         }
         painter.add(self.blitter.copy(rect, &canvas.colour));
         guides::trajectory(&painter, &projector, &scan.stretches, palette.trajectory);
+        guides::loops(&painter, &projector, &scan.loops, palette.good);
         if let (Some(camera), Some(pose)) = (scan.sensors.camera(), &scan.world_from_camera) {
             let colour = if scan.can_go_on() { palette.of_grip(scan.gauge.grip()) } else { palette.trajectory };
             guides::frustum(&painter, &projector, camera, pose, colour);

@@ -55,10 +55,7 @@ impl Chunk {
             Compression::None => return Ok(packed),
             Compression::Bzip2 => Box::new(bzip2::bufread::BzDecoder::new(&packed[..])),
             Compression::Lz4 => Box::new(lz4_flex::frame::FrameDecoder::new(&packed[..])),
-            Compression::Zstd => match ruzstd::decoding::StreamingDecoder::new(&packed[..]) {
-                Ok(decoder) => Box::new(decoder),
-                Err(_) => return Ok(Vec::new()),
-            },
+            Compression::Zstd => Box::new(zstd::stream::read::Decoder::with_buffer(&packed[..])?),
         };
         let mut bytes = Vec::new();
         let is_sound = decoder.take(self.unpacked_len + 1).read_to_end(&mut bytes).is_ok();

@@ -9,9 +9,9 @@ use half::f16;
 use nalgebra::{Vector2, Vector3};
 
 use super::features::{Features, Line, Point};
-use super::image::{Image, Pixel, WHITE};
+use super::image::{Image, WHITE};
 use super::segments::Segment;
-use crate::geometry::{Camera, Level, Pose, Pyramid, Texel};
+use crate::geometry::{Camera, Level, Pixel, Pose, Pyramid, Texel};
 
 const CAMERA: Camera = Camera::pinhole([160, 120], [140.0, 150.0, 78.0, 61.0]);
 

@@ -2,38 +2,16 @@
 
 use anyhow::Result;
 
-use super::{Event, Job, Mode, Scan};
-use crate::geometry::Pose;
+use super::{Course, Event, Job, Mode, Scan};
 use crate::gpu::Gpu;
 use crate::pipeline::preview::Preview;
 use crate::pipeline::{Request, Run, Sequel};
-use crate::scan::{self, Contents, Journal};
+use crate::scan::{self, Journal};
 use crate::{input, output};
 
 const UNDO_S: f64 = 10.0;
 /// What a second of scanning takes on the disk, until the scan has shown its own rate.
 const USUAL_BYTES_PER_S: f64 = 2e6;
-
-/// The scan so far, for a window that has not seen its frames go by.
-pub(crate) struct Course {
-    pub frames_done: usize,
-    pub frames_lost: usize,
-    /// The camera's poses, broken where it was lost.
-    pub stretches: Vec<Vec<Pose>>,
-}
-
-impl Course {
-    fn of(contents: &Contents) -> Self {
-        let mut stretches: Vec<Vec<Pose>> = Vec::new();
-        for (index, pose) in contents.trajectory.poses().iter().enumerate() {
-            match stretches.last_mut().filter(|_| !contents.follows_miss(index)) {
-                Some(stretch) => stretch.push(pose.world_from_camera),
-                None => stretches.push(vec![pose.world_from_camera]),
-            }
-        }
-        Self { frames_done: contents.frame_count(), frames_lost: contents.lost_count(), stretches }
-    }
-}
 
 #[derive(Clone, Default, PartialEq)]
 pub(crate) struct Disk {
@@ -97,7 +75,7 @@ impl Scan<'_> {
 
     pub(super) fn begin_rebuild(&mut self) {
         self.is_rebuilding = true;
-        self.outlet.note(Event::Rewound(Course::of(self.run.contents())));
+        self.outlet.note(Event::Rewound(Course::of(self.run.scanner())));
         self.outlet.show(Event::Rebuilding(self.run.rebuild_progress()));
     }
 
@@ -110,8 +88,16 @@ impl Scan<'_> {
         self.is_rebuilding = progress.is_some();
         self.outlet.note(Event::Rebuilding(progress));
         match progress {
+            // Until the finished model is whole, the old one is the better one to look at.
+            Some(progress) if progress.is_finishing => {
+                if self.preview.picture_pace.wait().is_zero() {
+                    self.preview.picture_pace.run(self.outlet.wake);
+                }
+                Ok(())
+            }
             Some(_) if self.preview.picture_pace.wait().is_zero() => self.show_progress(self.preview.is_mesh_due()),
             Some(_) => Ok(()),
+            None if self.mode == Mode::Ended => self.end(),
             None if self.run.input().frame_count() == Some(0) => self.advance(),
             None => self.rest(self.mode),
         }

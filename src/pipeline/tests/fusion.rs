@@ -3,7 +3,7 @@ use std::f64::consts::TAU;
 use nalgebra::Vector2;
 
 use super::*;
-use crate::gpu::unpack_normal;
+use crate::geometry::unpack_normal;
 
 const WALL: &str = "{ at_m = [1.553, 0, 0], size_m = [0.1, 40, 20] }";
 const BALL: &str = "{ kind = 'sphere', at_m = [0.013, -0.02, 0.03], size_m = [0.6, 0.6, 0.6], material = 'red' }";
@@ -125,7 +125,7 @@ fn the_ray_cast_finds_the_nearest_surface_and_its_normal() {
         let ray = model.camera.ray(Vector2::new(index % model.camera.width, index / model.camera.width).cast());
         let point_m = model.world_from_camera * Point3::from(ray * f64::from(hit.depth_m));
         let true_normal = if point_m.x > 1.0 { -Vector3::x() } else { point_m - Point3::new(0.013, -0.02, 0.03) };
-        let normal = model.world_from_camera * unpack_normal(hit.normal).unwrap();
+        let normal = model.world_from_camera * unpack_normal(hit.normal).unwrap().cast::<f64>();
         met += 1;
         accurate += usize::from(ball.distance_m(point_m.cast().into()) < 0.002 && normal.angle(&true_normal) < 0.2);
     }

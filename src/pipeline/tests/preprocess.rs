@@ -3,7 +3,7 @@ use nalgebra::Vector2;
 
 use super::*;
 use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pyramid, Velocity};
-use crate::gpu::{Commands, unpack_normal};
+use crate::gpu::Commands;
 use crate::preprocess::Preprocess;
 
 const CAMERA: Camera = Camera::pinhole([640, 480], [520.0, 522.0, 318.0, 245.0]);
@@ -42,7 +42,7 @@ fn every_level_has_a_tilted_planes_depth_and_normal() {
         for (camera, texels) in (0..4).map(|level| pyramid.level(level)) {
             for (pixel, index) in inner_pixels(camera, 1) {
                 assert!((f64::from(texels[index].depth_m) - depth_m(camera, pixel)).abs() < 1e-3);
-                assert!(unpack_normal(texels[index].normal).unwrap().angle(&normal).to_degrees() < 2.0);
+                assert!(texels[index].normal().unwrap().cast::<f64>().angle(&normal).to_degrees() < 2.0);
                 assert!(texels[index].intensity < 0.0);
             }
         }

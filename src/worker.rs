@@ -1,14 +1,11 @@
 //! A thread that answers requests in order.
 
-use std::sync::mpsc::{Receiver, SyncSender, channel, sync_channel};
+use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, channel, sync_channel};
 use std::thread::JoinHandle;
 
 use anyhow::{Context, Result, anyhow};
 
-/// Sending waits only when the thread is this many requests behind, which bounds the memory they hold.
-const MAX_BACKLOG: usize = 8;
-
-pub(super) struct Worker<Request, Answer> {
+pub(crate) struct Worker<Request, Answer> {
     name: &'static str,
     answers: Receiver<Answer>,
     /// Taken when the worker is dropped.
@@ -16,9 +13,14 @@ pub(super) struct Worker<Request, Answer> {
 }
 
 impl<Request: Send + 'static, Answer: Send + 'static> Worker<Request, Answer> {
-    /// Starts a thread that runs `work` on each request. A request need not have an answer.
-    pub fn spawn(name: &'static str, work: impl FnMut(Request) -> Option<Answer> + Send + 'static) -> Result<Self> {
-        let (requests, inbox) = sync_channel(MAX_BACKLOG);
+    /// Starts a thread that runs `work` on each request. A request need not have an answer. Sending waits only when the
+    /// thread is `max_backlog` requests behind, which bounds the memory that they hold.
+    pub fn spawn(
+        name: &'static str,
+        max_backlog: usize,
+        work: impl FnMut(Request) -> Option<Answer> + Send + 'static,
+    ) -> Result<Self> {
+        let (requests, inbox) = sync_channel(max_backlog);
         let (outbox, answers) = channel();
         let serve = move || _ = inbox.into_iter().filter_map(work).try_for_each(|answer| outbox.send(answer));
         let thread = std::thread::Builder::new()
@@ -37,8 +39,16 @@ impl<Request: Send + 'static, Answer: Send + 'static> Worker<Request, Answer> {
         self.answers.recv().map_err(|_| self.stopped())
     }
 
+    /// The next answer, if it is ready.
+    pub fn try_receive(&self) -> Result<Option<Answer>> {
+        match self.answers.try_recv() {
+            Err(TryRecvError::Disconnected) => Err(self.stopped()),
+            answer => Ok(answer.ok()),
+        }
+    }
+
     fn stopped(&self) -> anyhow::Error {
-        anyhow!("the {} thread has stopped; set odometry.mode=off to scan without it", self.name)
+        anyhow!("the {} thread has stopped, which is a fault in plumbline; --resume goes on with the scan", self.name)
     }
 }
 

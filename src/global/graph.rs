@@ -1,0 +1,156 @@
+//! Robust least squares over poses and links, by Gauss-Newton and a sparse Cholesky factorisation.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use nalgebra::{DMatrix, Matrix6, SMatrix};
+use nalgebra_sparse::factorization::CscCholesky;
+use nalgebra_sparse::{CooMatrix, CscMatrix};
+
+use super::link::{Link, adjoint, motion_of};
+use super::refinement::{Refinement, TERMS};
+use crate::geometry::Pose;
+
+/// A link strained beyond this, in squared standard deviations, counts less and less.
+const ROBUST_STRAIN: f64 = 12.0;
+/// What a pair of images says of the calibration by itself counts this much. Its pixels share their errors.
+const OWN_CALIBRATION_WEIGHT: f64 = 0.1;
+/// In metres and radians.
+const CONVERGED: f64 = 3e-4;
+/// Keeps a node that nothing holds where it is.
+const DAMPING: f64 = 1.0;
+
+/// One optimisation.
+pub struct Problem<'a> {
+    pub links: Vec<&'a Link>,
+    /// The nodes that may move.
+    pub free: Range<usize>,
+    /// Links that count in full on the first iteration, however strained: a new loop starts far from closed.
+    pub trusted: &'a [Link],
+    /// The standard deviation of each term of the refinement, if that is to be found too.
+    pub refinement_doubt: Option<Refinement>,
+    pub iterations: usize,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(links: impl Iterator<Item = &'a Link>, free: Range<usize>) -> Self {
+        Self { links: links.collect(), free, trusted: &[], refinement_doubt: None, iterations: 6 }
+    }
+
+    /// Moves the free nodes, and the refinement if it is free. Returns the standard deviation of each of its terms, or
+    /// none if the equations have no solution.
+    pub fn solve(&self, world_from_node: &mut [Pose], refinement: &mut Refinement) -> Option<Refinement> {
+        let (slots, mut precision) = (self.slots(), Refinement::zeros());
+        let slot_of = |node: usize| self.free.contains(&node).then(|| slots[node - self.free.start]);
+        for iteration in 0..self.iterations {
+            let mut equations = Equations::new(slots.len(), refinement, self.refinement_doubt.as_ref());
+            let links = self.links.iter().map(|&link| (link, true));
+            for (link, is_robust) in links.chain(self.trusted.iter().map(|link| (link, iteration > 0))) {
+                equations.add(link, is_robust, [link.source, link.target].map(slot_of), world_from_node, refinement);
+            }
+            let solution = equations.solve()?;
+            for (node, slot) in self.free.clone().zip(&slots) {
+                world_from_node[node] *= motion_of(&solution.fixed_view::<6, 1>(6 * slot, 0).into());
+            }
+            if self.refinement_doubt.is_some() {
+                *refinement += solution.fixed_view::<TERMS, 1>(6 * slots.len(), 0);
+                precision = solution.fixed_view::<TERMS, TERMS>(6 * slots.len(), 1).diagonal().map(f64::sqrt);
+            }
+            if solution.column(0).amax() < CONVERGED {
+                break;
+            }
+        }
+        Some(precision)
+    }
+
+    /// Each free node's place among the unknowns, in an order that keeps the factor sparse.
+    fn slots(&self) -> Vec<usize> {
+        let (count, first) = (self.free.len(), self.free.start);
+        let mut pattern = CooMatrix::new(count, count);
+        (0..count).for_each(|at| pattern.push(at, at, 1.0));
+        for link in self.links.iter().copied().chain(self.trusted) {
+            if self.free.contains(&link.source) && self.free.contains(&link.target) {
+                pattern.push(link.source - first, link.target - first, 1.0);
+            }
+        }
+        let pattern = CscMatrix::from(&pattern);
+        let order = || amd::order(count, pattern.col_offsets(), pattern.row_indices(), &amd::Control::default()).ok();
+        (count > 2).then(order).flatten().map_or_else(|| (0..count).collect(), |(_, places, _)| places)
+    }
+}
+
+/// The normal equations: six unknowns for each slot, and then the refinement's.
+struct Equations {
+    poses: BTreeMap<[usize; 2], Matrix6<f64>>,
+    /// The refinement's columns, if it is free.
+    border: Option<DMatrix<f64>>,
+    gradient: DMatrix<f64>,
+}
+
+impl Equations {
+    fn new(slots: usize, refinement: &Refinement, doubt: Option<&Refinement>) -> Self {
+        let size = 6 * slots + doubt.map_or(0, |_| TERMS);
+        let mut gradient = DMatrix::zeros(size, 1);
+        let border = doubt.map(|doubt| {
+            let (mut border, prior) = (DMatrix::zeros(size, TERMS), SMatrix::from_diagonal(&doubt.map(|d| d.powi(-2))));
+            add_at(&mut border, 6 * slots, prior);
+            add_at(&mut gradient, 6 * slots, prior * refinement);
+            border
+        });
+        let poses = (0..slots).map(|slot| ([slot, slot], Matrix6::from_diagonal_element(DAMPING))).collect();
+        Self { poses, border, gradient }
+    }
+
+    fn add(
+        &mut self,
+        link: &Link,
+        is_robust: bool,
+        slots: [Option<usize>; 2],
+        poses: &[Pose],
+        refinement: &Refinement,
+    ) {
+        let error = link.error(poses, refinement);
+        let weight = if is_robust { (1.0 + link.strain(&error) / ROBUST_STRAIN).recip() } else { 1.0 };
+        let information = link.information * weight;
+        let jacobians = [adjoint(&poses[link.target].inv_mul(&poses[link.source])), -Matrix6::identity()];
+        let sides = || slots.iter().zip(&jacobians).filter_map(|(slot, jacobian)| Some(((*slot)?, jacobian)));
+        for (row, left) in sides() {
+            let half = left.tr_mul(&information);
+            add_at(&mut self.gradient, 6 * row, half * error);
+            for (column, right) in sides() {
+                *self.poses.entry([row, column]).or_default() += half * right;
+            }
+            if let Some((border, on)) = self.border.as_mut().zip(link.calibration.as_ref()) {
+                add_at(border, 6 * row, -half * on.twist_per_term);
+            }
+        }
+        if let Some((border, on)) = self.border.as_mut().zip(link.calibration.as_ref()) {
+            let (start, half) = (border.nrows() - TERMS, on.twist_per_term.tr_mul(&information));
+            let slope = on.cost.gradient + on.cost.hessian * (refinement - on.measured_at);
+            let own = weight * OWN_CALIBRATION_WEIGHT;
+            add_at(border, start, half * on.twist_per_term + on.cost.hessian * own);
+            add_at(&mut self.gradient, start, slope * own - half * error);
+        }
+    }
+
+    /// The step, and beside it the refinement's columns of the covariance.
+    fn solve(self) -> Option<DMatrix<f64>> {
+        let size = self.gradient.nrows();
+        let (mut matrix, mut sides) = (CooMatrix::new(size, size), -self.gradient);
+        self.poses.iter().for_each(|([row, column], block)| matrix.push_matrix(6 * row, 6 * column, block));
+        if let Some(border) = &self.border {
+            matrix.push_matrix(0, size - TERMS, border);
+            matrix.push_matrix(size - TERMS, 0, &border.rows(0, size - TERMS).transpose());
+            sides.resize_horizontally_mut(1 + TERMS, 0.0);
+            sides.view_mut((size - TERMS, 1), (TERMS, TERMS)).fill_with_identity();
+        }
+        let solution = CscCholesky::factor(&CscMatrix::from(&matrix)).ok()?.solve(&sides);
+        solution.sum().is_finite().then_some(solution)
+    }
+}
+
+/// Adds a block to the rows of `whole` that begin at `row`.
+fn add_at<const R: usize, const C: usize>(whole: &mut DMatrix<f64>, row: usize, block: SMatrix<f64, R, C>) {
+    let mut part = whole.fixed_view_mut::<R, C>(row, 0);
+    part += block;
+}

@@ -1,0 +1,114 @@
+//! A frame's pyramid as the host reads it.
+
+use std::sync::Arc;
+
+use nalgebra::Vector3;
+
+use crate::geometry::{Pinhole, Pixel, Pyramid, Texel, Velocity, depth_noise_m};
+
+/// Nearer than this, a point counts as behind the camera.
+const MIN_DEPTH_M: f32 = 0.1;
+
+/// A preprocessed frame that is at hand in full.
+#[derive(Clone)]
+pub struct Shot {
+    pub pyramid: Arc<Pyramid>,
+    pub velocity: Velocity,
+}
+
+impl Shot {
+    /// A level of the pyramid, or the coarsest if there are not that many.
+    pub fn level(&self, index: usize) -> Image<'_> {
+        let (camera, texels) = self.pyramid.level(index.min(self.pyramid.levels.len() - 1));
+        Image { lens: Pinhole::new(camera), texels }
+    }
+
+    /// How far away the scene is.
+    pub fn mean_depth_m(&self) -> f64 {
+        let depths_m = self.coarsest().texels.iter().map(|texel| texel.depth_m).filter(|depth_m| *depth_m > 0.0);
+        f64::from(depths_m.clone().sum::<f32>() / depths_m.count().max(1) as f32).max(MIN_DEPTH_M.into())
+    }
+
+    pub fn coarsest(&self) -> Image<'_> {
+        self.level(usize::MAX)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Image<'a> {
+    pub lens: Pinhole,
+    pub texels: &'a [Texel],
+}
+
+impl Image<'_> {
+    /// Where a point is seen, if that is clear of the image's border.
+    #[inline(always)]
+    pub fn find(&self, point: Vector3<f32>) -> Option<Pixel> {
+        Some(self.lens.project(point)).filter(|pixel| point.z > MIN_DEPTH_M && self.lens.contains(*pixel, 1.0))
+    }
+
+    #[inline(always)]
+    pub fn at(&self, column: usize, row: usize) -> &Texel {
+        &self.texels[row * self.lens.width + column]
+    }
+
+    /// The texel nearest to a position within the image.
+    #[inline(always)]
+    pub fn nearest(&self, pixel: Pixel) -> &Texel {
+        self.at(whole(pixel.x + 0.5), whole(pixel.y + 0.5))
+    }
+
+    /// The surface's point at a texel, if it has depth.
+    #[inline(always)]
+    pub fn vertex(&self, column: usize, row: usize) -> Option<Vector3<f32>> {
+        let depth_m = self.at(column, row).depth_m;
+        (depth_m > 0.0).then(|| self.lens.ray(Pixel::new(column as f32, row as f32)) * depth_m)
+    }
+
+    /// The depth between four texels of one surface.
+    #[inline(always)]
+    pub fn depth_m(&self, pixel: Pixel) -> Option<f32> {
+        let (depth_m, least_m) = self.blend(pixel, |texel| texel.depth_m);
+        let step_m = 3.0 * depth_noise_m(depth_m) + 4.0 * depth_m / self.lens.fx;
+        (least_m > 0.0 && depth_m - least_m < step_m).then_some(depth_m)
+    }
+
+    #[inline(always)]
+    pub fn intensity(&self, pixel: Pixel) -> Option<f32> {
+        let (intensity, least) = self.blend(pixel, |texel| texel.intensity);
+        (least >= 0.0).then_some(intensity)
+    }
+
+    /// A bilinear sample, and the least of its four values.
+    #[inline(always)]
+    fn blend(&self, pixel: Pixel, field: impl Fn(&Texel) -> f32) -> (f32, f32) {
+        let (column, row, width) = (whole(pixel.x), whole(pixel.y), self.lens.width);
+        let texels = &self.texels[row * width + column..][..width + 2];
+        let [a, b, c, d] = [0, 1, width, width + 1].map(|offset| field(&texels[offset]));
+        let (right, down) = (pixel.x - column as i32 as f32, pixel.y - row as i32 as f32);
+        let (top, bottom) = (a + (b - a) * right, c + (d - c) * right);
+        (top + (bottom - top) * down, a.min(b).min(c.min(d)))
+    }
+}
+
+/// Casts between floats and unsigned words are several times slower than these.
+fn whole(coordinate_px: f32) -> usize {
+    coordinate_px as i32 as usize
+}
+
+/// A pyramid's coarsest level, which is all of its images that a keyframe keeps.
+pub struct Thumbnail {
+    lens: Pinhole,
+    texels: Vec<Texel>,
+}
+
+impl Thumbnail {
+    pub fn of(shot: &Shot) -> Self {
+        let Image { lens, texels } = shot.coarsest();
+        Self { lens, texels: texels.to_vec() }
+    }
+
+    pub fn image(&self) -> Image<'_> {
+        Image { lens: self.lens, texels: &self.texels }
+    }
+}

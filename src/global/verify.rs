@@ -1,0 +1,78 @@
+//! The dense check of a pose between two views: the environment measurement model of RGBDSLAM, with colour.
+
+use nalgebra::{Isometry3, Point3};
+
+use super::image::Image;
+use crate::geometry::{Pose, depth_noise_m};
+
+/// A point lies on a surface within this distance, plus the sensor's noise.
+const TOLERANCE_M: f32 = 0.015;
+/// Intensities that spread less than this are a blank surface, which neither confirms nor denies.
+const BLANK_CONTRAST: f32 = 0.02;
+
+/// What became of each view's points in the other.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Verdict {
+    points: f32,
+    /// On the other's surface.
+    inliers: f32,
+    /// In front of it, where the other saw through empty space.
+    outliers: f32,
+    /// Behind it, which a true pose allows.
+    occluded: f32,
+    /// The inliers' sums of a, b, a², b² and ab, for the intensities a and b in the two views.
+    moments: [f32; 5],
+}
+
+impl Verdict {
+    pub fn on(source: &Image, target: &Image, target_from_source: &Pose) -> Self {
+        let mut verdict = Self::default();
+        verdict.add(source, target, &target_from_source.cast(), false);
+        verdict.add(target, source, &target_from_source.inverse().cast(), true);
+        verdict
+    }
+
+    /// The share of all points that are inliers.
+    pub fn overlap(&self) -> f32 {
+        self.inliers / self.points.max(1.0)
+    }
+
+    /// The share of inliers among the points that could tell. Occluded ones count a little against, since a wrong
+    /// pose can hide any surface behind another.
+    pub fn agreement(&self) -> f32 {
+        self.inliers / (self.inliers + self.outliers + 0.1 * self.occluded).max(1.0)
+    }
+
+    /// The correlation of the inliers' intensities; near 1 where both are blank.
+    pub fn likeness(&self) -> f32 {
+        let [a, b, aa, bb, ab] = self.moments.map(|sum| sum / self.inliers.max(1.0));
+        let blank = BLANK_CONTRAST * BLANK_CONTRAST;
+        (ab - a * b + blank) / ((aa - a * a + blank) * (bb - b * b + blank)).sqrt()
+    }
+
+    fn add(&mut self, from: &Image, to: &Image, to_from_from: &Isometry3<f32>, is_reversed: bool) {
+        for (index, texel) in from.texels.iter().enumerate().filter(|(_, texel)| texel.is_within_surface()) {
+            let Some(vertex) = from.vertex(index % from.lens.width, index / from.lens.width) else { continue };
+            self.points += 1.0;
+            let point = (to_from_from * Point3::from(vertex)).coords;
+            let Some(pixel) = to.find(point) else { continue };
+            let (column, row) = ((pixel.x + 0.5) as usize, (pixel.y + 0.5) as usize);
+            let seen = to.at(column, row);
+            let Some((surface, normal)) = to.vertex(column, row).zip(seen.normal()) else { continue };
+            let (height_m, gap_m) = (normal.dot(&(point - surface)), point.z - surface.z);
+            let tolerance_m = TOLERANCE_M + 2.0 * (depth_noise_m(vertex.z) + depth_noise_m(surface.z));
+            if height_m.abs() < tolerance_m && gap_m.abs() < tolerance_m + 3.0 * point.z / to.lens.fx {
+                let mut pair =
+                    [texel.intensity, to.intensity(pixel).unwrap_or(seen.intensity)].map(|grey| grey.max(0.0));
+                pair.rotate_left(is_reversed.into());
+                let [a, b] = pair;
+                self.moments.iter_mut().zip([a, b, a * a, b * b, a * b]).for_each(|(sum, value)| *sum += value);
+                self.inliers += 1.0;
+            } else if gap_m < 0.0 {
+                self.outliers += 1.0;
+            } else {
+                self.occluded += 1.0;
+            }
+        }
+    }
+}

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
 use super::calibration;
@@ -140,6 +140,6 @@ impl Record {
 }
 
 fn one_of<T: Copy, const N: usize>(bytes: &mut Bytes, choices: [T; N]) -> Result<T> {
-    let [index @ 0..3] = bytes.array()? else { bail!("a frame's outcome is not a known one") };
-    Ok(choices[usize::from(index)])
+    let [index] = bytes.array()?;
+    choices.get(usize::from(index)).copied().context("a frame's outcome is not a known one")
 }

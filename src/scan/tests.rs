@@ -104,6 +104,21 @@ fn everything_comes_back_and_a_queued_frame_reads_as_it_will_from_the_disk() {
 }
 
 #[test]
+fn every_outcome_of_a_frame_comes_back() {
+    let grades = [Grade::Good, Grade::Poor, Grade::Given, Grade::Found];
+    let misses = [Miss::Lost, Miss::Unposed, Miss::Skipped];
+    let folder = TempDir::new().unwrap();
+    let mut journal = create(folder.path());
+    (0..).zip(grades).for_each(|(index, grade)| journal.add(pose(index), grade, Some(&frame(index))));
+    misses.into_iter().for_each(|miss| journal.add_miss(miss));
+    drop(journal);
+
+    let journal = open(folder.path()).unwrap();
+    assert_eq!(journal.contents().grades, grades);
+    assert_eq!(misses.map(|miss| journal.contents().missed_count(miss)), [1; 3]);
+}
+
+#[test]
 fn a_source_jpeg_is_kept_as_it_is_unless_the_image_was_changed() {
     let mut jpeg = std::io::Cursor::new(Vec::new());
     let mut random = fastrand::Rng::with_seed(1);

@@ -3,7 +3,8 @@
 /usr/bin/python3 benches/link.py board PLUMBLINE RECORDING [SPEED]   the bit rate, and the preview on one core
 /usr/bin/python3 benches/link.py scan PLUMBLINE RECORDING [SPEED]    the ATE through the link, beside a direct run's
 
-SPEED, 0.25 by default, must be slow enough that no frame is dropped.
+SPEED, 0.25 by default, must be slow enough that no frame is dropped. It fails on more than 40 Mbit/s, fewer than 30
+frames fused a second, or ATEs over 0.2 cm apart.
 """
 
 import bisect
@@ -44,6 +45,8 @@ def board(rig: Rig, recording: str, speed: str) -> None:
     print(f"Link     {size_kb * 8 * 30 / 1000:.1f} Mbit/s at 30 frames a second")
     print(f"Preview  fuses {1000 / fusion_ms:.0f} frames a second on one core")
     print(f"In all   {1000 * (usage.ru_utime + usage.ru_stime) / fused:.1f} ms of that core a frame")
+    assert publish.figures("Frames")[1] == 0, "frames were dropped; give a lower speed"
+    assert size_kb * 8 * 30 <= 40_000 and fusion_ms <= 1000 / 30
 
 
 def scan(rig: Rig, recording: str, speed: str) -> None:
@@ -55,6 +58,8 @@ def scan(rig: Rig, recording: str, speed: str) -> None:
     direct = rig.plumbline(f"reconstruct {recording} --out direct")
     direct.ends_with(0, HOUR_S)
     print(f"ATE      {scored.figures('ATE')[0]} cm through the link, {direct.figures('ATE')[0]} cm direct")
+    assert linked.figures("Frames")[:2] == direct.figures("Frames")[:2], "frames were dropped; give a lower speed"
+    assert abs(scored.figures("ATE")[0] - direct.figures("ATE")[0]) <= 0.2
 
 
 def main(part: str, program: str, recording: str, speed: str = "0.25") -> None:

@@ -17,6 +17,9 @@ use crate::pipeline::board::{Board, Sending, Show, Sketched, Tally};
 use crate::ros::{self, Address};
 use crate::{app, output};
 
+/// A window that is this far behind holds up the preview, so that meshes do not pile up. The sending goes on.
+const MAX_UNSHOWN: usize = 64;
+
 #[derive(Args)]
 pub(super) struct Publish {
     #[command(flatten)]
@@ -44,7 +47,8 @@ impl Publish {
         if !self.preview {
             return self.send(&mut input, None, &interrupt::requested);
         }
-        let ((news, inbox), is_closed, camera) = (mpsc::channel(), AtomicBool::new(false), input.calibration().depth);
+        let (news, inbox) = mpsc::sync_channel(MAX_UNSHOWN);
+        let (is_closed, camera) = (AtomicBool::new(false), input.calibration().depth);
         let show: Show = Arc::new(move |item| drop(news.send(item)));
         let is_stopped = || interrupt::requested() || is_closed.load(Ordering::Relaxed);
         thread::scope(|scope| {

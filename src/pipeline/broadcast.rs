@@ -37,6 +37,8 @@ pub(super) struct Broadcast {
     gpu: Gpu,
     path_pace: Pace,
     view_pace: Pace,
+    /// Of the last frame, as the camera's side knows it.
+    sent_s: f64,
 }
 
 impl Broadcast {
@@ -49,7 +51,7 @@ impl Broadcast {
         ];
         link.node.advertise(topics.map(|(topic, schema)| Advert { topic: topic.into(), schema, is_latched: true }));
         let [path_pace, view_pace] = [PATH_INTERVAL, VIEW_INTERVAL].map(|interval| Pace::new(MAX_SHARE, interval));
-        let broadcast = Self { link: Arc::clone(link), gpu: gpu.clone(), path_pace, view_pace };
+        let broadcast = Self { link: Arc::clone(link), gpu: gpu.clone(), path_pace, view_pace, sent_s: 0.0 };
         broadcast.tell_state(state::STARTING);
         broadcast
     }
@@ -62,7 +64,8 @@ impl Broadcast {
             Tracking::Lost(LossReason::NoDepth) => state::NO_DEPTH,
             Tracking::Lost(_) => state::LOST,
         });
-        let (node, sent_s, poses) = (&self.link.node, self.link.stamp_as_sent_s(stamp_s), scanner.trajectory().poses());
+        self.sent_s = self.link.stamp_as_sent_s(stamp_s);
+        let (node, sent_s, poses) = (&self.link.node, self.sent_s, scanner.trajectory().poses());
         if let Some(world_from_camera) = tracking.pose() {
             node.send(POSE_TOPIC, ros::pose(poses.len() as u32, sent_s, &world_from_camera));
         }
@@ -79,6 +82,11 @@ impl Broadcast {
             node.send(VIEW_TOPIC, ros::view(sent_s, &view));
         }
         Ok(())
+    }
+
+    /// When poses have changed with no frame to follow: after finishing, or an undo.
+    pub fn tell_path(&self, scanner: &Scanner) {
+        self.link.node.send(PATH_TOPIC, ros::path(self.sent_s, &thinned(scanner.trajectory().poses())));
     }
 
     fn tell_state(&self, state: &str) {

@@ -122,7 +122,15 @@ impl Run {
     }
 
     pub(crate) fn rebuild_next(&mut self) -> Result<()> {
-        self.timed(|run| run.scanner.rebuild_next())
+        self.timed(|run| run.scanner.rebuild_next())?;
+        if self.rebuild_progress().is_none() {
+            self.tell_path();
+        }
+        Ok(())
+    }
+
+    fn tell_path(&self) {
+        self.broadcast.iter().for_each(|broadcast| broadcast.tell_path(&self.scanner));
     }
 
     /// Takes back the last `span_s` of the scan, and winds a recording back as far. The model must then be rebuilt.
@@ -242,6 +250,7 @@ impl Run {
             }
             self.scanner.rebuild_next()?;
         }
+        self.tell_path();
         begins(SaveStep::Meshing);
         self.scanner.remesh(None)?;
         begins(SaveStep::Joining);

@@ -48,6 +48,7 @@ mod among_ros {
         rospy_decodes_what_publish_sends,
         the_calibration_survives_the_link,
         the_scan_outlives_the_link_either_side_and_the_master,
+        a_scan_of_some_frames_ends_though_the_sender_dropped_a_few,
         a_slow_link_drops_whole_frames_and_builds_no_queue
     );
 

@@ -83,7 +83,7 @@ def rospy_plays_frames_and_hears_poses(rig: Rig) -> None:
     for heard, row in zip(poses, rows("scan/trajectory.txt"), strict=True):
         at = heard.pose.position
         assert abs(math.hypot(at.x, at.y, at.z) - math.hypot(*map(float, row[1:4]))) < 1e-3
-    assert len(paths[-1].poses) >= 7 and paths[-1].poses[3].pose == poses[3].pose
+    assert len(paths[-1].poses) == 12 and paths[-1].poses[0].pose == poses[0].pose
     assert "good" in [state.data for state in states] and states[-1].data == "stopped"
     assert views[-1].encoding == "mono8" and sum(map(bool, views[-1].data)) > len(views[-1].data) / 2
     assert json.loads(Path("scan/report.json").read_text())["camera"]["fx"] == focal_px
@@ -98,7 +98,7 @@ def rospy_plays_frames_and_hears_poses(rig: Rig) -> None:
 def rospy_decodes_what_publish_sends(rig: Rig) -> None:
     frames = recorded(rig, 8)
     rig.start_master()
-    publish = rig.plumbline("publish clip --to ROS --speed 0.2", ROS_HOSTNAME="127.0.0.9")
+    publish = rig.plumbline("publish clip --to ROS --speed 0.2", ROS_HOSTNAME="127.0.0.9", VK_ICD_FILENAMES="/absent")
     publish.wait_to_say("nobody subscribes")
     wait_for("the topics", lambda: DEPTH in (rig.published() or []))
     assert len(publish.listening()) == 8 and all(at.startswith("127.0.0.1:") for at in publish.listening())
@@ -190,6 +190,25 @@ def the_scan_outlives_the_link_either_side_and_the_master(rig: Rig) -> None:
     scan.interrupt()
     stamps_s = [float(row[0]) for row in rows("scan/trajectory.txt")]
     assert len(stamps_s) >= 20 and stamps_s == sorted(set(stamps_s)) and scan.figures("Frames")[1] == 0
+
+
+def a_scan_of_some_frames_ends_though_the_sender_dropped_a_few(rig: Rig) -> None:
+    frames = recorded(rig, 4)
+    rig.start_master()
+    scan = rig.plumbline(f"{SCAN} --frames ..6")
+    rig.join()
+    poses = hear("/plumbline/pose", PoseStamped)
+    info = CameraInfo(width=160, height=120, K=[142.6, 0, 79.5, 0, 142.6, 59.5, 0, 0, 1])
+    rospy.Publisher("/kinect/depth/camera_info", CameraInfo, queue_size=1, latch=True).publish(info)
+    topic = rospy.Publisher("/kinect/depth/image", Image, queue_size=5)
+    wait_for("the subscription", topic.get_num_connections)
+    for index, (depth_mm, _) in enumerate(frames):
+        # rospy numbers each message as it sends it.
+        topic.impl.seq += 2 * (index == 2)
+        header = Header(stamp=rospy.Time(1000, index * 33_333_333))
+        topic.publish(Image(header, 120, 160, "16UC1", 0, 320, struct.pack(f"<{len(depth_mm)}H", *depth_mm)))
+        wait_for("a pose", lambda: len(poses) > index)  # noqa: B023
+    assert "4 tracked, 0 lost, 0 skipped, 2 dropped" in scan.ends_with(0)
 
 
 def a_slow_link_drops_whole_frames_and_builds_no_queue(rig: Rig) -> None:

@@ -21,6 +21,8 @@ const LULL: Duration = Duration::from_millis(60);
 const OUTAGE: Duration = Duration::from_millis(1500);
 /// An accelerometer's reading stands for the frames this near to it.
 const MAX_UP_GAP_S: f64 = 0.25;
+/// Numbers further apart than this are those of a sender that has started again.
+const MAX_SEQUENCE_STEP: u32 = 10_000;
 
 /// One image topic.
 pub struct Stream {
@@ -62,6 +64,18 @@ struct Progress {
     /// Of the frames that have come, dropped ones included.
     count: usize,
     last_frame_at: Instant,
+    /// The sender's number for the last depth image.
+    sequence: Option<u32>,
+}
+
+impl Progress {
+    /// How many depth images went missing before this one: here, or on the way, which only their numbers show.
+    fn missing_before(&mut self, message: &Received, data: &[u8]) -> Result<usize> {
+        let sequence = Message::new(data, Wire::Ros1)?.u32()?;
+        let step = self.sequence.replace(sequence).map(|last| sequence.wrapping_sub(last));
+        let gap = step.filter(|step| (1..MAX_SEQUENCE_STEP).contains(step)).map_or(0, |step| step as usize - 1);
+        Ok(gap.max(message.dropped_count))
+    }
 }
 
 impl Receiver {
@@ -70,7 +84,7 @@ impl Receiver {
         let images = [&self.depth].into_iter().chain(&self.colour).map(|stream| stream.topic.name.clone());
         self.link.node.subscribe(images.chain(self.imu.clone()));
         let (start, pairing) = (Instant::now(), Pairing::across_network());
-        let mut progress = Progress { start, pairing, up: None, count: 0, last_frame_at: start };
+        let mut progress = Progress { start, pairing, up: None, count: 0, last_frame_at: start, sequence: None };
         while !self.feed.is_closed() {
             let mut frames = Vec::new();
             match backlog.pop_front().or_else(|| self.link.node.receive(LULL)) {
@@ -87,13 +101,15 @@ impl Receiver {
                 self.tell_of_outage(progress.count);
             }
         }
+        self.link.node.subscribe([]);
     }
 
     fn take(&mut self, message: &Received, progress: &mut Progress, frames: &mut Vec<Frame>) -> Result<()> {
         let (data, mut emit) = (message.bytes()?, |frame| frames.push(frame));
         if message.topic == self.depth.topic.name {
-            progress.count += message.dropped_count;
-            self.feed.count_dropped(message.dropped_count);
+            let missing_count = progress.missing_before(message, data)?;
+            progress.count += missing_count;
+            self.feed.count_dropped(missing_count);
             let stamp_s = self.depth.stamp_s(data, progress.start)?;
             let depth = depth::convert(self.depth.topic.pixels(data)?.sized(self.depth.size)?, self.float_units_per_m)?;
             progress.last_frame_at = Instant::now();

@@ -43,6 +43,8 @@ fn main() -> Result<()> {
         let (file, mut export) = (out.path().join(name), plumbline());
         export.arg("export").arg(&scan).arg("--to").arg(&file).args(flags).stdout(Stdio::null());
         let (elapsed_s, peak_mib) = child::watch(&mut export)?;
+        let is_textured = || std::fs::read(&file).is_ok_and(|glb| glb.windows(10).any(|part| part == b"image/jpeg"));
+        ensure!(!costs.is_empty() || is_textured(), "the model has no texture, so its time says nothing");
         let (command, file_mb) = ([&[name], flags].concat().join(" "), file.metadata()?.len() as f64 / 1e6);
         println!("| `{command}` | {elapsed_s:.1} s | {} | {file_mb:.2} MB |", memory::describe(peak_mib));
         costs.push((elapsed_s, peak_mib));

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use clap::Args;
 use clap::builder::{PathBufValueParser, RangedU64ValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -10,7 +10,7 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::{say, warn};
 use crate::geometry::Bounds;
 use crate::output::Format;
-use crate::pipeline::export::{ExportOptions, export, parse_box};
+use crate::pipeline::export::{ExportOptions, export, parse_box, parse_cell_m};
 
 #[derive(Args)]
 pub(super) struct Export {
@@ -42,7 +42,7 @@ pub(super) struct Export {
     #[arg(long)]
     points: bool,
     /// The edge of a .bt's cells, in metres [default: 0.05]
-    #[arg(long, value_name = "M", value_parser = parse_cell)]
+    #[arg(long, value_name = "M", value_parser = parse_cell_m)]
     cell: Option<f64>,
 }
 
@@ -66,8 +66,4 @@ impl Export {
 
 fn with_known_format(path: PathBuf) -> Result<PathBuf> {
     Format::of(&path).map(|_| path)
-}
-
-fn parse_cell(text: &str) -> Result<f64> {
-    text.parse().ok().filter(|cell_m| (0.01..=1.0).contains(cell_m)).context("give a size from 0.01 to 1 m")
 }

@@ -4,7 +4,7 @@ mod room;
 
 use std::path::Path;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Context, Result, bail, ensure};
 
 use super::kept_frames::with_footage;
 use crate::geometry::{Bounds, Mesh, Occupancy, Pose, Texture};
@@ -35,6 +35,21 @@ pub(crate) struct ExportOptions {
     pub points: bool,
     /// The edge of an OctoMap's cells.
     pub cell_m: Option<f64>,
+}
+
+impl ExportOptions {
+    /// One for each choice that does nothing in this format.
+    fn idle_warnings(&self, format: Format) -> impl Iterator<Item = String> {
+        let (is_plan, is_map) = (format.is_plan(), format == Format::Octomap);
+        let flags = [
+            ("--triangles", self.triangles.is_some() && (is_plan || is_map)),
+            ("--crop", self.crop.is_some() && is_plan),
+            ("--fill-holes", self.fill_holes && is_plan),
+            ("--cell", self.cell_m.is_some() && !is_map),
+        ];
+        let idle = flags.into_iter().filter(|(_, is_idle)| *is_idle);
+        idle.map(move |(flag, _)| format!("{flag} does nothing for a .{} file", format.extension()))
+    }
 }
 
 /// The parts of an export, in their order. Those that are not needed are left out.
@@ -84,10 +99,11 @@ pub(crate) fn export(
     output::check_export(scan, to)?;
     let mut job = Job { scan, options, progress, model_from_world: Pose::identity(), told: Exported::default() };
 
+    job.told.warnings.extend(options.idle_warnings(format));
     job.begin(ExportStep::Reading);
     let mut mesh = input::read_mesh(&scan.join(output::MESH_FILE))?;
     if format.is_plan() {
-        return job.save_plan(&mesh, format, to).map(|()| job.told);
+        return job.save_plan(&mut mesh, format, to).map(|()| job.told);
     }
     job.clean_up(&mut mesh)?;
     match format {
@@ -124,6 +140,11 @@ pub(crate) fn parse_box(text: &str) -> Result<Bounds> {
         "the box is flat; its corners must differ in x, y and z"
     );
     Ok(bounds)
+}
+
+/// The edge of an OctoMap's cells, as a person types it.
+pub(crate) fn parse_cell_m(text: &str) -> Result<f64> {
+    text.parse().ok().filter(|cell_m| (0.01..=1.0).contains(cell_m)).context("give a cell's size from 0.01 to 1 m")
 }
 
 struct Job<'a> {

@@ -16,7 +16,11 @@ impl Outputs {
     /// A scan without a floor is saved as it is, with a warning.
     pub(super) fn fill_holes(&mut self, camera: &Camera, max_depth_m: f64) {
         match Survey::of(&self.mesh, Viewing { trajectory: &self.trajectory, camera, max_depth_m }) {
-            Ok(survey) => self.report.filled_m2 = Some(survey.fill_holes(&mut self.mesh).area_m2),
+            Ok(survey) => {
+                let filling = survey.fill_holes(&mut self.mesh);
+                self.report.filled_m2 = Some(filling.area_m2);
+                self.report.filled_triangles = Some(self.mesh.triangles.len() - filling.first_triangle);
+            }
             Err(why) => self.report.warnings.push(format!("no holes were filled: {why}")),
         }
     }

@@ -32,6 +32,9 @@ pub struct Report {
     /// The area that `mesh.fill_holes` has added to the mesh.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub filled_m2: Option<f64>,
+    /// How many triangles that is. They are the mesh's last.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub filled_triangles: Option<usize>,
     pub loops: usize,
     pub relocalisations: usize,
 }
@@ -83,6 +86,10 @@ impl Report {
         Calibration::registered(camera, depth_units_per_m).validate().map(|()| camera)
     }
 
+    pub fn filled_triangles_in(json: &str) -> Option<usize> {
+        serde_json::from_str::<serde_json::Value>(json).ok()?["filled_triangles"].as_u64()?.try_into().ok()
+    }
+
     /// The report of a run with no frames.
     pub fn new(adapter: String, calibration: &Calibration) -> Self {
         let Calibration { depth, depth_units_per_m, .. } = *calibration;
@@ -100,6 +107,7 @@ impl Report {
             odometry: OdometryCounts::default(),
             planes: Vec::new(),
             filled_m2: None,
+            filled_triangles: None,
             loops: 0,
             relocalisations: 0,
         }

@@ -29,6 +29,12 @@ impl Scanned {
     }
 }
 
+/// Takes from the mesh of the result in `folder` what was filled in and not seen.
+pub(super) fn drop_filling(folder: &Path, mesh: &mut Mesh) {
+    let report = input::read_text(&folder.join(output::REPORT_FILE)).unwrap_or_default();
+    mesh.triangles.truncate(mesh.triangles.len().saturating_sub(Report::filled_triangles_in(&report).unwrap_or(0)));
+}
+
 /// Surveys the mesh of the result in `folder`. It needs no journal.
 pub(super) fn survey_saved(folder: &Path, mesh: &Mesh) -> Result<Survey> {
     let read = || -> Result<_> {

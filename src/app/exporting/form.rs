@@ -9,7 +9,7 @@ use crate::app::dialogs::{Answer, buttons, modal, path_field, typed_path, unless
 use crate::app::theme::Palette;
 use crate::app::widgets::{self, Button, Emphasis};
 use crate::output::{self, Format};
-use crate::pipeline::export::{ExportOptions, parse_box};
+use crate::pipeline::export::{ExportOptions, parse_box, parse_cell_m};
 use crate::scan;
 
 const SQUARE_UP: &str = "Square up: floor at z = 0, walls along the axes";
@@ -22,6 +22,7 @@ pub struct Form {
     options: ExportOptions,
     triangles: String,
     crop: String,
+    cell: String,
 }
 
 impl Form {
@@ -37,6 +38,9 @@ impl Form {
             let count = |text: &str| text.replace([',', ' '], "").parse().ok().filter(|count| *count > 0);
             let count = |text| count(text).context("give the triangles as a whole number, such as 100000");
             options.triangles = unless_empty(&self.triangles).map(count).transpose()?;
+        }
+        if format == Format::Octomap {
+            options.cell_m = unless_empty(&self.cell).map(parse_cell_m).transpose()?;
         }
         Ok(Some(Order { format, options }))
     }
@@ -97,7 +101,7 @@ pub fn show(context: &Context, folder: &mut String, form: &mut Form, problem: &m
 }
 
 /// The rows of a grid.
-fn choices(ui: &mut Ui, Form { format: chosen, options, triangles, crop }: &mut Form) {
+fn choices(ui: &mut Ui, Form { format: chosen, options, triangles, crop, cell }: &mut Form) {
     ui.label("Also write");
     widgets::choices(ui, |ui| {
         for format in [None].into_iter().chain(Format::ALL.iter().copied().map(Some)) {
@@ -126,6 +130,9 @@ fn choices(ui: &mut Ui, Form { format: chosen, options, triangles, crop }: &mut 
     };
     if has_triangles(format) {
         field("Triangles", triangles, "The most to keep, such as 100000");
+    }
+    if format == Format::Octomap {
+        field("Cell", cell, "Its edge in metres; 0.05 if left empty");
     }
     field("Crop", crop, "Two opposite corners in metres: x, y, z, x, y, z");
     switch(ui, SQUARE_UP, &mut options.square_up, true);

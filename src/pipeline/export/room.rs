@@ -8,7 +8,7 @@ use nalgebra::{Point3, Vector3};
 use super::{ExportOptions, ExportStep, Job};
 use crate::geometry::Mesh;
 use crate::output::{self, Format};
-use crate::pipeline::surveying::survey_saved;
+use crate::pipeline::surveying::{drop_filling, survey_saved};
 
 impl Job<'_> {
     /// Fills holes and squares up, as far as those were asked for.
@@ -38,11 +38,9 @@ impl Job<'_> {
         Ok(())
     }
 
-    pub(super) fn save_plan(&mut self, mesh: &Mesh, format: Format, to: &Path) -> Result<()> {
-        if self.options.crop.is_some() || self.options.triangles.is_some() {
-            self.told.warnings.push("a floor plan is of the whole scan, so it was not cropped or simplified".into());
-        }
+    pub(super) fn save_plan(&mut self, mesh: &mut Mesh, format: Format, to: &Path) -> Result<()> {
         self.begin(ExportStep::Surveying);
+        drop_filling(self.scan, mesh);
         let survey = survey_saved(self.scan, mesh)?;
         let mut plan = survey.floor_plan()?.clone();
         self.tell("Plan", plan.summary());

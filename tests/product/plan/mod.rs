@@ -8,6 +8,7 @@ use crate::export::readers::Readers;
 use crate::sandbox::{Printed, Sandbox};
 
 const SCAN: &str = "reconstruct demo:cell.toml --poses recorded --voxel 0.02";
+const SMALL_SENSOR: &str = "\n[sensor]\nsize_px = [160, 120]\n";
 
 fn with_cell() -> Sandbox {
     let sandbox = Sandbox::new();
@@ -58,6 +59,32 @@ fn a_room_is_squared_up_filled_and_drawn_for_other_readers() {
         }
         assert_eq!(read["svg"]["tags"], serde_json::json!(["g", "path", "rect", "svg", "text", "title"]));
     }
+}
+
+#[test]
+fn a_plan_shows_a_door_and_a_window_and_no_filled_in_wall_as_seen() {
+    let sandbox = Sandbox::new();
+    sandbox.write("l.toml", include_str!("../../../assets/scenes/l-shaped.toml").to_owned() + SMALL_SENSOR);
+    let plans = ["false", "true"].map(|fills| {
+        let flags = format!("--poses recorded --voxel 0.02 --set mesh.fill_holes={fills}");
+        sandbox.succeeds(&format!("reconstruct demo:l.toml {flags} --out scan"));
+        let printed = sandbox.succeeds("export scan --to plan.svg --cell 0.1");
+        assert!(printed.stderr.contains("--cell does nothing for a .svg file"), "{}", printed.stderr);
+        fs::read_to_string(sandbox.path("plan.svg")).unwrap()
+    });
+    assert!(plans[0] == plans[1]);
+
+    let Some(readers) = Readers::find() else { return };
+    sandbox.succeeds("export scan --to plan.dxf");
+    let read = readers.run("../plan/read_plan.py", ["plan.dxf", "plan.svg"].map(|file| sandbox.path(file)));
+    for format in ["dxf", "svg"] {
+        let texts = read[format]["texts"].as_array().unwrap();
+        let count = |word| texts.iter().filter(|text| text.as_str().unwrap().starts_with(word)).count();
+        assert_eq!([count("door 0."), count("window ")], [1, 1], "{read}");
+    }
+    // At 1:50, a square metre of floor is 4 cm² of paper. Seen from above, both rings run the same way round.
+    let [on_paper_mm2, floor_m2] = ["svg", "dxf"].map(|format| read[format]["signed_area"].as_f64().unwrap());
+    assert_near(&[on_paper_mm2 / 400.0, floor_m2.abs()], &[floor_m2, 18.4], 0.15);
 }
 
 #[test]

@@ -20,13 +20,16 @@ fn main() -> Result<()> {
         if count % tenth == 0 {
             times.push(std::mem::replace(&mut start, Instant::now()).elapsed() / tenth as u32);
             println!(
-                "to frame {count}: {:.1?} a frame, {} posed",
+                "to frame {count}: {:.1?} a frame, {} posed, {} resident",
                 times[times.len() - 1],
-                scanner.trajectory().poses().len()
+                scanner.trajectory().poses().len(),
+                memory::describe(memory::status_mb(std::process::id(), "VmRSS:"))
             );
         }
     }
     println!("last tenth over first: {:.2}", times[9].div_duration_f64(times[0]));
+    scanner.finish()?;
+    println!("finishing: {:.1?}", start.elapsed());
     let triangles = scanner.mesh()?.triangles.len();
     println!("{triangles} triangles; peak memory {}", memory::describe(memory::peak_mb(std::process::id())));
     Ok(())

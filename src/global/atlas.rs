@@ -66,13 +66,14 @@ impl Atlas {
     /// Takes in loops, and with `is_urgent` closes them at once, unless the rest of the graph contradicts them.
     /// Returns the earlier keyframe of one that was kept.
     pub fn close(&mut self, mut loops: Vec<Link>, is_urgent: bool) -> Option<usize> {
-        if is_urgent {
-            let mut poses = self.world_from_keyframe.clone();
+        while is_urgent && !loops.is_empty() {
+            let (mut poses, count) = (self.world_from_keyframe.clone(), loops.len());
             Problem { trusted: &loops, ..self.problem() }.solve(&mut poses, &mut self.refinement.clone());
             let holds = |link: &Link| link.strain(&link.error(&poses, &self.refinement)) < MAX_STRAIN;
             loops.retain(holds);
-            if !loops.is_empty() {
+            if loops.len() == count {
                 self.world_from_keyframe = poses;
+                break;
             }
         }
         let closed_with = loops.first().map(|link| link.source);
@@ -84,10 +85,15 @@ impl Atlas {
     pub fn remeasure(&mut self, index: usize, shot: &Shot) {
         self.keyframes[index].resample(shot);
         let mut sources = self.neighbours(index, shot, 0..index, tune!("nb", FINAL_NEIGHBOURS) as usize);
-        sources.extend(self.measured.extract_if(.., |link| link.target == index).map(|link| link.source));
+        let mut old: Vec<_> = self.measured.extract_if(.., |link| link.target == index).collect();
+        sources.extend(old.iter().map(|link| link.source));
         sources.sort_unstable();
         sources.dedup();
+        let known = self.measured.len();
         self.link_near(index, shot, sources);
+        // Features may have made a link that the dense terms alone cannot.
+        old.retain(|link| self.measured[known..].iter().all(|new| new.source != link.source));
+        self.measured.append(&mut old);
     }
 
     /// Moves all the keyframes, and those terms of the calibration that the links pin down.

@@ -42,6 +42,12 @@ pub(crate) struct GlobalSettings {
     pub finish: bool,
 }
 
+impl GlobalSettings {
+    pub fn finishes(&self) -> bool {
+        self.enabled && self.finish
+    }
+}
+
 /// Frames and keyframes are numbered in the order that they were sent.
 pub(crate) enum Request {
     /// A frame that is no keyframe. It has no answer.

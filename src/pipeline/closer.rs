@@ -120,6 +120,16 @@ impl Closer {
         self.found_at = Some(keyframe);
     }
 
+    /// As [`Self::go_on_from`] for the last of these poses, where the keyframe that found it is no longer known.
+    pub fn go_on_from_nearest(&mut self, poses: &[StampedPose]) {
+        let Some(found) = poses.last() else { return };
+        let shift_m = |keyframe: &usize| {
+            let step = poses[self.keyframes[*keyframe]].world_from_camera.inv_mul(&found.world_from_camera);
+            view_shift_m(&step, self.depth_m)
+        };
+        self.found_at = (0..self.keyframes.len()).min_by(|a, b| shift_m(a).total_cmp(&shift_m(b)));
+    }
+
     /// Sends a better image of the keyframe at a place in the trajectory.
     pub fn remeasure(&mut self, pose_index: usize, shot: Shot) -> Result<()> {
         self.keyframes.binary_search(&pose_index).map_or(Ok(()), |at| self.global.send(Request::Remeasure(at, shot)))

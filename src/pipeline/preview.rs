@@ -200,6 +200,7 @@ impl Preview {
     /// The mesh with all its detail, unless the quick one is that already.
     pub fn full_mesh(&self, scanner: &mut Scanner) -> Result<Option<LiveMesh>> {
         let block_m = scanner.glance().block_m;
+        scanner.complete_repairs()?;
         self.light.as_ref().map(|_| Ok(LiveMesh::of(scanner.remesh(None)?, 1, block_m))).transpose()
     }
 }

@@ -52,11 +52,13 @@ pub struct Scanner {
     ledger: Ledger,
     /// Of each frame that the finishing pass can polish, by its place in the trajectory.
     soundings: HashMap<usize, Soundings>,
+    /// All the poses as they were before each of the last few corrections.
+    uncorrected: Vec<Vec<Pose>>,
     bearings: Bearings,
     /// While the model is being built again from the journal.
     rebuild: Option<Rebuild>,
     /// Whether the finishing pass has seen every frame.
-    is_finished: bool,
+    pub(super) is_finished: bool,
     /// How often the poses have been replaced.
     adoption_count: usize,
     /// Kept frames that the last rebuild could not read.
@@ -91,10 +93,11 @@ impl Scanner {
             mapper,
             mesher: Mesher::new(&gpu, 1)?,
             closer: None,
-            is_finished: journal.is_saved_whole(),
+            is_finished: false,
             journal,
             ledger: Ledger::default(),
             soundings: HashMap::new(),
+            uncorrected: Vec::new(),
             bearings: Bearings::default(),
             rebuild: None,
             adoption_count: 0,

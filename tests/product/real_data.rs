@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::outcome::{CABINET, DESK, NOTEXTURE, Outcome, RPY};
-use crate::thinned::{every_third, one_second_blank, thinned};
+use crate::thinned::{every_third, five_seconds_missing, one_second_blank, thinned};
 
 fn recording(name: &str) -> Option<PathBuf> {
     let folder = std::env::var_os("PLUMBLINE_DATA").filter(|folder| !folder.is_empty());
@@ -23,7 +23,7 @@ fn tracked_within(input: &Path, settings: &[&str], max_ate_cm: f64) -> Outcome {
 #[test]
 fn desk_is_accurate_and_compact_and_the_same_in_half_the_memory() {
     let Some(desk) = recording(DESK) else { return };
-    let plain = tracked_within(&desk, &[], 1.8);
+    let plain = tracked_within(&desk, &[], 1.5);
     assert!(plain.volume("storage_efficiency") >= 0.999);
     assert!(plain.volume("allocated_bytes") <= 2.0 * plain.bytes_in_use());
     let budget = format!("volume.gpu_budget_mb={}", plain.bytes_in_use() / 2.0 / f64::from(1 << 20));
@@ -36,8 +36,8 @@ fn desk_is_accurate_and_compact_and_the_same_in_half_the_memory() {
 #[test]
 fn fast_turns_and_wide_steps_are_tracked() {
     let (Some(rpy), Some(cabinet), Some(desk)) = (recording(RPY), recording(CABINET), recording(DESK)) else { return };
-    tracked_within(&rpy, &[], 2.8);
-    tracked_within(&cabinet, &[], 2.4);
+    tracked_within(&rpy, &[], 2.2);
+    tracked_within(&cabinet, &[], 1.5);
     tracked_within(thinned(&desk, every_third).path(), &[], 3.0);
 }
 
@@ -48,9 +48,17 @@ fn a_second_without_depth_is_bridged() {
 }
 
 #[test]
+fn the_camera_is_found_again_after_five_seconds() {
+    let Some(desk) = recording(DESK) else { return };
+    let outcome = Outcome::of(thinned(&desk, five_seconds_missing).path(), &[]);
+    assert!(outcome.ate_cm <= 2.5 && outcome.posed >= 0.85, "{} cm, {} posed", outcome.ate_cm, outcome.posed);
+    assert!(outcome.report["relocalisations"].as_u64() >= Some(1));
+}
+
+#[test]
 fn bare_planes_are_tracked_and_stored_as_planes() {
     let Some(planes) = recording(NOTEXTURE) else { return };
-    let (with, without) = (tracked_within(&planes, &[], 0.9), Outcome::of(&planes, &["volume.planes=false"]));
+    let (with, without) = (tracked_within(&planes, &[], 0.8), Outcome::of(&planes, &["volume.planes=false"]));
     assert!(with.bytes_in_use() <= 0.75 * without.bytes_in_use() && with.ate_cm <= without.ate_cm + 0.1);
 }
 

@@ -22,6 +22,10 @@ pub fn one_second_blank(index: usize) -> Fate {
     if (200..230).contains(&index) { Fate::Blanked } else { Fate::Kept }
 }
 
+pub fn five_seconds_missing(index: usize) -> Fate {
+    if (300..450).contains(&index) { Fate::Dropped } else { Fate::Kept }
+}
+
 pub fn thinned(recording: &Path, fate: fn(usize) -> Fate) -> TempDir {
     let (copy, recording) = (TempDir::new().unwrap(), recording.canonicalize().unwrap());
     DepthImage::new(640, 480).save(copy.path().join("blank.png")).unwrap();

@@ -94,8 +94,12 @@ impl Run {
                 Input::absent(calibration.clone(), clock, source.warnings.clone())
             }
         };
+        let had_finishing = Settings::of_scan(journal.contents()).is_ok_and(|own| own.0.global.finishes());
+        let is_finished = had_finishing && journal.is_saved_whole();
         journal.set_settings(settings.to_toml()?);
-        Self::new(gpu, journal, input, settings, warnings, Instant::now())
+        let mut run = Self::new(gpu, journal, input, settings, warnings, Instant::now())?;
+        run.scanner.is_finished = is_finished;
+        Ok(run)
     }
 
     fn new(

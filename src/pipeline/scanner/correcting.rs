@@ -11,6 +11,7 @@ const TOLERANCE_VOX: f64 = 1.5;
 /// How many frames are fused again at once, so that the tracker has a model, and how many before each new frame.
 const FIRST_REPAIRS: usize = 8;
 const REPAIRS_PER_FRAME: usize = 2;
+const UNDOABLE_CORRECTIONS: usize = 8;
 
 impl Scanner {
     /// Between two frames.
@@ -33,8 +34,9 @@ impl Scanner {
         self.complete_repairs()
     }
 
-    pub(super) fn complete_repairs(&mut self) -> Result<()> {
-        if !self.ledger.is_settled() {
+    /// Fuses all the frames that the model is owed, unless it is being rebuilt anyway.
+    pub(in crate::pipeline) fn complete_repairs(&mut self) -> Result<()> {
+        if self.rebuild.is_none() && !self.ledger.is_settled() {
             let view = self.mapper.model().world_from_camera;
             self.repair(usize::MAX)?;
             self.look_from(&view)?;
@@ -59,6 +61,14 @@ impl Scanner {
         new_from_old
     }
 
+    /// After an undo: takes back the corrections that the undone frames brought, since a false loop is a reason to undo.
+    pub(super) fn undo_corrections(&mut self) {
+        let kept_count = self.uncorrected.partition_point(|poses| poses.len() <= self.trajectory().poses.len());
+        if let Some(poses) = self.uncorrected.split_off(kept_count).first() {
+            self.adopt(poses, self.journal.contents().calibration.clone());
+        }
+    }
+
     fn next_correction(&mut self) -> Result<Option<Vec<Pose>>> {
         let contents = self.journal.contents();
         let Some(closer) = &mut self.closer else { return Ok(None) };
@@ -67,6 +77,8 @@ impl Scanner {
 
     /// Adopts a correction, and erases what it outdates.
     fn correct_model(&mut self, poses: Vec<Pose>) -> Result<Pose> {
+        self.uncorrected.drain(..self.uncorrected.len().saturating_sub(UNDOABLE_CORRECTIONS - 1));
+        self.uncorrected.push(self.trajectory().poses().iter().map(|pose| pose.world_from_camera).collect());
         let new_from_old = self.adopt(&poses, self.journal.contents().calibration.clone());
         let outdated = self.ledger.correct(&poses, TOLERANCE_VOX * self.settings.volume.voxel_m);
         self.mapper.finish(&self.gpu, &mut self.timer)?;

@@ -78,6 +78,7 @@ impl Scanner {
     /// Takes back the last `span_s` of tracking. The model is empty until it has been [rebuilt](Self::rebuild_next).
     pub(crate) fn undo(&mut self, span_s: f64) -> Result<()> {
         self.journal.undo(span_s);
+        self.undo_corrections();
         let pose_count = self.trajectory().poses.len();
         self.soundings.retain(|&pose_index, _| pose_index < pose_count);
         // The loops are found anew, and the count of corrections must not go back.
@@ -150,6 +151,7 @@ impl Scanner {
         match pass {
             Pass::Reopening { mut told } => {
                 self.tell_closer_up_to(self.trajectory().poses.len(), &mut told)?;
+                self.closer.iter_mut().try_for_each(Closer::catch_up)?;
                 self.take_up_last_pose();
             }
             Pass::Remeasuring => {
@@ -215,6 +217,10 @@ impl Scanner {
         }
         self.bearings.last_fused_s = self.trajectory().poses[pose_index].stamp_s;
         self.tell_closer_up_to(pose_index, told)?;
+        let contents = self.journal.contents();
+        if let Some(closer) = self.closer.as_mut().filter(|_| contents.grades[pose_index] == Grade::Found) {
+            closer.go_on_from_nearest(&contents.trajectory.poses[..=pose_index]);
+        }
         if !self.closer.as_ref().is_some_and(|closer| closer.wants_keyframe(&self.trajectory().poses[..=pose_index])) {
             return self.fuse_kept(pose_index, frame, afterwards);
         }

@@ -19,6 +19,7 @@ impl Scanner {
     /// The surface scanned so far. Only what has changed since the last call is meshed again.
     pub fn mesh(&mut self) -> Result<Mesh> {
         self.complete_rebuild()?;
+        self.complete_repairs()?;
         self.remesh(None)?;
         let start = Instant::now();
         let mesh = self.mesher.download(&self.gpu);
@@ -28,9 +29,6 @@ impl Scanner {
 
     /// Brings a mesher up to date with the model: `lighter`, or else the scan's own.
     pub(in crate::pipeline) fn remesh<'a>(&'a mut self, lighter: Option<&'a mut Mesher>) -> Result<&'a Mesher> {
-        if lighter.is_none() && self.rebuild.is_none() {
-            self.complete_repairs()?;
-        }
         self.mapper.finish(&self.gpu, &mut self.timer)?;
         let (mesher, start) = (lighter.unwrap_or(&mut self.mesher), Instant::now());
         mesher.update(&self.gpu, self.mapper.volume_mut())?;

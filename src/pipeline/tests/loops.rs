@@ -61,6 +61,12 @@ fn a_long_loop_with_a_biased_sensor_closes_and_leaves_one_copy_of_each_wall() {
     assert!(open.0 >= 0.1 && open.1 >= 0.5 && drifted.report().unwrap().loops == 0);
     assert!(live.0 <= 0.03 && live.1 <= 0.1);
     assert!(finished.0 <= 0.01 && finished.1 <= 0.05 && closed.report().unwrap().loops > 0);
+
+    // Undoing the frames that closed the loop brings the drift back.
+    closed.undo(4.0).unwrap();
+    let count = closed.trajectory().poses().len();
+    let [undone, tracked] = [closed, drifted].map(|scanner| scanner.trajectory().poses()[count - 1].world_from_camera);
+    assert!(pose_error(&undone, &tracked).0 < 1e-3);
 }
 
 #[test]
@@ -93,6 +99,18 @@ fn a_lost_camera_fuses_nothing_until_it_sees_a_known_place() {
     assert_eq!((report.frames.fused, report.relocalisations), (fused + 1, 1));
     let (off_m, off_deg) = pose_error(&pose.unwrap(), &scanner.trajectory().poses()[23].world_from_camera);
     assert!(off_m < 0.015 && off_deg < 0.5, "{off_m} m, {off_deg}°");
+
+    // It can be finished, go on, be undone across the jump, and be finished again.
+    scanner.finish().unwrap();
+    for step in 1..6 {
+        let frame = room.frame_at(6.2 + step as f64 / 30.0, room.trajectory().poses()[23 + step].world_from_camera);
+        assert!(matches!(scanner.push(&frame).unwrap(), Tracking::Good(_)));
+    }
+    scanner.undo(0.05).unwrap();
+    scanner.finish().unwrap();
+    let poses = scanner.trajectory().poses();
+    assert_eq!(poses.len(), 124);
+    assert!(pose_error(&poses[123].world_from_camera, &poses[26].world_from_camera).0 < 0.015);
 }
 
 #[test]

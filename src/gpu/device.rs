@@ -1,10 +1,11 @@
 //! Opening the adapter, and turning its faults into errors.
 
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use anyhow::{Context, Result, bail};
 
 use super::Tally;
+use crate::worker::lock;
 
 const NO_ADAPTER: &str = "no graphics adapter was found. Install your card's Vulkan driver, or Mesa's software one \
      (Debian and Ubuntu: `sudo apt install mesa-vulkan-drivers`)";
@@ -77,12 +78,12 @@ impl Gpu {
 
     /// Keeps other threads' [`super::Commands`] out of the queue. A window's surface can only be resized while it is empty.
     pub fn hold_submissions(&self) -> MutexGuard<'_, ()> {
-        self.submitting.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.submitting)
     }
 
     /// What has been asked of the device so far.
     pub fn tally(&self) -> MutexGuard<'_, Tally> {
-        self.tally.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.tally)
     }
 
     /// The first fault that the device has reported, if any.

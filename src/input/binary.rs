@@ -3,9 +3,11 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::Path;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, ensure};
+
+use crate::worker::lock;
 
 /// The most that is read or unpacked in one piece. A 4096×4096 image of 16-bit RGBA fits.
 pub(super) const MAX_PIECE_BYTES: u64 = 160 << 20;
@@ -74,7 +76,7 @@ impl SharedFile {
         check_size(len, "a part of it")?;
         ensure!(offset.saturating_add(len) <= self.len, "it ends too soon");
         let mut bytes = vec![0; len as usize];
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = lock(&self.file);
         file.seek(SeekFrom::Start(offset))?;
         file.read_exact(&mut bytes)?;
         Ok(bytes)

@@ -2,10 +2,11 @@
 
 use std::collections::VecDeque;
 use std::sync::mpsc::{Receiver, SyncSender, TrySendError, sync_channel};
-use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
 
 use crate::geometry::Frame;
+use crate::worker::{lock, unpoisoned};
 
 /// How far a recording may fall behind: five seconds, or 230 MB at 640×480.
 const BACKLOG_FRAMES: usize = 150;
@@ -35,7 +36,7 @@ struct State {
 
 impl Feed {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 
     /// Offers a frame, which pushes out an older one that has not been taken.
@@ -57,13 +58,13 @@ impl Feed {
     /// Whether [`Self::take`] would return at once, after waiting this long at most.
     pub(super) fn wait(&self, limit: Duration) -> bool {
         let waited = self.changed.wait_timeout_while(self.state(), limit, |state| state.is_idle());
-        !waited.unwrap_or_else(PoisonError::into_inner).0.is_idle()
+        !unpoisoned(waited).0.is_idle()
     }
 
     /// Waits for a frame. There is none once the feed is closed and empty.
     pub(super) fn take(&self) -> Option<Frame> {
         let waited = self.changed.wait_while(self.state(), |state| state.is_idle());
-        let mut state = waited.unwrap_or_else(PoisonError::into_inner);
+        let mut state = unpoisoned(waited);
         state.is_read = true;
         state.waiting.pop_front()
     }

@@ -1,7 +1,7 @@
 //! ScanNet's `.sens`. It has no index, so one is built as far as frames are asked for.
 
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use nalgebra::Vector3;
@@ -12,6 +12,7 @@ use super::images::{self, Endian, Pixels};
 use super::sensor::{self, Sensor};
 use super::{Clock, pose_file};
 use crate::geometry::{Pose, Trajectory};
+use crate::worker::lock;
 
 const VERSION: u32 = 4;
 const MAX_NAME_BYTES: u64 = 4096;
@@ -95,15 +96,14 @@ pub(super) fn open(path: &Path) -> Result<Contents> {
     let is_complete = index.entries.len() == frame_count;
     let index = Arc::new(Mutex::new(index));
     if is_complete {
-        contents.set_poses(locked(&index).poses(frame_count), "the file");
+        contents.set_poses(lock(&index).poses(frame_count), "the file");
     } else {
         contents.facts.push(("Poses", "in the file, with each frame".into()));
         let index = Arc::clone(&index);
-        contents.poses =
-            contents::lazy(move || Some(locked(&index).poses(frame_count)).filter(|p| !p.poses.is_empty()));
+        contents.poses = contents::lazy(move || Some(lock(&index).poses(frame_count)).filter(|p| !p.poses.is_empty()));
     }
     contents.capture = Arc::new(move |at| {
-        let entry = locked(&index).entry(at).context("the file is damaged from here on, so the result is partial")?;
+        let entry = lock(&index).entry(at).context("the file is damaged from here on, so the result is partial")?;
         let up_in_camera = match clock {
             Clock::Seconds => gravity.get(gravity.partition_point(|&(stamp_s, _)| stamp_s < entry.stamp_s)),
             // The readings span the same time as the frames.
@@ -112,10 +112,6 @@ pub(super) fn open(path: &Path) -> Result<Contents> {
         Ok(Capture { up_in_camera: up_in_camera.or(gravity.last()).map(|&(_, up)| up), ..images.capture(&file, entry) })
     });
     Ok(contents)
-}
-
-fn locked(index: &Mutex<Index>) -> MutexGuard<'_, Index> {
-    index.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 fn matrix(bytes: &mut Bytes) -> Result<Vec<f64>> {

@@ -1,6 +1,6 @@
 //! What a window shows of a scan in progress, made no more often than the adapter can spare the time.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
@@ -13,6 +13,7 @@ use crate::gpu::{Buffer, FrameImages, Gpu, Hit, ModelView};
 use crate::odometry::Overlay;
 use crate::tracking::Fit;
 use crate::volume::{MeshPage, Mesher, Vertex};
+use crate::worker::lock;
 
 /// A software adapter's light mesh starts with cubes of two voxels, and goes on to four above this many triangles.
 const MAX_LIGHT_TRIANGLES: usize = 400_000;
@@ -112,7 +113,7 @@ impl LiveMesh {
 
     /// While these are held, the quick mesh is not updated: a block that moved in mid-picture would leave a hole.
     pub fn pages(&self) -> MutexGuard<'_, Vec<MeshPage>> {
-        self.pages.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.pages)
     }
 }
 
@@ -186,7 +187,7 @@ impl Preview {
     pub fn quick_mesh(&mut self, scanner: &mut Scanner) -> Result<LiveMesh> {
         let block_m = scanner.glance().block_m;
         let (mesher, cell_vox) = self.light.as_mut().map_or((None, 1), |(mesher, cell_vox)| (Some(mesher), *cell_vox));
-        let mut pages = self.quick_pages.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut pages = lock(&self.quick_pages);
         let mesh =
             self.mesh_pace.run(|| scanner.remesh(mesher).map(|mesher| LiveMesh::of(mesher, cell_vox, block_m)))?;
         pages.clone_from(&mesh.pages());

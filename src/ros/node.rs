@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::sync::mpsc::{self, Receiver};
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError, Weak};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, Weak};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -10,6 +10,7 @@ use anyhow::{Context, Result};
 
 use super::schema::Schema;
 use super::{Address, Writer, environment};
+use crate::worker::{lock, unpoisoned};
 
 /// A 3840×2160 image of four bytes a pixel fits.
 const MAX_MESSAGE_BYTES: usize = 32 << 20;
@@ -83,7 +84,7 @@ pub(super) struct Shared {
 
 impl Shared {
     pub fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 
     /// Leaves a message for the reader, in place of the topic's oldest if that has fallen behind.
@@ -168,7 +169,7 @@ impl Node {
     /// The oldest message that waits, or one that comes within `limit`.
     pub fn receive(&self, limit: Duration) -> Option<Received> {
         let waited = self.shared.arrived.wait_timeout_while(self.shared.state(), limit, |state| state.inbox.is_empty());
-        waited.unwrap_or_else(PoisonError::into_inner).0.inbox.pop_front()
+        unpoisoned(waited).0.inbox.pop_front()
     }
 
     /// The name and type of each topic that the master last knew a publisher of.

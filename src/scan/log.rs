@@ -3,13 +3,14 @@
 use std::fs::File;
 use std::io::{Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, ensure};
 use crc32fast::hash;
 
 use super::wire::Put;
 use crate::input::Bytes;
+use crate::worker::lock;
 
 const SIGNATURE: &[u8; 12] = b"plumbline\0\r\n";
 const VERSION: u32 = 1;
@@ -70,7 +71,7 @@ impl Log {
         len: u64,
         read: impl FnOnce(&mut std::io::Take<&File>) -> std::io::Result<T>,
     ) -> std::io::Result<T> {
-        let mut file = self.0.1.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = lock(&self.0.1);
         file.seek(SeekFrom::Start(offset))?;
         read(&mut (&*file).take(len))
     }

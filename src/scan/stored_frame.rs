@@ -1,6 +1,6 @@
 //! The images of kept frames, wherever they are on their way to the disk.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use anyhow::{Context, Result, anyhow};
 
@@ -8,6 +8,7 @@ use super::images;
 use super::log::{Log, Place};
 use crate::geometry::Frame;
 use crate::input::read_ahead::{ReadAhead, thread_count};
+use crate::worker::lock;
 
 /// A handle to one frame's images. Any thread can read it, at any time, and always gets the same pixels.
 #[derive(Clone)]
@@ -56,7 +57,7 @@ impl StoredFrame {
     }
 
     fn stage(&self) -> MutexGuard<'_, Stage> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::fs::File;
 use std::io::{self, ErrorKind, Seek, SeekFrom, Write};
 use std::path::PathBuf;
-use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -14,6 +14,7 @@ use super::StoredFrame;
 use super::log::{self, Log};
 use super::record::Record;
 use super::snapshot::Snapshot;
+use crate::worker::{lock, unpoisoned};
 
 /// Each frame is a job, so this is the most that a killed program loses: a quarter of a second at 30 Hz.
 const MAX_BACKLOG: usize = 8;
@@ -54,8 +55,7 @@ struct Shared {
 
 impl Shared {
     fn when(&self, is_ready: impl Fn(&State) -> bool) -> MutexGuard<'_, State> {
-        let state = self.state.lock().unwrap_or_else(PoisonError::into_inner);
-        self.changed.wait_while(state, |state| !is_ready(state)).unwrap_or_else(PoisonError::into_inner)
+        unpoisoned(self.changed.wait_while(lock(&self.state), |state| !is_ready(state)))
     }
 
     fn change(&self, change: impl FnOnce(&mut State)) {

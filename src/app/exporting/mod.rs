@@ -4,13 +4,14 @@ mod form;
 mod notice;
 
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::Result;
 
 use super::task::Task;
 use crate::output::Format;
 use crate::pipeline::export::{ExportOptions, ExportStep, Exported, export};
+use crate::worker::lock;
 
 pub use form::{Form, show as show_dialog};
 pub use notice::show as show_notice;
@@ -52,7 +53,7 @@ impl Model {
         let (folder, to, shared) = (folder.to_owned(), path.clone(), Arc::clone(&progress));
         let work = move || {
             export(&folder, &to, &options, &mut |step, share| {
-                *shared.lock().unwrap_or_else(PoisonError::into_inner) = (step, share);
+                *lock(&shared) = (step, share);
             })
         };
         *self = Self::Making { path, progress, task: Task::start(context, work) };

@@ -1,7 +1,6 @@
 //! The card that tells how an export is going, and then what it wrote.
 
 use std::path::Path;
-use std::sync::PoisonError;
 use std::time::Duration;
 
 use egui::{Label, RichText, Ui};
@@ -14,6 +13,7 @@ use crate::app::widgets::{self, Button, Emphasis};
 use crate::app::words;
 use crate::pipeline::SaveStep;
 use crate::pipeline::export::{ExportStep, Exported};
+use crate::worker::lock;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(400);
 
@@ -32,7 +32,7 @@ pub fn show(ui: &mut Ui, scan: &mut Scan) {
                 return under_way(ui, "Exporting the mesh".into(), doing, share);
             }
             (_, Model::Making { path, progress, .. }, _) => {
-                let (step, share) = *progress.lock().unwrap_or_else(PoisonError::into_inner);
+                let (step, share) = *lock(progress);
                 ui.ctx().request_repaint_after(PROGRESS_INTERVAL);
                 let done = (step as u8 as f32 + share) / (ExportStep::Writing as u8 as f32 + 1.0);
                 return under_way(ui, format!("Making {}", name(path)), step.label(), done);

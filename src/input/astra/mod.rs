@@ -13,7 +13,7 @@ mod usb;
 mod uvc;
 
 use std::sync::mpsc::{self, Receiver};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
@@ -24,6 +24,7 @@ use super::live::Feed;
 use super::pairing::Pairing;
 use super::{Input, InputOptions};
 use crate::geometry::{DepthImage, Frame};
+use crate::worker::lock;
 
 pub(crate) use checks::{Finding, examine};
 pub(crate) use lenses::Identity;
@@ -140,7 +141,7 @@ impl Shared {
     }
 
     fn pairing(&self) -> MutexGuard<'_, Pairing> {
-        self.pairing.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.pairing)
     }
 
     fn add_depth(&self, stamp_s: f64, depth: DepthImage) {
@@ -153,7 +154,7 @@ impl Shared {
     }
 
     fn colour_fault(&self) -> MutexGuard<'_, Option<String>> {
-        self.colour_fault.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.colour_fault)
     }
 
     /// Only the first fault of each outage is told.

@@ -4,11 +4,12 @@
 
 use std::env;
 use std::path::PathBuf;
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use anyhow::{Context, Result, bail};
 
 use super::openni::detail;
+use crate::worker::lock;
 
 const FOLDER_VARIABLES: [&str; 2] = ["OPENNI2_REDIST64", "OPENNI2_REDIST"];
 const LIBRARY_NAMES: &[&str] = if cfg!(windows) {
@@ -32,7 +33,7 @@ pub(super) struct Runtime {
 
 impl Runtime {
     pub(super) fn start() -> Result<Self> {
-        let mut started = STARTED.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut started = lock(&STARTED);
         if let Some(runtime) = &*started {
             return Ok(runtime.clone());
         }

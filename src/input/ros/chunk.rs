@@ -3,11 +3,12 @@
 use std::collections::VecDeque;
 use std::io::Read;
 use std::ops::Range;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, bail};
 
 use crate::input::binary::{self, SharedFile};
+use crate::worker::lock;
 
 /// The threads that decode frames work on neighbouring chunks.
 const CACHED_CHUNKS: usize = 6;
@@ -94,7 +95,7 @@ impl Messages {
         if chunk.compression == Compression::None {
             return chunk.file.read(chunk.offset + range.start as u64, range.len() as u64);
         }
-        let cache = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let cache = || lock(&self.0);
         let cached = cache().iter().find(|(other, _)| Arc::ptr_eq(other, chunk)).map(|(_, bytes)| Arc::clone(bytes));
         let bytes = match cached {
             Some(bytes) => bytes,

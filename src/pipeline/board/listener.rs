@@ -1,7 +1,7 @@
 //! Hears the scanner's answers on a thread of its own, and gives each pose its frame.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -14,6 +14,7 @@ use crate::input::Answer;
 use crate::pipeline::broadcast::state;
 use crate::ros::Node;
 use crate::tracking::{LossReason, Tracking};
+use crate::worker::lock;
 
 /// How far the poses may lag: a second and a half, or 70 MB at 640×480.
 const KEPT_FRAMES: usize = 45;
@@ -35,7 +36,7 @@ struct Shared(Arc<Mutex<Heard>>);
 
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Heard> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 

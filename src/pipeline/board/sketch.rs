@@ -1,7 +1,7 @@
 //! The board's rough model. Its owner fuses frames, and another thread meshes what they have changed.
 
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -11,6 +11,7 @@ use super::{News, Show};
 use crate::geometry::{Calibration, Frame, Mesh, Pose};
 use crate::pipeline::preview::Pace;
 use crate::volume::{Octree, OctreeFusion, OctreeMesher};
+use crate::worker::lock;
 
 const MESH_INTERVAL: Duration = Duration::from_millis(500);
 /// Of one core.
@@ -33,10 +34,6 @@ pub struct Sketch {
     /// Nothing is sent: dropping it asks for the last mesh.
     running: Sender<()>,
     mesher: JoinHandle<Mesh>,
-}
-
-fn lock(tree: &Mutex<Octree>) -> MutexGuard<'_, Octree> {
-    tree.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Sketch {

@@ -5,7 +5,7 @@ mod discovery;
 mod receiver;
 mod timeline;
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result};
@@ -15,6 +15,7 @@ use crate::geometry::Frame;
 use crate::input::sensor::Sensor;
 use crate::input::{Description, Feed, Input, InputOptions, Origin, Patience, depth, stored};
 use crate::ros::{Address, Node};
+use crate::worker::lock;
 use discovery::Found;
 use receiver::{Receiver, Stream};
 use timeline::Timeline;
@@ -29,7 +30,7 @@ pub(crate) struct Link {
 
 impl Link {
     fn timeline(&self) -> MutexGuard<'_, Timeline> {
-        self.timeline.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.timeline)
     }
 
     /// The stamp by which the camera's side knows a frame.

@@ -1,10 +1,21 @@
-//! A thread that answers requests in order.
+//! Threads: starting one, sharing data with it, and the usual ways of handing it work.
+
+mod lock;
 
 use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, channel, sync_channel};
-use std::thread::JoinHandle;
+use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result, anyhow};
 
+pub(crate) use lock::{lock, unpoisoned};
+
+/// Starts a named thread. The system's refusal is an error, where [`thread::spawn`] would panic.
+pub(crate) fn spawn<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {
+    let thread = thread::Builder::new().name(name.into()).spawn(work);
+    thread.with_context(|| format!("cannot start the {name} thread; close other programs and try again"))
+}
+
+/// A thread that answers requests in order.
 pub(crate) struct Worker<Request, Answer> {
     name: &'static str,
     answers: Receiver<Answer>,
@@ -23,11 +34,7 @@ impl<Request: Send + 'static, Answer: Send + 'static> Worker<Request, Answer> {
         let (requests, inbox) = sync_channel(max_backlog);
         let (outbox, answers) = channel();
         let serve = move || _ = inbox.into_iter().filter_map(work).try_for_each(|answer| outbox.send(answer));
-        let thread = std::thread::Builder::new()
-            .name(name.into())
-            .spawn(serve)
-            .with_context(|| format!("cannot start the {name} thread; close other programs and try again"))?;
-        Ok(Self { name, answers, running: Some((requests, thread)) })
+        Ok(Self { name, answers, running: Some((requests, spawn(name, serve)?)) })
     }
 
     pub fn send(&self, request: Request) -> Result<()> {

@@ -4,6 +4,8 @@ use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver};
 use std::time::{Duration, Instant};
 
+use crate::worker;
+
 /// Nobody cancels this fast. It is the only sign that there was no dialog to show.
 const FASTEST_CANCEL: Duration = Duration::from_millis(400);
 
@@ -27,7 +29,8 @@ impl Picker {
         let (context, (sender, receiver), start) = (context.clone(), mpsc::channel(), Instant::now());
         // macOS wants the dialog made on the window's thread.
         let dialog = rfd::AsyncFileDialog::new().set_title(title).pick_folder();
-        std::thread::spawn(move || {
+        let fallback = sender.clone();
+        let wait = move || {
             let picked = match pollster::block_on(dialog) {
                 Some(folder) => Picked::Folder(folder.path().to_owned()),
                 None if start.elapsed() < FASTEST_CANCEL => Picked::NoDialog,
@@ -35,7 +38,10 @@ impl Picker {
             };
             sender.send((purpose, picked)).ok();
             context.request_repaint();
-        });
+        };
+        if worker::spawn("picker", wait).is_err() {
+            fallback.send((purpose, Picked::NoDialog)).ok();
+        }
         Self(receiver)
     }
 

@@ -4,6 +4,8 @@ use std::sync::mpsc::{self, Receiver, TryRecvError};
 
 use anyhow::{Result, anyhow};
 
+use crate::worker;
+
 /// Dropping it lets the work run on unheard.
 pub struct Task<T>(Receiver<Result<T>>);
 
@@ -11,7 +13,7 @@ impl<T: Send + 'static> Task<T> {
     pub fn start(context: &egui::Context, work: impl FnOnce() -> Result<T> + Send + 'static) -> Self {
         let (context, (sender, receiver)) = (context.clone(), mpsc::channel());
         // A thread that does not start drops its sender, which tells of it.
-        let _ = std::thread::Builder::new().name("task".into()).spawn(move || {
+        let _ = worker::spawn("task", move || {
             sender.send(work()).ok();
             context.request_repaint();
         });

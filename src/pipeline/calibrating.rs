@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
-use std::thread;
 
 use anyhow::{Context, Result, ensure};
 use image::{DynamicImage, Luma};
@@ -11,6 +10,7 @@ use crate::calibration::{Advice, Board, Corners, Grey, Guide, Lens};
 use crate::geometry::{Calibration, DepthImage};
 use crate::input::astra::{Astra, Sensing};
 use crate::output;
+use crate::worker;
 
 /// The share of infrared pixels that may burn out when the image is brightened.
 const BURNT_SHARE: f64 = 0.01;
@@ -63,7 +63,8 @@ pub(crate) struct Calibrator {
 impl Calibrator {
     pub fn start(job: CalibrationJob, wake: impl Fn() + Send + 'static) -> Self {
         let ((jobs, inbox), (outlet, events)) = (mpsc::channel(), mpsc::sync_channel(1));
-        thread::spawn(move || {
+        let fallback = outlet.clone();
+        let serve = move || {
             let tell = |event| drop(outlet.send(event).map(|()| wake()));
             let mut next = Some(job);
             while let Some(job) = next {
@@ -72,7 +73,10 @@ impl Calibrator {
                     inbox.recv().ok()
                 });
             }
-        });
+        };
+        if let Err(error) = worker::spawn("calibration", serve) {
+            fallback.send(Event::Ended(Err(error))).ok();
+        }
         Self { events, jobs }
     }
 

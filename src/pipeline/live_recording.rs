@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 
 use anyhow::{Context, Result};
 
 use crate::geometry::Calibration;
 use crate::input::Feed;
 use crate::output::Recorder;
+use crate::worker;
 
 /// Dropping it waits until the frames that have come are written.
 pub(crate) struct LiveRecording {
@@ -31,8 +32,7 @@ impl LiveRecording {
             }
             Ok(())
         };
-        let writer =
-            thread::Builder::new().name("recorder".into()).spawn(write).context("cannot start the recorder")?;
+        let writer = worker::spawn("recorder", write)?;
         Ok(Self { folder, feed: Arc::clone(feed), written, writer: Some(writer) })
     }
 

@@ -7,10 +7,10 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Error, Result, ensure};
+use anyhow::{Error, Result, ensure};
 
 use super::preview::{LiveMesh, Pictures, Preview};
 use super::surveying::Scanned;
@@ -20,6 +20,7 @@ use crate::gpu::Gpu;
 use crate::input::{Description, Feed, InputOptions};
 use crate::scan::Workspace;
 use crate::tracking::Fit;
+use crate::worker;
 use keeping::DiskGauge;
 
 pub(crate) use course::Course;
@@ -140,8 +141,8 @@ impl Session {
     /// `wake` is called when events are worth showing, which on a slow adapter is not after every frame.
     pub fn start(gpu: Gpu, wake: impl Fn() + Send + 'static) -> Result<Self> {
         let (commands, inbox) = mpsc::channel();
-        let thread = thread::Builder::new().name("pipeline".into()).spawn(move || serve(&gpu, &inbox, &wake));
-        Ok(Self { commands: Some(commands), thread: Some(thread.context("cannot start the pipeline's thread")?) })
+        let thread = worker::spawn("pipeline", move || serve(&gpu, &inbox, &wake))?;
+        Ok(Self { commands: Some(commands), thread: Some(thread) })
     }
 
     /// If the thread has died, the scan's event channel is closed, which tells of it.

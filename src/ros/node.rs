@@ -10,7 +10,7 @@ use anyhow::{Context, Result};
 
 use super::schema::Schema;
 use super::{Address, Writer, environment};
-use crate::worker::{lock, unpoisoned};
+use crate::worker::{self, lock, unpoisoned};
 
 /// A 3840×2160 image of four bytes a pixel fits.
 const MAX_MESSAGE_BYTES: usize = 32 << 20;
@@ -119,7 +119,7 @@ impl Node {
             super::client::serve(&job.0, &job.1, &job.2);
             drop((job, running));
         };
-        thread::Builder::new().name("ros".into()).spawn(serve).context("cannot start a thread for ROS")?;
+        worker::spawn("ros", serve)?;
         Ok(Self { shared, ended: ended.into() })
     }
 

@@ -8,13 +8,13 @@ use std::sync::{Arc, Condvar, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Error, Result, bail};
+use anyhow::{Error, Result, bail};
 
 use super::StoredFrame;
 use super::log::{self, Log};
 use super::record::Record;
 use super::snapshot::Snapshot;
-use crate::worker::{lock, unpoisoned};
+use crate::worker::{self, lock, unpoisoned};
 
 /// Each frame is a job, so this is the most that a killed program loses: a quarter of a second at 30 Hz.
 const MAX_BACKLOG: usize = 8;
@@ -79,8 +79,8 @@ impl Writer {
         shared.change(|state| state.status.len = len);
         let mut pen = Pen { log: log.clone(), file, len, sync: None, last_sync: Instant::now() };
         let theirs = Arc::clone(&shared);
-        let thread = thread::Builder::new().name("journal".into()).spawn(move || pen.serve(&theirs));
-        Ok(Self { shared, thread: Some(thread.context("cannot start the journal's thread")?) })
+        let thread = worker::spawn("journal", move || pen.serve(&theirs))?;
+        Ok(Self { shared, thread: Some(thread) })
     }
 
     /// Waits for a slow disk, but not for a full one: the sender must then stop by itself.
@@ -182,8 +182,8 @@ impl Pen {
     /// A sync can take a second on a busy disk, so the frames do not wait for it.
     fn sync_now_and_then(&mut self) {
         if self.last_sync.elapsed() > SYNC_INTERVAL && self.sync.as_ref().is_none_or(JoinHandle::is_finished) {
-            let start = |file: File| thread::Builder::new().name("journal sync".into()).spawn(move || file.sync_data());
-            (self.sync, self.last_sync) = (self.file.try_clone().and_then(start).ok(), Instant::now());
+            let start = |file: File| worker::spawn("journal sync", move || file.sync_data()).ok();
+            (self.sync, self.last_sync) = (self.file.try_clone().ok().and_then(start), Instant::now());
         }
     }
 }

@@ -8,7 +8,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, TryRecvError};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use anyhow::{Context, Result};
+use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::orbit::Orbit;
@@ -16,6 +16,7 @@ use super::raster::{Canvas, Raster};
 use crate::gpu::Gpu;
 use crate::pipeline::preview::{LiveMesh, Pace};
 use crate::volume::MeshPage;
+use crate::worker;
 
 /// Lets the frame of the window that asks for a picture into the queue before it.
 const WINDOW_HEAD_START: Duration = Duration::from_millis(12);
@@ -90,7 +91,7 @@ impl Painter {
                 deliver(Err(error), true);
             }
         };
-        let thread = thread::Builder::new().name("painter".into()).spawn(paint).context("cannot start a thread")?;
+        let thread = worker::spawn("painter", paint)?;
         Ok(Self { requests: Some(requests), pictures, thread: Some(thread) })
     }
 

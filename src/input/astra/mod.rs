@@ -24,7 +24,7 @@ use super::live::Feed;
 use super::pairing::Pairing;
 use super::{Input, InputOptions};
 use crate::geometry::{DepthImage, Frame};
-use crate::worker::lock;
+use crate::worker::{self, lock};
 
 pub(crate) use checks::{Finding, examine};
 pub(crate) use lenses::Identity;
@@ -132,8 +132,7 @@ impl Drop for Capture {
 impl Shared {
     fn spawn(self: &Arc<Self>, name: &str, serve: impl FnOnce(&Self) + Send + 'static) -> Result<()> {
         let shared = Arc::clone(self);
-        let thread = thread::Builder::new().name(name.into()).spawn(move || serve(&shared));
-        thread.map(drop).with_context(|| format!("cannot start a thread for the {name}"))
+        worker::spawn(name, move || serve(&shared)).map(drop)
     }
 
     fn now_s(&self) -> f64 {

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 
 use super::sketch::{Sketch, Sketched};
 use super::{News, POLL, Show};
@@ -14,7 +14,7 @@ use crate::input::Answer;
 use crate::pipeline::broadcast::state;
 use crate::ros::Node;
 use crate::tracking::{LossReason, Tracking};
-use crate::worker::lock;
+use crate::worker::{self, lock};
 
 /// How far the poses may lag: a second and a half, or 70 MB at 640×480.
 const KEPT_FRAMES: usize = 45;
@@ -50,8 +50,8 @@ impl Listener {
         let shared = Shared::default();
         shared.lock().unanswered = sketch.is_some().then(VecDeque::new);
         let ear = Ear { shared: shared.clone(), sketch, show, pose_count: 0, answered_at: None };
-        let thread = thread::Builder::new().name("listener".into()).spawn(move || ear.serve(&node));
-        Ok(Self { shared, thread: Some(thread.context("cannot start a thread")?) })
+        let thread = worker::spawn("listener", move || ear.serve(&node))?;
+        Ok(Self { shared, thread: Some(thread) })
     }
 
     /// Keeps a frame until its pose comes.

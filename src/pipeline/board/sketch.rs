@@ -2,16 +2,16 @@
 
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
 use std::sync::{Arc, Mutex};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 
 use super::{News, Show};
 use crate::geometry::{Calibration, Frame, Mesh, Pose};
 use crate::pipeline::preview::Pace;
 use crate::volume::{Octree, OctreeFusion, OctreeMesher};
-use crate::worker::lock;
+use crate::worker::{self, lock};
 
 const MESH_INTERVAL: Duration = Duration::from_millis(500);
 /// Of one core.
@@ -52,7 +52,7 @@ impl Sketch {
             update();
             mesher.mesh()
         };
-        let mesher = thread::Builder::new().name("mesher".into()).spawn(mesh).context("cannot start a thread")?;
+        let mesher = worker::spawn("mesher", mesh)?;
         Ok(Self {
             tree,
             fusion: OctreeFusion::new(calibration),

@@ -6,7 +6,7 @@ mod receiver;
 mod timeline;
 
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::thread::{self, JoinHandle};
+use std::thread::JoinHandle;
 
 use anyhow::{Context, Result};
 
@@ -15,7 +15,7 @@ use crate::geometry::Frame;
 use crate::input::sensor::Sensor;
 use crate::input::{Description, Feed, Input, InputOptions, Origin, Patience, depth, stored};
 use crate::ros::{Address, Node};
-use crate::worker::lock;
+use crate::worker::{self, lock};
 use discovery::Found;
 use receiver::{Receiver, Stream};
 use timeline::Timeline;
@@ -96,8 +96,8 @@ pub(in crate::input) fn open(address: &Address, options: &InputOptions, patience
         topics,
         wanted: options.frames.clone(),
     };
-    let thread = thread::Builder::new().name("ros frames".into()).spawn(move || receiver.serve(backlog));
-    let reception = Reception { feed: Arc::clone(&feed), thread: Some(thread.context("cannot start a thread")?) };
+    let thread = worker::spawn("ros frames", move || receiver.serve(backlog))?;
+    let reception = Reception { feed: Arc::clone(&feed), thread: Some(thread) };
     let frames = std::iter::from_fn(move || reception.take()).take(options.frames.len());
     let (origin, link) = (Origin::described(description), Some(link));
     Ok(Input { origin, warnings, link, ..Input::live(calibration, feed, frames) })

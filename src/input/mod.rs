@@ -19,7 +19,6 @@ mod origin;
 mod pairing;
 mod photometry;
 mod pose_file;
-pub(crate) mod read_ahead;
 mod resuming;
 mod ros;
 mod sens;

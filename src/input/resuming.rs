@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::read_ahead::{self, ReadAhead};
-use super::{Clock, Description, Input, Origin, simulator};
+use super::{Clock, Description, Input, Origin, SkippedFrame, simulator};
 use crate::geometry::{Calibration, Frame};
+use crate::worker::ReadAhead;
 
 /// A recording's frames, in any order.
 #[derive(Clone)]
@@ -18,9 +18,15 @@ pub(super) struct Stock {
 }
 
 impl Stock {
-    pub fn read(&self, frames: Range<usize>) -> Result<ReadAhead> {
+    pub fn read(
+        &self,
+        frames: Range<usize>,
+    ) -> Result<impl Iterator<Item = Result<Frame, SkippedFrame>> + Send + use<>> {
         let load_frame = Arc::clone(&self.load_frame);
-        ReadAhead::start(frames, read_ahead::thread_count(), move |index| load_frame(index))
+        let decoded = ReadAhead::start(frames.clone(), move |index| load_frame(index))?;
+        Ok(frames
+            .zip(decoded)
+            .map(|(index, frame)| frame.map_err(|error| SkippedFrame { index, reason: format!("{error:#}") })))
     }
 }
 

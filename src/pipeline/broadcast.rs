@@ -7,13 +7,13 @@ use anyhow::Result;
 use image::GrayImage;
 
 use super::Scanner;
-use super::preview::Pace;
 use crate::geometry::StampedPose;
 use crate::gpu::{Gpu, Hit};
 use crate::input::Link;
 use crate::output::ros;
 use crate::ros::{Advert, PATH_TOPIC, POSE_TOPIC, TRACKING_TOPIC, VIEW_TOPIC, Writer, schema};
 use crate::tracking::{LossReason, Tracking};
+use crate::worker::Pace;
 
 /// The words on the tracking topic.
 pub(super) mod state {

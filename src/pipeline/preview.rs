@@ -1,7 +1,7 @@
 //! What a window shows of a scan in progress, made no more often than the adapter can spare the time.
 
 use std::sync::{Arc, Mutex, MutexGuard};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::Result;
 use nalgebra::{Point3, Vector3};
@@ -13,7 +13,7 @@ use crate::gpu::{Buffer, FrameImages, Gpu, Hit, ModelView};
 use crate::odometry::Overlay;
 use crate::tracking::Fit;
 use crate::volume::{MeshPage, Mesher, Vertex};
-use crate::worker::lock;
+use crate::worker::{Pace, lock};
 
 /// A software adapter's light mesh starts with cubes of two voxels, and goes on to four above this many triangles.
 const MAX_LIGHT_TRIANGLES: usize = 400_000;
@@ -114,32 +114,6 @@ impl LiveMesh {
     /// While these are held, the quick mesh is not updated: a block that moved in mid-picture would leave a hole.
     pub fn pages(&self) -> MutexGuard<'_, Vec<MeshPage>> {
         lock(&self.pages)
-    }
-}
-
-/// Spaces out a recurring job so that it takes at most a share of the time.
-pub(crate) struct Pace {
-    share: f64,
-    min_interval: Duration,
-    due: Instant,
-}
-
-impl Pace {
-    pub fn new(share: f64, min_interval: Duration) -> Self {
-        Self { share, min_interval, due: Instant::now() }
-    }
-
-    /// How long until the job may run again.
-    pub fn wait(&self) -> Duration {
-        self.due.saturating_duration_since(Instant::now())
-    }
-
-    /// Does the job, and counts its cost.
-    pub fn run<T>(&mut self, job: impl FnOnce() -> T) -> T {
-        let start = Instant::now();
-        let outcome = job();
-        self.due = start + start.elapsed().div_f64(self.share).max(self.min_interval);
-        outcome
     }
 }
 

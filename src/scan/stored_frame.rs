@@ -7,8 +7,7 @@ use anyhow::{Context, Result, anyhow};
 use super::images;
 use super::log::{Log, Place};
 use crate::geometry::Frame;
-use crate::input::read_ahead::{ReadAhead, thread_count};
-use crate::worker::lock;
+use crate::worker::{ReadAhead, lock};
 
 /// A handle to one frame's images. Any thread can read it, at any time, and always gets the same pixels.
 #[derive(Clone)]
@@ -63,6 +62,6 @@ impl StoredFrame {
 
 /// These frames in their order, decoded a few ahead on other threads.
 pub(crate) fn read_ahead(frames: Vec<StoredFrame>) -> Result<impl Iterator<Item = Result<Frame>> + Send> {
-    let frames = ReadAhead::start(0..frames.len(), thread_count(), move |index| frames[index].read())?;
-    Ok(frames.map(|frame| frame.map_err(|skipped| anyhow!(skipped.reason))))
+    let frames = ReadAhead::start(0..frames.len(), move |index| frames[index].read())?;
+    Ok(frames.map(|frame| frame.map_err(|error| anyhow!("{error:#}"))))
 }

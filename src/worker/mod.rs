@@ -1,6 +1,8 @@
 //! Threads: starting one, sharing data with it, and the usual ways of handing it work.
 
 mod lock;
+mod pace;
+mod read_ahead;
 
 use std::sync::mpsc::{Receiver, SyncSender, TryRecvError, channel, sync_channel};
 use std::thread::{self, JoinHandle};
@@ -8,6 +10,8 @@ use std::thread::{self, JoinHandle};
 use anyhow::{Context, Result, anyhow};
 
 pub(crate) use lock::{lock, unpoisoned};
+pub(crate) use pace::Pace;
+pub(crate) use read_ahead::ReadAhead;
 
 /// Starts a named thread. The system's refusal is an error, where [`thread::spawn`] would panic.
 pub(crate) fn spawn<T: Send + 'static>(name: &str, work: impl FnOnce() -> T + Send + 'static) -> Result<JoinHandle<T>> {

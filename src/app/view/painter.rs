@@ -14,9 +14,9 @@ use serde::{Deserialize, Serialize};
 use super::orbit::Orbit;
 use super::raster::{Canvas, Raster};
 use crate::gpu::Gpu;
-use crate::pipeline::preview::{LiveMesh, Pace};
+use crate::pipeline::preview::LiveMesh;
 use crate::volume::MeshPage;
-use crate::worker;
+use crate::worker::{self, Pace};
 
 /// Lets the frame of the window that asks for a picture into the queue before it.
 const WINDOW_HEAD_START: Duration = Duration::from_millis(12);

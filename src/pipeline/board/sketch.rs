@@ -9,9 +9,8 @@ use anyhow::{Result, anyhow};
 
 use super::{News, Show};
 use crate::geometry::{Calibration, Frame, Mesh, Pose};
-use crate::pipeline::preview::Pace;
 use crate::volume::{Octree, OctreeFusion, OctreeMesher};
-use crate::worker::{self, lock};
+use crate::worker::{self, Pace, lock};
 
 const MESH_INTERVAL: Duration = Duration::from_millis(500);
 /// Of one core.

@@ -6,57 +6,59 @@ use std::sync::Arc;
 use std::sync::mpsc::{Receiver, sync_channel};
 use std::thread;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 
-use super::SkippedFrame;
-use crate::geometry::Frame;
+use super::spawn;
 
 /// More threads than this outrun any GPU.
 const MAX_THREADS: usize = 4;
 const QUEUED_FRAMES_PER_THREAD: usize = 2;
 
 /// Half the cores, since the rest may be running the shaders.
-pub(crate) fn thread_count() -> usize {
+fn thread_count() -> usize {
     (thread::available_parallelism().map_or(1, NonZero::get) / 2).clamp(1, MAX_THREADS)
 }
 
 /// The threads take the frames in turn and each has its own short queue, so order is kept without sorting.
 /// They end when this is dropped.
-pub(crate) struct ReadAhead {
+pub(crate) struct ReadAhead<T> {
     remaining: Range<usize>,
     first: usize,
-    queues: Vec<Receiver<Result<Frame>>>,
+    queues: Vec<Receiver<Result<T>>>,
 }
 
-impl ReadAhead {
+impl<T: Send + 'static> ReadAhead<T> {
     pub(crate) fn start(
         indices: Range<usize>,
+        load_frame: impl Fn(usize) -> Result<T> + Send + Sync + 'static,
+    ) -> Result<Self> {
+        Self::on_threads(indices, thread_count(), load_frame)
+    }
+
+    fn on_threads(
+        indices: Range<usize>,
         thread_count: usize,
-        load_frame: impl Fn(usize) -> Result<Frame> + Send + Sync + 'static,
+        load_frame: impl Fn(usize) -> Result<T> + Send + Sync + 'static,
     ) -> Result<Self> {
         let load_frame = Arc::new(load_frame);
         let mut queues = Vec::new();
         for turn in 0..thread_count {
             let (sender, queue) = sync_channel(QUEUED_FRAMES_PER_THREAD);
             let (load_frame, mut own) = (Arc::clone(&load_frame), indices.clone().skip(turn).step_by(thread_count));
-            thread::Builder::new()
-                .name(format!("decode {turn}"))
-                .spawn(move || own.all(|index| sender.send(load_frame(index)).is_ok()))
-                .context("cannot start a thread to decode frames")?;
+            spawn(&format!("decode {turn}"), move || own.all(|index| sender.send(load_frame(index)).is_ok()))?;
             queues.push(queue);
         }
         Ok(Self { first: indices.start, remaining: indices, queues })
     }
 }
 
-impl Iterator for ReadAhead {
-    type Item = Result<Frame, SkippedFrame>;
+impl<T> Iterator for ReadAhead<T> {
+    type Item = Result<T>;
 
     fn next(&mut self) -> Option<Self::Item> {
         let index = self.remaining.next()?;
         let queue = &self.queues[(index - self.first) % self.queues.len()];
-        let frame = queue.recv().unwrap_or_else(|_| Err(anyhow!("its decoder stopped")));
-        Some(frame.map_err(|error| SkippedFrame { index, reason: format!("{error:#}") }))
+        Some(queue.recv().unwrap_or_else(|_| Err(anyhow!("its decoder stopped"))))
     }
 }
 
@@ -65,7 +67,6 @@ mod tests {
     use std::sync::atomic::{AtomicUsize, Ordering};
 
     use super::*;
-    use crate::geometry::DepthImage;
 
     #[test]
     fn frames_come_in_order_and_only_a_few_ahead() {
@@ -75,11 +76,11 @@ mod tests {
             let load_frame = move |index: usize| {
                 counter.fetch_add(1, Ordering::Relaxed);
                 anyhow::ensure!(!index.is_multiple_of(7), "damaged");
-                Ok(Frame::new(index as f64, DepthImage::default(), None))
+                Ok(index)
             };
-            let mut taken = 0;
-            for frame in ReadAhead::start(5..200, thread_count, load_frame).unwrap() {
-                assert_eq!(frame.map_or_else(|skipped| skipped.index, |frame| frame.stamp_s as usize), 5 + taken);
+            let mut taken = 0_usize;
+            for frame in ReadAhead::on_threads(5..200, thread_count, load_frame).unwrap() {
+                assert_eq!(frame.ok(), Some(5 + taken).filter(|index| !index.is_multiple_of(7)));
                 taken += 1;
                 assert!(loaded.load(Ordering::Relaxed) <= taken + thread_count * (QUEUED_FRAMES_PER_THREAD + 1));
             }

@@ -25,6 +25,7 @@
 mod app;
 mod calibration;
 mod cli;
+mod files;
 mod geometry;
 mod global;
 mod gpu;

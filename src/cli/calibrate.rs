@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use super::{say, warn};
 use crate::app::{self, Launch};
 use crate::calibration::{self, Board, Lens, Pattern, Views};
+use crate::files::staged;
 use crate::geometry::{Calibration, Camera};
 use crate::input::CAMERA;
 use crate::input::astra::{Astra, Identity, Sensing};
@@ -43,7 +44,7 @@ pub(super) struct Calibrate {
 impl Calibrate {
     pub(super) fn run(self) -> Result<()> {
         let board = Board { pattern: self.board, square_m: self.square };
-        self.out.as_deref().map(output::check_writable).transpose()?;
+        self.out.as_deref().map(staged::check_writable).transpose()?;
         if self.images == [Path::new(CAMERA)] {
             let job = CalibrationJob { board, out: self.out, is_colour_only: false };
             return app::run(Launch { calibration: Some(job), ..Launch::default() });

@@ -12,6 +12,7 @@ use indicatif::HumanCount;
 use super::input_args::InputArgs;
 use super::progress::Progress;
 use super::{interrupt, say, warn};
+use crate::files::staged;
 use crate::input::Input;
 use crate::pipeline::board::{Board, Sending, Show, Sketched, Tally};
 use crate::ros::{self, Address};
@@ -38,7 +39,7 @@ pub(super) struct Publish {
 impl Publish {
     pub(super) fn run(self) -> Result<()> {
         ros::check_available()?;
-        self.save_preview.as_deref().map(output::check_writable).transpose()?;
+        self.save_preview.as_deref().map(staged::check_writable).transpose()?;
         let mut input = self.input.open()?;
         interrupt::catch()?;
         if !self.preview {

@@ -7,8 +7,8 @@ use anyhow::{Context, Result};
 use nalgebra::Vector3;
 
 use super::Clock;
-use super::images::{self, Pixels};
 use super::sensor::Sensor;
+use crate::files::images::{self, Pixels};
 use crate::geometry::Trajectory;
 
 /// The two streams run freely, so the nearest colour image is half a frame away, or more after a dropped one.

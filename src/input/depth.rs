@@ -4,7 +4,7 @@ use anyhow::{Result, anyhow, bail};
 use image::Luma;
 
 use super::contents::Contents;
-use super::images::{FloatImage, Pixels};
+use crate::files::images::{FloatImage, Pixels};
 use crate::geometry::DepthImage;
 
 /// Floating-point depth is stored in these units, which keep 0.2 mm and reach 13 m.

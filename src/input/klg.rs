@@ -4,12 +4,12 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::binary::{self, Bytes, SharedFile};
 use super::contents::{self, Capture, Contents, Shot};
-use super::images::{self, Endian, Pixels};
 use super::listing::{self, Listing};
 use super::sensor::{COMMON_SIZES, Sensor};
 use super::{Clock, InputOptions, calibration_file};
+use crate::files::binary::{self, Bytes, SharedFile};
+use crate::files::images::{self, Endian, Pixels};
 use crate::geometry::Camera;
 
 const USUAL_CAMERA: Camera = Camera::pinhole([640, 480], [528.0, 528.0, 320.0, 240.0]);

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::images;
+use crate::files::images;
 
 pub(super) struct Entry {
     /// In lower case.

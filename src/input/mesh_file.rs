@@ -4,7 +4,7 @@ use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::binary::Bytes;
+use crate::files::binary::Bytes;
 use crate::geometry::Mesh;
 
 const HEADER_END: &[u8] = b"end_header\n";

@@ -2,14 +2,12 @@
 
 mod archive;
 pub(crate) mod astra;
-mod binary;
 mod calibration_file;
 mod clock;
 mod contents;
 mod depth;
 mod description;
 mod detect;
-pub(crate) mod images;
 mod klg;
 mod listing;
 mod live;
@@ -43,7 +41,6 @@ use crate::ros::Address;
 use origin::Origin;
 use resuming::Stock;
 
-pub(crate) use binary::Bytes;
 pub(crate) use clock::Clock;
 pub(crate) use description::Description;
 pub(crate) use detect::Choices;

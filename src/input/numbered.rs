@@ -3,10 +3,10 @@
 use std::path::PathBuf;
 
 use super::contents::{self, Capture, Contents, Shot};
-use super::images::{self, Pixels};
 use super::listing::{self, Entry, Listing, Series};
 use super::sensor::{self, Sensor};
 use super::{Clock, calibration_file, pose_file, tum};
+use crate::files::images::{self, Pixels};
 use crate::geometry::{Camera, Pose};
 
 const COLOUR_WORDS: [&str; 5] = ["color", "colour", "rgb", "image", "img"];

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::astra::FRAMES_PER_S;
-use super::images::Colour;
+use crate::files::images::Colour;
 use crate::geometry::{DepthImage, Frame};
 
 const HALF_FRAME_S: f64 = 0.5 / FRAMES_PER_S as f64;

@@ -6,7 +6,8 @@ use anyhow::{Context, Result, ensure};
 
 use super::contents::or_warn;
 use super::listing::Listing;
-use super::{images, text};
+use super::text;
+use crate::files::images;
 use crate::geometry::{Calibration, Camera, Photometry, Vignette};
 
 /// An exposure time belongs to the colour image whose time stamp is this near.

@@ -6,11 +6,11 @@ use std::sync::{Arc, Mutex};
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use nalgebra::Vector3;
 
-use super::binary::{self, Bytes, SharedFile};
 use super::contents::{self, Capture, Contents, Shot};
-use super::images::{self, Endian, Pixels};
 use super::sensor::{self, Sensor};
 use super::{Clock, pose_file};
+use crate::files::binary::{self, Bytes, SharedFile};
+use crate::files::images::{self, Endian, Pixels};
 use crate::geometry::{Pose, Trajectory};
 use crate::worker::lock;
 

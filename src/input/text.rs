@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::images;
+use crate::files::images;
 
 /// A day of poses at 30 Hz fits.
 const MAX_BYTES: u64 = 256 << 20;

@@ -3,7 +3,6 @@
 mod calibration_file;
 mod format;
 mod glb;
-pub(crate) mod jpeg;
 mod model_file;
 mod obj;
 mod octomap;
@@ -12,7 +11,6 @@ mod ply;
 mod pose_file;
 mod recording;
 pub(crate) mod ros;
-mod staged;
 mod stl;
 
 use std::io::{self, Write};
@@ -22,34 +20,20 @@ use anyhow::Result;
 use image::{ImageFormat, RgbImage};
 use serde::Serialize;
 
+use crate::files::result::{MESH_FILE, PREVIEW_FILE, REPORT_FILE, TRAJECTORY_FILE};
+use crate::files::staged::{self, StagedFile};
 use crate::geometry::{Calibration, Mesh, Trajectory};
 
 pub(crate) use format::Format;
 pub(crate) use model_file::{check_export, save_glb, save_obj, save_octomap, save_ply, save_points, save_stl};
 pub(crate) use plan::{save_dxf, save_svg};
 pub(crate) use recording::Recorder;
-pub(crate) use staged::{StagedFile, cannot_write, check_writable, remove_abandoned};
-
-pub(crate) const MESH_FILE: &str = "mesh.ply";
-const PREVIEW_FILE: &str = "preview.png";
-pub(crate) const TRAJECTORY_FILE: &str = "trajectory.txt";
-pub(crate) const REPORT_FILE: &str = "report.json";
 
 /// Finds out before the work whether [`save_result`] can write to `folder`, and leaves no trace.
 pub(crate) fn check_result_folder(folder: &Path) -> Result<()> {
     [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE, PREVIEW_FILE]
         .iter()
         .try_for_each(|name| staged::check_writable(&folder.join(name)))
-}
-
-/// Whether [`save_result`] would replace anything in `folder`.
-pub(crate) fn holds_result(folder: &Path) -> bool {
-    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().any(|name| folder.join(name).exists())
-}
-
-/// Whether `folder` has all the files of a result.
-pub(crate) fn holds_whole_result(folder: &Path) -> bool {
-    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().all(|name| folder.join(name).exists())
 }
 
 /// Writes the files of a result, and returns the mesh's path. Earlier ones are replaced only when all are complete.
@@ -78,12 +62,6 @@ pub(crate) fn save_result(
 /// Writes ROS camera_info YAML.
 pub(crate) fn save_calibration(path: &Path, calibration: &Calibration) -> Result<()> {
     StagedFile::write(path, |out| calibration_file::write(out, calibration, false))?.commit()
-}
-
-/// Whether `folder` holds the result of a live scan.
-pub(crate) fn holds_live_result(folder: &Path) -> bool {
-    let report = std::fs::read(folder.join(REPORT_FILE)).unwrap_or_default();
-    serde_json::from_slice::<serde_json::Value>(&report).is_ok_and(|report| report["live"] == true)
 }
 
 #[cfg(test)]

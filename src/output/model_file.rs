@@ -7,8 +7,9 @@ use anyhow::{Result, ensure};
 use image::RgbImage;
 use jpeg_encoder::SamplingFactor;
 
-use super::staged::{StagedFile, check_writable};
 use super::{MESH_FILE, REPORT_FILE, glb, obj, octomap, ply, stl};
+use crate::files::jpeg;
+use crate::files::staged::{StagedFile, check_writable};
 use crate::geometry::{Mesh, Occupancy, Texture};
 
 const JPEG_QUALITY: u8 = 92;
@@ -81,5 +82,5 @@ fn model_name(path: &Path) -> String {
 
 /// Colour keeps its full resolution, or it would bleed between the atlas's charts.
 pub(super) fn jpeg(image: &RgbImage) -> io::Result<Vec<u8>> {
-    super::jpeg::encode(image, JPEG_QUALITY, SamplingFactor::F_1_1)
+    jpeg::encode(image, JPEG_QUALITY, SamplingFactor::F_1_1)
 }

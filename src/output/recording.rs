@@ -8,8 +8,8 @@ use anyhow::{Context, Result, ensure};
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
 use image::{EncodableLayout, ImageBuffer, PixelWithColorType};
 
-use super::staged::{self, StagedFile, cannot_write};
 use super::{calibration_file, pose_file};
+use crate::files::staged::{self, StagedFile, cannot_write};
 use crate::geometry::{Calibration, DepthImage, Frame, Pose, StampedPose};
 
 /// What other programs expect of this layout.

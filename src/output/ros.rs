@@ -7,6 +7,7 @@ use jpeg_encoder::SamplingFactor;
 use nalgebra::Vector3;
 
 use super::recording::GRAVITY_M_PER_S2;
+use crate::files::jpeg;
 use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pose, StampedPose};
 use crate::ros::{Advert, READOUT_NAME, Writer, schema};
 
@@ -78,7 +79,7 @@ impl CameraTopics {
     /// A frame's messages, in the order to send them.
     pub fn messages(&self, sequence: u32, frame: &Frame) -> Result<Vec<(String, Writer)>> {
         let Calibration { depth, colour, depth_units_per_m, colour_lag_s, .. } = &self.calibration;
-        let jpeg = |colour| super::jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0);
+        let jpeg = |colour| jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0);
         let (png, jpeg) =
             rayon::join(|| depth_png(&frame.depth, *depth_units_per_m), || frame.colour.as_ref().map(jpeg).transpose());
         let of_depth = || Writer::stamped(sequence, frame.stamp_s, &self.depth_frame);

@@ -7,6 +7,7 @@ use std::path::Path;
 use anyhow::{Result, bail, ensure};
 
 use super::kept_frames::with_footage;
+use crate::files::result;
 use crate::geometry::{Bounds, Mesh, Occupancy, Pose, Texture};
 use crate::output::{self, Format};
 use crate::{input, model};
@@ -85,7 +86,7 @@ pub(crate) fn export(
     let mut job = Job { scan, options, progress, model_from_world: Pose::identity(), told: Exported::default() };
 
     job.begin(ExportStep::Reading);
-    let mut mesh = input::read_mesh(&scan.join(output::MESH_FILE))?;
+    let mut mesh = input::read_mesh(&scan.join(result::MESH_FILE))?;
     if format.is_plan() {
         return job.save_plan(&mesh, format, to).map(|()| job.told);
     }

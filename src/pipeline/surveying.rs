@@ -5,9 +5,10 @@ use std::path::Path;
 use anyhow::{Context, Result};
 
 use super::{Report, Settings};
+use crate::files::result;
 use crate::geometry::{Camera, Mesh, Trajectory};
 use crate::room::{Survey, Viewing};
-use crate::{input, output, scan};
+use crate::{input, scan};
 
 /// A copy of a scan in progress, for another thread to work on.
 pub(crate) struct Scanned {
@@ -32,8 +33,8 @@ impl Scanned {
 /// Surveys the mesh of the result in `folder`. It needs no journal.
 pub(super) fn survey_saved(folder: &Path, mesh: &Mesh) -> Result<Survey> {
     let read = || -> Result<_> {
-        let camera = Report::camera_in(&input::read_text(&folder.join(output::REPORT_FILE))?)?;
-        Ok((camera, input::read_trajectory(&folder.join(output::TRAJECTORY_FILE))?))
+        let camera = Report::camera_in(&input::read_text(&folder.join(result::REPORT_FILE))?)?;
+        Ok((camera, input::read_trajectory(&folder.join(result::TRAJECTORY_FILE))?))
     };
     let (camera, trajectory) = read().with_context(|| {
         format!("finding the room needs the trajectory and the report that were saved in {}", folder.display())

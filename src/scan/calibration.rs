@@ -4,8 +4,8 @@ use anyhow::{Context, Result, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::wire::{Put, pose_numbers, pose_of};
+use crate::files::binary::Bytes;
 use crate::geometry::{Calibration, Camera, Photometry, Vignette};
-use crate::input::Bytes;
 
 #[derive(Serialize, Deserialize)]
 struct Figures {

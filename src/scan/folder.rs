@@ -10,7 +10,8 @@ use anyhow::{Context, Error, Result, anyhow, bail};
 
 use super::contents::Contents;
 use super::log::Log;
-use crate::output;
+use crate::files::result;
+use crate::files::staged;
 
 const JOURNAL_FOLDER: &str = "journal";
 const LOCK_FILE: &str = "lock";
@@ -74,12 +75,12 @@ impl Folder {
         let made = path.ancestors().take_while(|folder| !folder.exists()).map(Path::to_owned).collect();
         let open = || File::options().write(true).create(true).truncate(false).open(journal.join(LOCK_FILE));
         let lock =
-            fs::create_dir_all(&journal).and_then(|()| open()).with_context(|| output::cannot_write(&journal))?;
+            fs::create_dir_all(&journal).and_then(|()| open()).with_context(|| staged::cannot_write(&journal))?;
         // A file system that has no locks is no reason to refuse a scan.
         if let Err(TryLockError::WouldBlock) = lock.try_lock() {
             bail!("another plumbline is writing the scan in {}; let it end, or choose another folder", path.display());
         }
-        output::remove_abandoned(&journal);
+        staged::remove_abandoned(&journal);
         Ok(Self { path: path.to_owned(), made, _lock: lock })
     }
 
@@ -129,14 +130,14 @@ pub(crate) fn peek(folder: &Path) -> Result<Contents> {
 /// Whether `folder` holds frames from a camera, saved or not. A journal that cannot be read may, so it counts.
 pub(crate) fn holds_live_scan(folder: &Path) -> bool {
     let is_live = |contents: Contents| contents.is_live && !contents.kept.is_empty();
-    output::holds_live_result(folder)
+    result::holds_live_result(folder)
         || Files::all_in(folder).iter().any(|files| files.peek().map_or(true, |read| read.is_some_and(is_live)))
 }
 
 /// The error for a folder without a journal.
 pub(crate) fn none_in(folder: &Path) -> Error {
     let name = folder.display();
-    if output::holds_result(folder) {
+    if result::holds_result(folder) {
         return anyhow!(
             "{name} has a result but no journal of its frames, as from an earlier plumbline; scan its input again"
         );

@@ -1,13 +1,13 @@
 //! A kept frame as bytes: depth bit for bit, colour as JPEG.
 
 use anyhow::{Context, Result, ensure};
-use image::RgbImage;
 use jpeg_encoder::SamplingFactor;
 use nalgebra::Vector3;
 
 use super::wire::{Put, Take};
+use crate::files::binary::Bytes;
+use crate::files::{images, jpeg};
 use crate::geometry::{DepthImage, Frame};
-use crate::input::{Bytes, images};
 
 const JPEG_QUALITY: u8 = 92;
 const ZSTD_LEVEL: i32 = 1;
@@ -22,7 +22,7 @@ pub(super) fn encode(frame: &Frame) -> Result<Vec<u8>> {
     out.put_counted(&zstd::bulk::compress(&changes(&frame.depth.as_raw()[..(width * height) as usize]), ZSTD_LEVEL)?);
     match frame.colour.as_ref().map(|colour| (colour, frame.source_jpeg.of(colour))) {
         Some((_, Some(source))) => out.put_counted(source),
-        Some((colour, None)) => out.put_counted(&jpeg(colour)?),
+        Some((colour, None)) => out.put_counted(&jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0)?),
         None => out.put_counted(&[]),
     }
     Ok(out)
@@ -47,10 +47,6 @@ pub(super) fn decode(bytes: &[u8]) -> Result<Frame> {
         up_in_camera: Some(up).filter(|up| !up.x.is_nan()),
         ..Frame::new(stamp_s, depth, colour)
     })
-}
-
-fn jpeg(colour: &RgbImage) -> Result<Vec<u8>> {
-    Ok(crate::output::jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0)?)
 }
 
 /// A bit for each reading that differs from the one before, then the low bytes of those steps, then the high bytes.

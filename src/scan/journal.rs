@@ -14,8 +14,8 @@ use super::log::{self, Log};
 use super::record::{Grade, Miss, Record, Source};
 use super::snapshot::Snapshot;
 use super::writer::{Job, Writer};
+use crate::files::staged::{self, StagedFile};
 use crate::geometry::{Calibration, Frame, StampedPose, Trajectory};
-use crate::output::{self, StagedFile};
 
 /// So many frames wait in memory for a full disk before more are refused.
 const MAX_HELD_FRAMES: usize = 64;
@@ -69,7 +69,7 @@ impl Journal {
             let correction = correction.unwrap_or_default();
             let Some((mut contents, len)) = Contents::read(&log, u64::MAX, correction.as_ref())? else { continue };
             contents.damage_count += usize::from(is_damaged);
-            output::remove_abandoned(folder.path());
+            staged::remove_abandoned(folder.path());
             let journal = Self::start(folder, files, log, contents, len)?;
             // A correction that outran its log must not be laid over the frames to come.
             if correction.is_some_and(|correction| correction.log_len > len) {
@@ -81,7 +81,7 @@ impl Journal {
     }
 
     fn start(folder: Folder, files: Files, log: Log, contents: Contents, len: u64) -> Result<Self> {
-        let writer = Writer::start(&log, len).with_context(|| output::cannot_write(log.path()))?;
+        let writer = Writer::start(&log, len).with_context(|| staged::cannot_write(log.path()))?;
         if contents.is_live {
             writer.keep_synced();
         }
@@ -224,7 +224,7 @@ impl Journal {
         if self.is_in(folder) {
             self.check_backlog(0)?;
             let sync = File::options().write(true).open(self.log.path()).and_then(|file| file.sync_data());
-            sync.with_context(|| output::cannot_write(self.log.path()))?;
+            sync.with_context(|| staged::cannot_write(self.log.path()))?;
             let saved = saved.stage(&self.files.saved())?;
             let written = write(None)?;
             saved.commit()?;

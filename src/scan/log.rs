@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 use crc32fast::hash;
 
 use super::wire::Put;
-use crate::input::Bytes;
+use crate::files::binary::Bytes;
 use crate::worker::lock;
 
 const SIGNATURE: &[u8; 12] = b"plumbline\0\r\n";

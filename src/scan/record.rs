@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::calibration;
 use super::wire::{Put, Take};
+use crate::files::binary::Bytes;
 use crate::geometry::{Calibration, StampedPose, Trajectory};
-use crate::input::Bytes;
 
 /// How far a frame's pose can be trusted.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -9,9 +9,9 @@ use anyhow::{Context, Result};
 use super::calibration;
 use super::log::{self, Log};
 use super::wire::{Put, Take};
+use crate::files::binary::Bytes;
+use crate::files::staged::StagedFile;
 use crate::geometry::{Calibration, Trajectory};
-use crate::input::Bytes;
-use crate::output::StagedFile;
 
 pub(super) struct Snapshot {
     /// It stands for the records in this many bytes of the log.

@@ -109,7 +109,7 @@ fn a_source_jpeg_is_kept_as_it_is_unless_the_image_was_changed() {
     let mut random = fastrand::Rng::with_seed(1);
     let noise = RgbImage::from_fn(SIZE[0], SIZE[1], |_, _| Rgb([random.u8(..), random.u8(..), 9]));
     noise.write_to(&mut jpeg, image::ImageFormat::Jpeg).unwrap();
-    let (colour, source_jpeg) = crate::input::images::decode(jpeg.get_ref()).unwrap().into_colour().unwrap();
+    let (colour, source_jpeg) = crate::files::images::decode(jpeg.get_ref()).unwrap().into_colour().unwrap();
     let mut frame = Frame { colour: Some(colour), source_jpeg, ..frame(0) };
     let round_trip = |frame: &Frame| images::decode(&images::encode(frame).unwrap()).unwrap();
     assert_eq!(round_trip(&frame), frame);

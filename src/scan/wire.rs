@@ -3,8 +3,8 @@
 use anyhow::{Result, ensure};
 use nalgebra::{Quaternion, UnitQuaternion, Vector3};
 
+use crate::files::binary::Bytes;
 use crate::geometry::{Pose, StampedPose, Trajectory};
-use crate::input::Bytes;
 
 /// Writes what [`Take`] and [`Bytes`] read.
 pub(super) trait Put: Extend<u8> {

@@ -8,7 +8,7 @@ use std::time::SystemTime;
 use anyhow::{Context, Result};
 
 use super::folder::{Folder, peek};
-use crate::output;
+use crate::files::staged;
 
 #[derive(Clone)]
 pub(crate) struct Workspace(pub PathBuf);
@@ -40,13 +40,13 @@ impl Workspace {
         for folder in self.abandoned().filter(is_spent).filter_map(|scan| self.lock(&scan.folder).ok()) {
             folder.remove_all_but(None);
         }
-        fs::create_dir_all(&self.0).with_context(|| output::cannot_write(&self.0))?;
+        fs::create_dir_all(&self.0).with_context(|| staged::cannot_write(&self.0))?;
         let mut number = 1;
         loop {
             let path = self.0.join(number.to_string());
             match fs::create_dir(&path) {
                 Err(error) if error.kind() == ErrorKind::AlreadyExists => number += 1,
-                made => return made.with_context(|| output::cannot_write(&path)).and_then(|()| self.lock(&path)),
+                made => return made.with_context(|| staged::cannot_write(&path)).and_then(|()| self.lock(&path)),
             }
         }
     }

@@ -8,7 +8,8 @@ use crate::app::action::Action;
 use crate::app::dialogs::{Answer, buttons, modal, path_field, typed_path, unless_blank};
 use crate::app::theme::Palette;
 use crate::app::widgets::{self, Button, Emphasis};
-use crate::output::{self, Format};
+use crate::files::result;
+use crate::output::Format;
 use crate::pipeline::export::{ExportOptions, parse_box};
 use crate::scan;
 
@@ -82,7 +83,7 @@ pub fn show(context: &Context, folder: &mut String, form: &mut Form, problem: &m
         });
         problem.take_if(|_| *form != before);
         let path = typed_path(folder);
-        let replaces = output::holds_result(&path) || scan::is_in(&path);
+        let replaces = result::holds_result(&path) || scan::is_in(&path);
         let taken = form.format.map(file_name).filter(|name| path.join(name).exists());
         if let Some(problem) = problem {
             ui.colored_label(Palette::of(ui).error, problem.as_str());

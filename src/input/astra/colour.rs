@@ -7,8 +7,8 @@ use image::RgbImage;
 
 use super::exposure::Settling;
 use super::{FIRST_IMAGE, RECONNECT_INTERVAL, SIZE_PX, Shared, uvc};
+use crate::files::images::{self, Colour};
 use crate::geometry::Camera;
-use crate::input::images::{self, Colour};
 
 pub(super) fn serve(shared: &Shared) {
     while !shared.feed.is_closed() {

@@ -19,10 +19,10 @@ use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result, ensure};
 
-use super::images::Colour;
 use super::live::Feed;
 use super::pairing::Pairing;
 use super::{Input, InputOptions};
+use crate::files::images::Colour;
 use crate::geometry::{DepthImage, Frame};
 use crate::worker::{self, lock};
 

@@ -6,7 +6,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::chunk::{Chunk, Compression, Place};
 use super::topics::Topics;
-use crate::input::binary::{Bytes, SharedFile};
+use crate::files::binary::{Bytes, SharedFile};
 
 const MAGIC: &[u8] = b"#ROSBAG V2.0\n";
 

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, Result, bail};
 
-use crate::input::binary::{self, SharedFile};
+use crate::files::binary::{self, SharedFile};
 use crate::worker::lock;
 
 /// The threads that decode frames work on neighbouring chunks.

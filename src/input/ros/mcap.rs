@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 
 use super::chunk::{Chunk, Compression, Place};
 use super::topics::Topics;
-use crate::input::binary::{Bytes, SharedFile};
+use crate::files::binary::{Bytes, SharedFile};
 
 const MAGIC: &[u8] = b"\x89MCAP0\r\n";
 const RECORD_HEADER_BYTES: u64 = 9;

@@ -4,9 +4,9 @@ use anyhow::{Context, Result, bail, ensure};
 use image::Luma;
 use nalgebra::Vector3;
 
+use crate::files::binary::Bytes;
+use crate::files::images::{self, Endian, FloatImage, Pixels};
 use crate::geometry::{Camera, Pose};
-use crate::input::binary::Bytes;
-use crate::input::images::{self, Endian, FloatImage, Pixels};
 use crate::input::{pose_file, sensor};
 
 #[derive(Clone, Copy, PartialEq)]

@@ -13,10 +13,10 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
-use super::binary::SharedFile;
 use super::contents::{self, Capture, Contents, Shot};
 use super::sensor::{self, Sensor};
 use super::{Clock, pose_file};
+use crate::files::binary::SharedFile;
 use crate::geometry::{Camera, Pose};
 use crate::ros::READOUT_NAME;
 use chunk::Messages;

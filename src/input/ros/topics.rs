@@ -6,8 +6,8 @@ use anyhow::Result;
 
 use super::chunk::Place;
 use super::message::{Header, Message, Wire};
+use crate::files::images::Pixels;
 use crate::geometry::Pose;
-use crate::input::images::Pixels;
 
 /// More links than any robot has between a camera and its root. It ends a walk round a loop.
 const MAX_FRAME_DEPTH: usize = 32;

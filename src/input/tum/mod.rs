@@ -8,9 +8,9 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 
 use super::contents::{self, Capture, Contents, Shot};
-use super::images::{self, Pixels};
 use super::listing::{self, Listing};
 use super::{Clock, calibration_file, numbered, text};
+use crate::files::images::{self, Pixels};
 use accelerometer::Accelerometer;
 
 pub(super) const DEPTH_UNITS_PER_M: f64 = 5000.0;

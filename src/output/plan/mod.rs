@@ -9,7 +9,7 @@ use std::path::Path;
 
 use anyhow::Result;
 
-use super::staged::StagedFile;
+use crate::files::staged::StagedFile;
 use crate::geometry::FloorPlan;
 
 pub(crate) fn save_svg(path: &Path, plan: &FloorPlan, title: &str) -> Result<()> {

@@ -3,11 +3,12 @@
 use anyhow::Result;
 
 use super::{Course, Event, Job, Mode, Scan};
+use crate::files::result;
 use crate::gpu::Gpu;
+use crate::input;
 use crate::pipeline::preview::Preview;
 use crate::pipeline::{Request, Run, Sequel};
 use crate::scan::{self, Journal};
-use crate::{input, output};
 
 const UNDO_S: f64 = 10.0;
 /// What a second of scanning takes on the disk, until the scan has shown its own rate.
@@ -59,7 +60,7 @@ pub(super) fn open_run(gpu: &Gpu, job: &Job, patience: input::Patience) -> Resul
     }
     let folder = workspace.claim(&input::lasting_name(&input))?;
     let run = Run::start(gpu.clone(), folder, &Request { input, options, poses }, &settings, patience);
-    run.map_err(|error| if output::holds_whole_result(&job.input) { scan::none_in(&job.input) } else { error })
+    run.map_err(|error| if result::holds_whole_result(&job.input) { scan::none_in(&job.input) } else { error })
 }
 
 impl Scan<'_> {

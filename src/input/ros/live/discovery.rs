@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 use anyhow::{Result, ensure};
 
 use super::choice::{Offer, camera_of, is_within};
+use crate::files::images::Pixels;
 use crate::input::depth::Survey;
-use crate::input::images::Pixels;
 use crate::input::ros::topics::{ImageTopic, Topics};
 use crate::input::ros::{INFO_NAME, beside, camera, camera_info, sensor};
 use crate::input::{LIVE_WAIT, Patience};

@@ -13,13 +13,13 @@ use super::binary::{self, Bytes};
 use crate::geometry::{DepthImage, SourceJpeg};
 
 /// The extensions that mark a file as an image. EXR is here so that it is refused by name, and not overlooked.
-pub(super) const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "pgm", "ppm", "pfm", "tif", "tiff", "npy", "exr"];
-pub(super) const MAX_SIDE_PX: u32 = 4096;
+pub(crate) const EXTENSIONS: [&str; 10] = ["png", "jpg", "jpeg", "pgm", "ppm", "pfm", "tif", "tiff", "npy", "exr"];
+pub(crate) const MAX_SIDE_PX: u32 = 4096;
 
 /// A colour image, and the JPEG that it came from if it did.
 pub(crate) type Colour = (RgbImage, SourceJpeg);
 
-pub(super) type FloatImage = ImageBuffer<Luma<f32>, Vec<f32>>;
+pub(crate) type FloatImage = ImageBuffer<Luma<f32>, Vec<f32>>;
 
 /// A decoded image, before it is known to be what its place says.
 pub(crate) enum Pixels {
@@ -111,7 +111,7 @@ fn image_of<P: image::Pixel>(size: [u32; 2], samples: Vec<P::Subpixel>) -> Resul
     image.with_context(|| format!("its data do not make {width}×{height} pixels"))
 }
 
-pub(super) fn read(path: &Path) -> Result<Pixels> {
+pub(crate) fn read(path: &Path) -> Result<Pixels> {
     binary::check_size(fs::metadata(path)?.len(), "the file")?;
     decode(&fs::read(path)?)
 }

@@ -10,10 +10,10 @@ use anyhow::{Context, Result, ensure};
 use crate::worker::lock;
 
 /// The most that is read or unpacked in one piece. A 4096×4096 image of 16-bit RGBA fits.
-pub(super) const MAX_PIECE_BYTES: u64 = 160 << 20;
+pub(crate) const MAX_PIECE_BYTES: u64 = 160 << 20;
 
 /// Refuses a size that a header claims for `what`.
-pub(super) fn check_size(bytes: u64, what: &str) -> Result<()> {
+pub(crate) fn check_size(bytes: u64, what: &str) -> Result<()> {
     let limit_mib = MAX_PIECE_BYTES >> 20;
     ensure!(bytes <= MAX_PIECE_BYTES, "{what} claims {bytes} bytes, over the limit of {limit_mib} MiB");
     Ok(())
@@ -60,7 +60,7 @@ impl<'a> Bytes<'a> {
 
 /// An open file that several threads read, each where it likes.
 #[derive(Clone)]
-pub(super) struct SharedFile {
+pub(crate) struct SharedFile {
     file: Arc<Mutex<File>>,
     pub len: u64,
 }
@@ -89,7 +89,7 @@ impl SharedFile {
 }
 
 /// Unpacks a zlib stream of at most `max_bytes`.
-pub(super) fn inflate(packed: &[u8], max_bytes: u64) -> Result<Vec<u8>> {
+pub(crate) fn inflate(packed: &[u8], max_bytes: u64) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     flate2::bufread::ZlibDecoder::new(packed).take(max_bytes + 1).read_to_end(&mut bytes).context("it is damaged")?;
     ensure!(bytes.len() as u64 <= max_bytes, "it unpacks to more than an image");

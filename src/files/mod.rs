@@ -1,0 +1,7 @@
+//! What inputs, outputs and the journal have in common: checked reads, image codecs, and writes that are all or nothing.
+
+pub(crate) mod binary;
+pub(crate) mod images;
+pub(crate) mod jpeg;
+pub(crate) mod result;
+pub(crate) mod staged;

@@ -1,0 +1,24 @@
+//! The files of a saved result, and how to tell that a folder has them.
+
+use std::path::Path;
+
+pub(crate) const MESH_FILE: &str = "mesh.ply";
+pub(crate) const PREVIEW_FILE: &str = "preview.png";
+pub(crate) const TRAJECTORY_FILE: &str = "trajectory.txt";
+pub(crate) const REPORT_FILE: &str = "report.json";
+
+/// Whether saving a result would replace anything in `folder`.
+pub(crate) fn holds_result(folder: &Path) -> bool {
+    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().any(|name| folder.join(name).exists())
+}
+
+/// Whether `folder` has all the files of a result.
+pub(crate) fn holds_whole_result(folder: &Path) -> bool {
+    [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE].iter().all(|name| folder.join(name).exists())
+}
+
+/// Whether `folder` holds the result of a live scan.
+pub(crate) fn holds_live_result(folder: &Path) -> bool {
+    let report = std::fs::read(folder.join(REPORT_FILE)).unwrap_or_default();
+    serde_json::from_slice::<serde_json::Value>(&report).is_ok_and(|report| report["live"] == true)
+}

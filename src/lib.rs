@@ -31,6 +31,7 @@ mod global;
 mod gpu;
 mod input;
 mod model;
+mod octree;
 mod odometry;
 mod output;
 mod pipeline;

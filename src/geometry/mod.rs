@@ -2,6 +2,7 @@
 
 mod bounds;
 mod camera;
+pub(crate) mod cubes;
 mod floor_plan;
 mod frame;
 mod mesh;
@@ -13,6 +14,7 @@ mod pose;
 mod pyramid;
 mod texture;
 mod trajectory;
+mod weld;
 
 pub(crate) use bounds::Bounds;
 pub use camera::{Calibration, Camera};
@@ -29,3 +31,4 @@ pub(crate) use pose::{Velocity, fit_rigid, view_shift_m};
 pub(crate) use pyramid::{Level, Pyramid, Texel, depth_noise_m, first_host_level, unpack_normal};
 pub(crate) use texture::Texture;
 pub use trajectory::{StampedPose, Trajectory};
+pub(crate) use weld::{SHARED, Vertex, Welder};

@@ -5,14 +5,13 @@ use std::time::Duration;
 
 use anyhow::Result;
 use nalgebra::{Point3, Vector3};
-use wgpu::BufferUsages as Usage;
 
 use super::Scanner;
 use crate::geometry::{Camera, Mesh};
-use crate::gpu::{Buffer, FrameImages, Gpu, Hit, ModelView};
+use crate::gpu::{FrameImages, Gpu, Hit, ModelView};
 use crate::odometry::Overlay;
 use crate::tracking::Fit;
-use crate::volume::{MeshPage, Mesher, Vertex};
+use crate::volume::{MeshPage, Mesher};
 use crate::worker::{Pace, lock};
 
 /// A software adapter's light mesh starts with cubes of two voxels, and goes on to four above this many triangles.
@@ -90,15 +89,8 @@ impl LiveMesh {
 
     /// A mesh that was made on the processor.
     pub fn uploaded(gpu: &Gpu, mesh: &Mesh) -> Self {
-        let vertex = |(&position_m, &colour)| Vertex { position_m, colour, marks: 0 };
-        let vertices: Vec<_> = mesh.positions_m.iter().zip(&mesh.colours).map(vertex).collect();
-        let (vertex_count, triangle_end) = (vertices.len() as u32, mesh.triangles.len() as u32);
-        let page = MeshPage {
-            vertices: Buffer::with_usage(gpu, "vertices", vertex_count, Usage::VERTEX).holding(gpu, &vertices),
-            triangles: Buffer::with_usage(gpu, "triangles", triangle_end, Usage::INDEX).holding(gpu, &mesh.triangles),
-            triangle_end,
-        };
-        let sampled = mesh.positions_m.iter().step_by(vertices.len() / MAX_SAMPLES + 1);
+        let page = MeshPage::of(gpu, mesh);
+        let sampled = mesh.positions_m.iter().step_by(mesh.positions_m.len() / MAX_SAMPLES + 1);
         let samples_m: Arc<[Point3<f64>]> = sampled.map(|&position_m| Point3::from(position_m).cast()).collect();
         let corners_m = samples_m.iter().map(|&point_m| [point_m; 2]);
         Self {

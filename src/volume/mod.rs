@@ -6,7 +6,6 @@ mod fusion;
 mod index;
 mod meshing;
 mod mover;
-mod octree;
 mod planes;
 mod pool;
 mod raycast;
@@ -17,8 +16,7 @@ mod swapping;
 mod view;
 
 pub use fusion::{Fusion, Outcome};
-pub use meshing::{MeshPage, Mesher, Vertex};
-pub use octree::{Octree, OctreeFusion, OctreeMesher};
+pub use meshing::{MeshPage, Mesher};
 pub use planes::PlaneFinder;
 pub use raycast::Raycast;
 pub use settings::{Budget, VolumeSettings};

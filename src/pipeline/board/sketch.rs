@@ -9,7 +9,7 @@ use anyhow::{Result, anyhow};
 
 use super::{News, Show};
 use crate::geometry::{Calibration, Frame, Mesh, Pose};
-use crate::volume::{Octree, OctreeFusion, OctreeMesher};
+use crate::octree::{Octree, OctreeFusion, OctreeMesher};
 use crate::worker::{self, Pace, lock};
 
 const MESH_INTERVAL: Duration = Duration::from_millis(500);

@@ -5,10 +5,9 @@ use std::collections::BTreeSet;
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
-use super::cases::packed_cases;
 use super::store::{MeshPage, MeshStore};
 use super::weld::weld;
-use crate::geometry::Mesh;
+use crate::geometry::{Mesh, cubes};
 use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over, Readback};
 use crate::volume::Volume;
 use crate::volume::directory::Block;
@@ -228,4 +227,15 @@ fn swap_in_around(gpu: &Gpu, volume: &mut Volume, blocks: &[Block]) -> Result<()
     let reached: BTreeSet<Block> = blocks.iter().flat_map(|block| corners(*block, 1)).collect();
     let wanted = reached.iter().filter_map(|block| volume.directory.find(block)).collect();
     volume.make_room(gpu, wanted, 0, |block| Need::of(block, reached.contains(&block), blocks[0]))
+}
+
+/// For each case, sixteen nibbles: three edges for each triangle, and last the number of triangles.
+fn packed_cases() -> Vec<[u32; 2]> {
+    let pack = |case| {
+        let triangles = cubes::triangles(case);
+        let nibbles = triangles.as_flattened().iter().rev().fold(0, |word, edge| word << 4 | u64::from(*edge));
+        let packed = nibbles | (triangles.len() as u64) << 60;
+        [packed as u32, (packed >> 32) as u32]
+    };
+    (0..=u8::MAX).map(pack).collect()
 }

@@ -3,26 +3,15 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use bytemuck::{Pod, Zeroable};
 use range_alloc::RangeAllocator;
 use wgpu::BufferUsages as Usage;
 
-use crate::geometry::Mesh;
+use crate::geometry::{Mesh, Vertex};
 use crate::gpu::{Buffer, Commands, Gpu};
 use crate::volume::directory::Block;
 
 const PAGE_VERTICES: u32 = 3 << 17;
 const PAGE_TRIANGLES: u32 = 1 << 19;
-
-/// `Vertex` of shaders/meshing/emit.wgsl.
-#[repr(C)]
-#[derive(Clone, Copy, Pod, Zeroable)]
-pub struct Vertex {
-    pub position_m: [f32; 3],
-    pub colour: [u8; 3],
-    /// The low six bits say how well it has been seen. The next marks a plane, and the last that another block has it too.
-    pub marks: u8,
-}
 
 /// Buffers that can be drawn as they are: triangles that belong to no block are zeroed, so they cover nothing.
 #[derive(Clone)]

@@ -9,17 +9,6 @@ use std::collections::BTreeMap;
 /// Edge `4 × axis + u + 2v` runs along that axis, from `u` along the next axis and `v` along the one after.
 pub type Edge = u8;
 
-/// For each case, sixteen nibbles: three edges for each triangle, and last the number of triangles.
-pub fn packed_cases() -> Vec<[u32; 2]> {
-    let pack = |case| {
-        let triangles = triangles(case);
-        let nibbles = triangles.as_flattened().iter().rev().fold(0, |word, edge| word << 4 | u64::from(*edge));
-        let packed = nibbles | (triangles.len() as u64) << 60;
-        [packed as u32, (packed >> 32) as u32]
-    };
-    (0..=u8::MAX).map(pack).collect()
-}
-
 fn edge_between(a: u8, b: u8) -> Edge {
     let axis = (a ^ b).trailing_zeros() as u8;
     let offset = |step: u8| a >> ((axis + step) % 3) & 1;

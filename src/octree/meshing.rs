@@ -8,8 +8,8 @@ use std::collections::{BTreeMap, HashSet};
 use nalgebra::Vector3;
 
 use super::tree::{BRICK_SIDE_VOX, Key, Octree, Voxel, corner, voxel_m};
-use crate::geometry::Mesh;
-use crate::volume::meshing::{Edge, SHARED, Vertex, Welder, triangles};
+use crate::geometry::cubes::{Edge, triangles};
+use crate::geometry::{Mesh, SHARED, Vertex, Welder};
 
 /// What one frame alone has seen is often noise.
 const MIN_WEIGHT: u8 = 2;

@@ -17,8 +17,7 @@ use super::{live, native, overlays, words};
 use crate::geometry::Camera;
 use crate::gpu::Gpu;
 use crate::pipeline::board::News;
-use crate::pipeline::preview::LiveMesh;
-use crate::pipeline::session::{Event, FrameStatus, Job};
+use crate::pipeline::session::{Event, FrameStatus, Job, LiveMesh};
 use crate::pipeline::{PoseSource, Step};
 
 const REFRESH: Duration = Duration::from_millis(150);

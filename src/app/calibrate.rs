@@ -14,7 +14,7 @@ use super::widgets::{self, Button, Emphasis};
 use super::words;
 use crate::calibration::{Advice, Board, Grey, Pattern, WANTED_VIEWS};
 use crate::input::CAMERA;
-use crate::pipeline::calibrating::{CalibrationJob, Calibrator, Event, Look, Outcome};
+use crate::pipeline::live::calibrating::{CalibrationJob, Calibrator, Event, Look, Outcome};
 
 const INFRARED_HELP: &str =
     "Cover the projector if its dots show, and light the board with daylight or a halogen lamp.";

@@ -12,7 +12,7 @@ use super::picker::{Picked, Picker, Purpose};
 use super::scan::{News, Phase, Scan};
 use super::view::{Framing, View};
 use super::{App, settings, words};
-use crate::pipeline::calibrating::CalibrationJob;
+use crate::pipeline::live::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Job};
 use crate::pipeline::{Rebuilding, Request, SaveStep, Settings};
 use crate::{output, scan};

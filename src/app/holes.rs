@@ -7,8 +7,8 @@ use anyhow::Result;
 use super::task::Task;
 use super::words;
 use crate::gpu::Gpu;
+use crate::pipeline::Scanned;
 use crate::pipeline::session::{Command, Session};
-use crate::pipeline::surveying::Scanned;
 use crate::volume::MeshPage;
 
 #[derive(Default)]

@@ -15,7 +15,7 @@ use super::widgets::{self, Button, Emphasis};
 use super::words;
 use crate::geometry::Calibration;
 use crate::input::Feed;
-use crate::pipeline::live_recording::LiveRecording;
+use crate::pipeline::live::recording::LiveRecording;
 
 /// A camera goes on while the scan is paused, and then no event wakes the window.
 const REFRESH: Duration = Duration::from_millis(500);

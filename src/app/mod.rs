@@ -40,7 +40,7 @@ use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText,
 
 use crate::gpu::Gpu;
 use crate::input::InputOptions;
-use crate::pipeline::calibrating::CalibrationJob;
+use crate::pipeline::live::calibrating::CalibrationJob;
 use crate::pipeline::session::{Command, Session};
 use crate::pipeline::{PoseSource, Request, Settings};
 use crate::scan::{Unfinished, Workspace};

@@ -15,8 +15,7 @@ use super::timings::Timings;
 use super::words;
 use crate::geometry::Pose;
 use crate::input::Description;
-use crate::pipeline::preview::LiveMesh;
-use crate::pipeline::session::{Command, Course, Disk, Event, FrameStatus, Job, Session};
+use crate::pipeline::session::{Command, Course, Disk, Event, FrameStatus, Job, LiveMesh, Session};
 use crate::pipeline::{Rebuilding, Request, SaveStep, Step, Summary};
 use crate::tracking::Tracking;
 

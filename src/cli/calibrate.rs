@@ -16,7 +16,7 @@ use crate::geometry::{Calibration, Camera};
 use crate::input::CAMERA;
 use crate::input::astra::{Astra, Identity, Sensing};
 use crate::output;
-use crate::pipeline::calibrating::CalibrationJob;
+use crate::pipeline::live::calibrating::CalibrationJob;
 
 #[derive(Args)]
 pub(super) struct Calibrate {

@@ -1,5 +1,6 @@
 //! A scan's results, in the one world that they share.
 
+use anyhow::Result;
 use nalgebra::Vector3;
 
 use super::Report;
@@ -33,5 +34,25 @@ impl Outputs {
             .for_each(|position_m| *position_m = (matrix * Vector3::from(*position_m)).into());
         self.trajectory.poses.iter_mut().for_each(|pose| pose.world_from_camera = turn * pose.world_from_camera);
         self.report.planes.iter_mut().for_each(|plane| plane.normal = (turn * Vector3::from(plane.normal)).into());
+    }
+}
+
+/// A copy of a scan in progress, for another thread to work on.
+pub(crate) struct Scanned {
+    pub(super) mesh: Mesh,
+    pub(super) trajectory: Trajectory,
+    pub(super) camera: Camera,
+    pub(super) max_depth_m: f64,
+}
+
+impl Scanned {
+    /// What filling the holes adds, and its area in square metres.
+    pub fn into_filling(self) -> Result<(Mesh, f64)> {
+        let Self { mut mesh, trajectory, camera, max_depth_m } = self;
+        let survey = Survey::of(&mesh, Viewing { trajectory: &trajectory, camera: &camera, max_depth_m })?;
+        let filling = survey.fill_holes(&mut mesh);
+        mesh.triangles.drain(..filling.first_triangle);
+        mesh.drop_unused_vertices();
+        Ok((mesh, filling.area_m2))
     }
 }

@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::orbit::Orbit;
 use super::raster::{Canvas, Raster};
 use crate::gpu::Gpu;
-use crate::pipeline::preview::LiveMesh;
+use crate::pipeline::session::LiveMesh;
 use crate::volume::MeshPage;
 use crate::worker::{self, Pace};
 

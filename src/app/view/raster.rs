@@ -9,7 +9,7 @@ use wgpu::{TextureFormat, TextureUsages};
 
 use super::painter::Shot;
 use crate::gpu::{Buffer, Commands, Gpu, Matrix, shaders};
-use crate::pipeline::preview::LiveMesh;
+use crate::pipeline::session::LiveMesh;
 use crate::volume::MeshPage;
 
 /// egui wants sRGB values that the sampler leaves alone.

@@ -11,7 +11,7 @@ use super::sketch::{Sketch, Sketched};
 use super::{News, POLL, Show};
 use crate::geometry::{Frame, StampedPose};
 use crate::input::Answer;
-use crate::pipeline::broadcast::state;
+use crate::pipeline::live::broadcast::state;
 use crate::ros::Node;
 use crate::tracking::{LossReason, Tracking};
 use crate::worker::{self, lock};

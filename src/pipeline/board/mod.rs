@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use image::GrayImage;
 
-use super::broadcast::state;
+use super::live::broadcast::state;
 use crate::geometry::Mesh;
 use crate::input::Input;
 use crate::output::ros::CameraTopics;

@@ -2,13 +2,16 @@
 
 use std::path::Path;
 
-use anyhow::Result;
+use anyhow::{Context, Result};
 use nalgebra::{Point3, Vector3};
 
 use super::{ExportOptions, ExportStep, Job};
+use crate::files::result;
 use crate::geometry::Mesh;
 use crate::output::{self, Format};
-use crate::pipeline::surveying::survey_saved;
+use crate::pipeline::{Report, Settings};
+use crate::room::{Survey, Viewing};
+use crate::{input, scan};
 
 impl Job<'_> {
     /// Fills holes and squares up, as far as those were asked for.
@@ -60,4 +63,17 @@ impl Job<'_> {
         let save = if format == Format::Dxf { output::save_dxf } else { output::save_svg };
         save(to, &plan, &folder.file_name().unwrap_or_default().to_string_lossy())
     }
+}
+
+/// Surveys the mesh of the result in `folder`. It needs no journal.
+fn survey_saved(folder: &Path, mesh: &Mesh) -> Result<Survey> {
+    let read = || -> Result<_> {
+        let camera = Report::camera_in(&input::read_text(&folder.join(result::REPORT_FILE))?)?;
+        Ok((camera, input::read_trajectory(&folder.join(result::TRAJECTORY_FILE))?))
+    };
+    let (camera, trajectory) = read().with_context(|| {
+        format!("finding the room needs the trajectory and the report that were saved in {}", folder.display())
+    })?;
+    let settings = scan::peek(folder).and_then(|contents| Settings::of_scan(&contents)).unwrap_or_default();
+    Survey::of(mesh, Viewing { trajectory: &trajectory, camera: &camera, max_depth_m: settings.0.sensor.max_depth_m })
 }

@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+use super::pose_check::PoseCheck;
 use super::{PoseSource, Run};
 use crate::geometry::{Calibration, Trajectory};
 use crate::gpu::Gpu;
 use crate::input::{self, Clock, Input, InputOptions, Patience};
-use crate::pipeline::broadcast::Broadcast;
-use crate::pipeline::pose_check::PoseCheck;
+use crate::pipeline::live::broadcast::Broadcast;
 use crate::pipeline::{Scanner, Settings};
 use crate::scan::{self, Contents, Folder, Journal, Source};
 

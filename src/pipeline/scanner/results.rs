@@ -7,10 +7,9 @@ use anyhow::Result;
 
 use super::Scanner;
 use crate::geometry::Mesh;
-use crate::pipeline::outputs::Outputs;
-use crate::pipeline::preview::Glance;
+use crate::pipeline::glance::Glance;
+use crate::pipeline::outputs::{Outputs, Scanned};
 use crate::pipeline::report::{FrameCounts, Report, Timing};
-use crate::pipeline::surveying::Scanned;
 use crate::scan::Grade;
 use crate::tracking::Motion;
 use crate::volume::Mesher;

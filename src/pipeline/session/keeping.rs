@@ -2,11 +2,11 @@
 
 use anyhow::Result;
 
+use super::preview::Preview;
 use super::{Course, Event, Job, Mode, Scan};
 use crate::files::result;
 use crate::gpu::Gpu;
 use crate::input;
-use crate::pipeline::preview::Preview;
 use crate::pipeline::{Request, Run, Sequel};
 use crate::scan::{self, Journal};
 

@@ -1,15 +1,15 @@
 //! A whole scan, from an input to a saved result. Its owner steps it frame by frame, and does any showing.
 
 mod opening;
+mod pose_check;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
-use super::broadcast::Broadcast;
+use super::live::broadcast::Broadcast;
 use super::outputs::Outputs;
-use super::pose_check::PoseCheck;
 use super::{Rebuilding, Report, Scanner};
 use crate::geometry::{DepthImage, Frame, is_reading};
 use crate::input::Input;
@@ -17,6 +17,7 @@ use crate::scan::{Contents, Miss};
 use crate::tracking::Tracking;
 use crate::volume::MAX_DISTANCE_FROM_ORIGIN_M;
 use crate::{model, output};
+use pose_check::PoseCheck;
 
 pub(crate) use opening::{Request, Sequel};
 

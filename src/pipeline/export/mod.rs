@@ -1,16 +1,17 @@
 //! From a saved scan to a file that other programs open. It needs no GPU, and only reads the scan's folder.
 
+mod kept_frames;
 mod room;
 
 use std::path::Path;
 
 use anyhow::{Result, bail, ensure};
 
-use super::kept_frames::with_footage;
 use crate::files::result;
 use crate::geometry::{Bounds, Mesh, Occupancy, Pose, Texture};
 use crate::output::{self, Format};
 use crate::{input, model};
+use kept_frames::with_footage;
 
 /// With a texture to carry the detail, this many do for a flat, and a phone can still draw them.
 pub(crate) const TEXTURED_TRIANGLES: usize = 200_000;

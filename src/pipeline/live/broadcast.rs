@@ -6,17 +6,17 @@ use std::time::Duration;
 use anyhow::Result;
 use image::GrayImage;
 
-use super::Scanner;
 use crate::geometry::StampedPose;
 use crate::gpu::{Gpu, Hit};
 use crate::input::Link;
 use crate::output::ros;
+use crate::pipeline::Scanner;
 use crate::ros::{Advert, PATH_TOPIC, POSE_TOPIC, TRACKING_TOPIC, VIEW_TOPIC, Writer, schema};
 use crate::tracking::{LossReason, Tracking};
 use crate::worker::Pace;
 
 /// The words on the tracking topic.
-pub(super) mod state {
+pub(in crate::pipeline) mod state {
     pub const STARTING: &str = "starting";
     pub const GOOD: &str = "good";
     pub const POOR: &str = "poor";
@@ -32,7 +32,7 @@ const VIEW_INTERVAL: Duration = Duration::from_millis(300);
 /// Of the scan's time, for each of the two. Most of the view's is a wait for the fusion, which the next frame is spared.
 const MAX_SHARE: f64 = 0.2;
 
-pub(super) struct Broadcast {
+pub(in crate::pipeline) struct Broadcast {
     link: Arc<Link>,
     gpu: Gpu,
     path_pace: Pace,

@@ -88,10 +88,9 @@ pub(crate) fn export(
 
     job.begin(ExportStep::Reading);
     let mut mesh = input::read_mesh(&scan.join(result::MESH_FILE))?;
-    if format.is_plan() {
-        return job.save_plan(&mesh, format, to).map(|()| job.told);
+    if !format.is_plan() {
+        job.clean_up(&mut mesh)?;
     }
-    job.clean_up(&mut mesh)?;
     match format {
         Format::Glb | Format::Obj => {
             let texture = job.texture(&mut mesh)?;
@@ -102,7 +101,7 @@ pub(crate) fn export(
             job.simplify(&mut mesh, options.triangles, true)?;
             job.write(|| if options.points { output::save_points(to, &mesh) } else { output::save_ply(to, &mesh) })
         }
-        Format::Svg | Format::Dxf => unreachable!("a plan has been saved above"),
+        Format::Svg | Format::Dxf => job.save_plan(&mesh, format, to).map(|()| job.told),
         Format::Stl => {
             job.simplify(&mut mesh, options.triangles, false)?;
             job.write(|| output::save_stl(to, &mesh))

@@ -7,6 +7,7 @@ mod grid;
 mod guide;
 mod initial;
 mod refine;
+mod series;
 #[cfg(test)]
 pub(crate) mod tests;
 mod variety;
@@ -22,6 +23,7 @@ use refine::Rig;
 
 pub(crate) use corners::Grey;
 pub(crate) use guide::{Advice, Guide, WANTED_VIEWS};
+pub(crate) use series::{find_boards, list_series};
 
 /// As a share of the image's width: one pixel in 640.
 const MAX_RMS_SHARE: f64 = 1.0 / 640.0;

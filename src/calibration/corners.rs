@@ -6,6 +6,7 @@ use image::{ImageBuffer, Luma, imageops};
 use nalgebra::{Matrix2, Vector2};
 
 use super::{Corners, Pattern, grid};
+use crate::geometry::bilinear;
 
 /// Brightness, on any scale from 0 to 1.
 pub(crate) type Grey = ImageBuffer<Luma<f32>, Vec<f32>>;
@@ -125,11 +126,5 @@ fn centre_of_symmetry(image: &Grey, start: Vector2<f64>, reach_px: f64) -> Optio
 
 /// Bilinear. Beyond the image, its edge goes on.
 pub(super) fn sample(image: &Grey, at: Vector2<f64>) -> f64 {
-    let split = |at: f64, side: u32| {
-        let whole = (at as u32).min(side - 2);
-        (whole, (at - f64::from(whole)).clamp(0.0, 1.0))
-    };
-    let ((x, right), (y, down)) = (split(at.x, image.width()), split(at.y, image.height()));
-    let row = |y| f64::from(image[(x, y)][0]) * (1.0 - right) + f64::from(image[(x + 1, y)][0]) * right;
-    row(y) * (1.0 - down) + row(y + 1) * down
+    bilinear(at, image.dimensions().into(), |index| f64::from(image.as_raw()[index]))
 }

@@ -53,6 +53,11 @@ impl Camera {
         Vector3::new((pixel.x - self.cx) / self.fx, (pixel.y - self.cy) / self.fy, 1.0)
     }
 
+    /// The pixel of the undistorted image that shows a point.
+    pub(crate) fn project(&self, point: Point3<f64>) -> Vector2<f64> {
+        Vector2::new(self.fx * point.x / point.z + self.cx, self.fy * point.y / point.z + self.cy)
+    }
+
     /// The pixel of the sensor's own, distorted image that shows a point.
     pub(crate) fn project_through_lens(&self, point: Point3<f64>) -> Vector2<f64> {
         let ([k1, k2, p1, p2, k3], x, y) = (self.distortion, point.x / point.z, point.y / point.z);

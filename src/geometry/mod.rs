@@ -1,5 +1,6 @@
 //! Plain data that the stages share. Metres, seconds, right-handed; a camera has x right, y down, z forward.
 
+mod bilinear;
 mod bounds;
 mod camera;
 pub(crate) mod cubes;
@@ -16,6 +17,7 @@ mod texture;
 mod trajectory;
 mod weld;
 
+pub(crate) use bilinear::bilinear;
 pub(crate) use bounds::Bounds;
 pub use camera::{Calibration, Camera};
 pub(crate) use floor_plan::{FloorPlan, Opening, Room, Spot, Wall, box_round};

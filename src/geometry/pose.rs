@@ -7,7 +7,7 @@ pub type Pose = Isometry3<f64>;
 
 /// The same motion, `factor` times as far. Rotation and translation scale apart, which suits small steps.
 pub fn scale_motion(motion: &Pose, factor: f64) -> Pose {
-    Pose::new(motion.translation.vector * factor, motion.rotation.scaled_axis() * factor)
+    Velocity::of(motion, 1.0).over(factor)
 }
 
 /// How far a step of the camera shifts its view across a scene at `depth_m`.

@@ -149,30 +149,25 @@ impl Input {
         ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
         let stock = Stock { frame_count, load_frame: load_frame.into() };
         let (frame_count, frames) = (Some(chosen.len()), Box::new(stock.read(chosen)?));
-        Ok(Self {
-            calibration,
-            origin,
-            warnings,
-            frame_count,
-            frames,
-            skipped_count: 0,
-            feed: None,
-            stock: Some(stock),
-            link: None,
-        })
+        Ok(Self { warnings, frame_count, frames, stock: Some(stock), ..Self::empty(calibration, origin) })
     }
 
     fn live(calibration: Calibration, feed: Arc<Feed>, frames: impl Iterator<Item = Frame> + Send + 'static) -> Self {
         let (frames, feed) = (Box::new(frames.map(Ok)), Some(feed));
         let origin = Origin::described(Description::of_device("live camera", &calibration));
+        Self { frame_count: None, frames, feed, ..Self::empty(calibration, origin) }
+    }
+
+    /// An input without frames, which the others are made from.
+    fn empty(calibration: Calibration, origin: Origin) -> Self {
         Self {
             calibration,
             origin,
             warnings: Vec::new(),
-            frame_count: None,
-            frames,
+            frame_count: Some(0),
+            frames: Box::new(std::iter::empty()),
             skipped_count: 0,
-            feed,
+            feed: None,
             stock: None,
             link: None,
         }

@@ -34,18 +34,7 @@ impl Input {
     /// Stands in for a saved scan's input that is not at hand. It has no frames.
     pub(crate) fn absent(calibration: Calibration, clock: Clock, warnings: Vec<String>) -> Self {
         let origin = Origin { clock, ..Origin::described(Description::of_device("saved scan", &calibration)) };
-        let (frames, frame_count) = (Box::new(std::iter::empty()), Some(0));
-        Self {
-            calibration,
-            origin,
-            warnings,
-            frame_count,
-            frames,
-            skipped_count: 0,
-            feed: None,
-            stock: None,
-            link: None,
-        }
+        Self { warnings, ..Self::empty(calibration, origin) }
     }
 
     /// One frame of a recording, wherever the reading stands.

@@ -82,17 +82,13 @@ impl Sights {
 
     fn pixel_of(&self, point_m: &Point3<f64>) -> Option<usize> {
         let Camera { width, height, .. } = self.camera;
-        let [x, y] = project(&self.camera, point_m);
+        let [x, y]: [f64; 2] = self.camera.project(*point_m).into();
         let is_inside = |at: f64, side: u32| (MARGIN_PX..f64::from(side) - 1.0 - MARGIN_PX).contains(&at);
         ((MIN_DEPTH_M..RANGE_SHARE * self.max_depth_m).contains(&point_m.z)
             && is_inside(x, width)
             && is_inside(y, height))
         .then(|| y.round() as usize * width as usize + x.round() as usize)
     }
-}
-
-fn project(camera: &Camera, point_m: &Point3<f64>) -> [f64; 2] {
-    [camera.fx * point_m.x / point_m.z + camera.cx, camera.fy * point_m.y / point_m.z + camera.cy]
 }
 
 impl View {
@@ -102,7 +98,8 @@ impl View {
         let mut depths_m = vec![f32::INFINITY; camera.pixel_count() as usize];
         let points_m = facets.iter().map(|facet| camera_from_world * Point3::from(facet.centre_m));
         for point_m in points_m.filter(|point_m| point_m.z > 4.0 * FACET_M) {
-            let ([x, y], radius) = (project(camera, &point_m), (0.7 * FACET_M * camera.fx / point_m.z).max(0.5));
+            let [x, y]: [f64; 2] = camera.project(point_m).into();
+            let radius = (0.7 * FACET_M * camera.fx / point_m.z).max(0.5);
             let covered = |at: f64, side: u32| (at - radius + 1.0) as u32..((at + radius + 1.0) as u32).min(side);
             let columns = covered(x, camera.width);
             for row in covered(y, camera.height) {

@@ -1,13 +1,11 @@
 //! A colour image as a view of the model: where a point is in it, and whether something hides the point. The lens, the
 //! rolling shutter and the colour's lag are modelled as in shaders/preprocess/register.wgsl.
 
-use std::ops::{Add, Mul};
-
 use image::RgbImage;
 use nalgebra::{IsometryMatrix3, Point3, Vector2, Vector3};
 
 use super::warp::Warp;
-use crate::geometry::{Calibration, DepthImage, Pose};
+use crate::geometry::{Calibration, DepthImage, Pose, bilinear};
 use crate::model::footage::{DepthRays, Footage, Shot, row_delay_s};
 
 /// The width of the image of depths that tells what is hidden. One of its pixels is also the berth that is given to the
@@ -126,7 +124,8 @@ impl Photo<'_> {
             return point_m;
         }
         let camera = &self.calibration.depth;
-        let delay_s = |at: Point3<f64>| row_delay_s(self.calibration, camera.fy * at.y / at.z.max(NEAR_M) + camera.cy);
+        let row = |at: Point3<f64>| camera.project(Point3::new(at.x, at.y, at.z.max(NEAR_M))).y;
+        let delay_s = |at| row_delay_s(self.calibration, row(at));
         self.shot.after(delay_s(self.shot.after(delay_s(point_m), point_m)), point_m)
     }
 
@@ -166,15 +165,4 @@ impl Photo<'_> {
         };
         (0..nearest_m.len()).map(least_around).collect()
     }
-}
-
-/// Interpolates an image of `[width, height]` whose pixels are given by their index.
-pub(super) fn bilinear<T>(at: Vector2<f32>, [width, height]: [u32; 2], value: impl Fn(usize) -> T) -> T
-where
-    T: Add<Output = T> + Mul<f32, Output = T>,
-{
-    let (x, y) = ((at.x as u32).min(width - 2), (at.y as u32).min(height - 2));
-    let (right, down) = ((at.x - x as f32).clamp(0.0, 1.0), (at.y - y as f32).clamp(0.0, 1.0));
-    let along = |first: u32| value(first as usize) * (1.0 - right) + value(first as usize + 1) * right;
-    along(y * width + x) * (1.0 - down) + along((y + 1) * width + x) * down
 }

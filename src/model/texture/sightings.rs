@@ -3,8 +3,9 @@
 use image::RgbImage;
 use nalgebra::{Vector2, Vector3, Vector5};
 
-use super::photo::{Photo, bilinear};
+use super::photo::Photo;
 use super::sites::{Site, Sites};
+use crate::geometry::bilinear;
 
 /// A surface seen at a flatter angle than this cosine's is a smear.
 const MIN_FACING: f32 = 0.15;

@@ -3,9 +3,8 @@
 use image::RgbImage;
 use nalgebra::{Matrix2x3, Matrix3, Point3, Vector2, Vector3};
 
-use super::photo::bilinear;
 use super::texture;
-use crate::geometry::{Calibration, Camera, DepthImage, Frame, Mesh, Pose, Texture, Velocity};
+use crate::geometry::{Calibration, Camera, DepthImage, Frame, Mesh, Pose, Texture, Velocity, bilinear};
 use crate::model::tests::sheet;
 use crate::model::{Footage, Shot};
 

@@ -2,9 +2,9 @@
 //!
 //! [`Board::find`] gives a view's corners, and [`calibrate`] or [`calibrate_pair`] fits a model to many views.
 
+mod coach;
 mod corners;
 mod grid;
-mod guide;
 mod initial;
 mod refine;
 mod series;
@@ -21,8 +21,8 @@ use nalgebra::{Point3, Vector2};
 use crate::geometry::{Camera, Pose};
 use refine::Rig;
 
+pub(crate) use coach::{Advice, Coach, WANTED_VIEWS};
 pub(crate) use corners::Grey;
-pub(crate) use guide::{Advice, Guide, WANTED_VIEWS};
 pub(crate) use series::{find_boards, list_series};
 
 /// As a share of the image's width: one pixel in 640.

@@ -97,12 +97,12 @@ fn views_that_cannot_fix_a_lens_are_refused_with_advice() {
 }
 
 #[test]
-fn the_guide_keeps_only_still_new_views_and_asks_for_what_is_missing() {
-    let mut guide = Guide::new(BOARD, SECOND, 1);
-    assert_eq!(guide.look(&[None]), Advice::ShowBoard(0));
+fn the_coach_keeps_only_still_new_views_and_asks_for_what_is_missing() {
+    let mut coach = Coach::new(BOARD, SECOND, 1);
+    assert_eq!(coach.look(&[None]), Advice::ShowBoard(0));
     let mut show = |poses: &mut dyn Iterator<Item = Pose>| {
         let views = exact_views(&FIRST, poses).corners;
-        let advice: Vec<_> = views.chunks(1).map(|seen| [(); 3].map(|()| guide.look(seen))).collect();
+        let advice: Vec<_> = views.chunks(1).map(|seen| [(); 3].map(|()| coach.look(seen))).collect();
         assert!(advice[0][0] == Advice::HoldStill && advice.iter().all(|advice| advice[1] == advice[2]));
         advice[advice.len() - 1][2]
     };
@@ -113,5 +113,5 @@ fn the_guide_keeps_only_still_new_views_and_asks_for_what_is_missing() {
     // Turning the board about y brings its right edge nearer.
     assert_eq!(show(&mut [Pose::new(Vector3::z() * 0.6, Vector3::y() * 0.6)].into_iter()), Advice::Tilt("right"));
     assert_eq!(show(&mut poses(30, 0.5).skip(15)), Advice::Done);
-    assert!((guide.solve(["a", "b"]).unwrap().0.camera.fx - FIRST.fx).abs() < 3.0);
+    assert!((coach.solve(["a", "b"]).unwrap().0.camera.fx - FIRST.fx).abs() < 3.0);
 }

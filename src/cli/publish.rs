@@ -14,7 +14,7 @@ use super::progress::Progress;
 use super::{interrupt, say, warn};
 use crate::files::staged;
 use crate::input::Input;
-use crate::pipeline::board::{Board, Sending, Show, Sketched, Tally};
+use crate::pipeline::board::{Publisher, Sending, Show, Sketched, Tally};
 use crate::ros::{self, Address};
 use crate::{app, output};
 
@@ -69,7 +69,7 @@ impl Publish {
             }
             !is_stopped()
         };
-        let sent = Board::start(input, &self.to, (self.save_preview.is_some(), show), &mut report)?.run(self.speed);
+        let sent = Publisher::start(input, &self.to, (self.save_preview.is_some(), show), &mut report)?.run(self.speed);
         drop(progress);
         input.warnings().iter().filter(|warning| !told.contains(warning)).for_each(warn);
         let (Tally { sent_count, dropped_count, sent_bytes, encoding_time }, sketched) = sent?;

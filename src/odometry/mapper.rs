@@ -36,12 +36,12 @@ pub(super) enum Role {
     Origin(Vec<Peak>),
 }
 
-pub(super) struct Mapper {
+pub(super) struct WindowMapper {
     window: Window,
     with_lines: bool,
 }
 
-impl Mapper {
+impl WindowMapper {
     pub fn new(with_lines: bool) -> Self {
         Self { window: Window::new(), with_lines }
     }

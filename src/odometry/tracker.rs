@@ -10,7 +10,7 @@ use super::align::{Aligner, Alignment};
 use super::extract::Peak;
 use super::features::Point;
 use super::image::{Image, WHITE};
-use super::mapper::{Job, Mapper, Role};
+use super::mapper::{Job, Role, WindowMapper};
 use super::reference::Reference;
 use super::residual::Warp;
 use super::view::{BrightnessPrior, View};
@@ -68,7 +68,7 @@ struct LastFrame {
 
 impl Tracker {
     pub fn new(with_lines: bool) -> Result<Self> {
-        let mut mapper = Mapper::new(with_lines);
+        let mut mapper = WindowMapper::new(with_lines);
         Ok(Self {
             mapper: Worker::spawn("mapping", MAX_BACKLOG, move |job| mapper.process(job))?,
             reference: None,

@@ -65,7 +65,7 @@ pub(crate) struct Tally {
     pub encoding_time: Duration,
 }
 
-pub(crate) struct Board<'a> {
+pub(crate) struct Publisher<'a> {
     input: &'a mut Input,
     topics: CameraTopics,
     node: Arc<Node>,
@@ -75,7 +75,7 @@ pub(crate) struct Board<'a> {
     report: &'a mut dyn FnMut(&Input, Sending) -> bool,
 }
 
-impl<'a> Board<'a> {
+impl<'a> Publisher<'a> {
     /// With `show`, there is a sketch in any case.
     pub fn start(
         input: &'a mut Input,

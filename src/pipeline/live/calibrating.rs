@@ -6,7 +6,7 @@ use std::sync::mpsc::{self, Receiver, Sender, TryRecvError};
 use anyhow::{Context, Result, ensure};
 use image::{DynamicImage, Luma};
 
-use crate::calibration::{Advice, Board, Corners, Grey, Guide, Lens};
+use crate::calibration::{Advice, Board, Coach, Corners, Grey, Lens};
 use crate::geometry::{Calibration, DepthImage};
 use crate::input::astra::{Astra, Sensing};
 use crate::output;
@@ -90,7 +90,7 @@ fn run(job: &CalibrationJob, inbox: &Receiver<CalibrationJob>, tell: &dyn Fn(Eve
     let astra = Astra::open(if job.is_colour_only { Sensing::Depth } else { Sensing::Infrared })?;
     ensure!(astra.colour_fault.is_none(), astra.colour_fault.clone().unwrap_or_default());
     let known = astra.identity.best_calibration();
-    let mut guide = Guide::new(job.board, known.colour, if job.is_colour_only { 1 } else { 2 });
+    let mut coach = Coach::new(job.board, known.colour, if job.is_colour_only { 1 } else { 2 });
     let mut refusal: Option<(usize, String)> = None;
     loop {
         match inbox.try_recv() {
@@ -104,10 +104,10 @@ fn run(job: &CalibrationJob, inbox: &Receiver<CalibrationJob>, tell: &dyn Fn(Eve
         let infrared = (!job.is_colour_only).then(|| brightened(&infrared));
         let images: Vec<Grey> = infrared.into_iter().chain([DynamicImage::from(colour).to_luma32f()]).collect();
         let corners: Vec<_> = images.iter().map(|image| job.board.find(image)).collect();
-        let advice = guide.look(&corners);
-        let taken: Vec<_> = guide.taken().cloned().collect();
+        let advice = coach.look(&corners);
+        let taken: Vec<_> = coach.taken().cloned().collect();
         if advice == Advice::Done && refusal.as_ref().is_none_or(|(count, _)| *count < taken.len()) {
-            match solve(&guide, &known) {
+            match solve(&coach, &known) {
                 Ok((calibration, rms_px)) => {
                     let path = astra.identity.calibration_path()?;
                     job.out.iter().chain([&path]).try_for_each(|path| output::save_calibration(path, &calibration))?;
@@ -123,8 +123,8 @@ fn run(job: &CalibrationJob, inbox: &Receiver<CalibrationJob>, tell: &dyn Fn(Eve
 }
 
 /// Also gives the worse camera's error in pixels.
-fn solve(guide: &Guide, known: &Calibration) -> Result<(Calibration, f64)> {
-    let (calibration, rms_px) = match guide.solve(["infrared", "colour"])? {
+fn solve(coach: &Coach, known: &Calibration) -> Result<(Calibration, f64)> {
+    let (calibration, rms_px) = match coach.solve(["infrared", "colour"])? {
         (Lens { camera: colour, rms_px, .. }, None) => (Calibration { colour, ..known.clone() }, rms_px),
         (depth, Some((colour, colour_from_depth))) => (
             Calibration { depth: depth.camera, colour: colour.camera, colour_from_depth, ..known.clone() },

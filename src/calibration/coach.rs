@@ -29,7 +29,7 @@ pub(crate) enum Advice {
 }
 
 /// Collects views for one camera, or for two that look the same way.
-pub(crate) struct Guide {
+pub(crate) struct Coach {
     board: Board,
     /// Good enough to tell a board's tilt.
     rough_camera: Camera,
@@ -37,7 +37,7 @@ pub(crate) struct Guide {
     last_seen: Vec<Option<Corners>>,
 }
 
-impl Guide {
+impl Coach {
     pub(crate) fn new(board: Board, rough_camera: Camera, camera_count: usize) -> Self {
         let views = vec![Views { size_px: rough_camera.size(), corners: Vec::new() }; camera_count];
         Self { board, rough_camera, views, last_seen: vec![None; camera_count] }

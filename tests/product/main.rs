@@ -7,6 +7,7 @@ mod camera;
 mod desktop;
 mod export;
 mod formats;
+mod layers;
 mod link;
 mod outcome;
 mod plan;

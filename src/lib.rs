@@ -25,11 +25,13 @@
 mod app;
 mod calibration;
 mod cli;
+mod files;
 mod geometry;
 mod global;
 mod gpu;
 mod input;
 mod model;
+mod octree;
 mod odometry;
 mod output;
 mod pipeline;

@@ -12,8 +12,9 @@ use indicatif::HumanCount;
 use super::input_args::InputArgs;
 use super::progress::Progress;
 use super::{interrupt, say, warn};
+use crate::files::staged;
 use crate::input::Input;
-use crate::pipeline::board::{Board, Sending, Show, Sketched, Tally};
+use crate::pipeline::board::{Publisher, Sending, Show, Sketched, Tally};
 use crate::ros::{self, Address};
 use crate::{app, output};
 
@@ -41,7 +42,7 @@ pub(super) struct Publish {
 impl Publish {
     pub(super) fn run(self) -> Result<()> {
         ros::check_available()?;
-        self.save_preview.as_deref().map(output::check_writable).transpose()?;
+        self.save_preview.as_deref().map(staged::check_writable).transpose()?;
         let mut input = self.input.open()?;
         interrupt::catch()?;
         if !self.preview {
@@ -72,7 +73,7 @@ impl Publish {
             }
             !is_stopped()
         };
-        let sent = Board::start(input, &self.to, (self.save_preview.is_some(), show), &mut report)?.run(self.speed);
+        let sent = Publisher::start(input, &self.to, (self.save_preview.is_some(), show), &mut report)?.run(self.speed);
         drop(progress);
         input.warnings().iter().filter(|warning| !told.contains(warning)).for_each(warn);
         let (Tally { sent_count, dropped_count, sent_bytes, encoding_time }, sketched) = sent?;

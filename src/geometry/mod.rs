@@ -1,7 +1,9 @@
 //! Plain data that the stages share. Metres, seconds, right-handed; a camera has x right, y down, z forward.
 
+mod bilinear;
 mod bounds;
 mod camera;
+pub(crate) mod cubes;
 mod floor_plan;
 mod frame;
 mod mesh;
@@ -13,7 +15,9 @@ mod pose;
 mod pyramid;
 mod texture;
 mod trajectory;
+mod weld;
 
+pub(crate) use bilinear::bilinear;
 pub(crate) use bounds::Bounds;
 pub use camera::{Calibration, Camera};
 pub(crate) use floor_plan::{FloorPlan, Opening, Room, Spot, Wall, box_round};
@@ -29,3 +33,4 @@ pub(crate) use pose::{Velocity, fit_rigid, view_shift_m};
 pub(crate) use pyramid::{Level, Pyramid, Texel, depth_noise_m, first_host_level, unpack_normal};
 pub(crate) use texture::Texture;
 pub use trajectory::{StampedPose, Trajectory};
+pub(crate) use weld::{SHARED, Vertex, Welder};

@@ -2,14 +2,12 @@
 
 mod archive;
 pub(crate) mod astra;
-mod binary;
 mod calibration_file;
 mod clock;
 mod contents;
 mod depth;
 mod description;
 mod detect;
-pub(crate) mod images;
 mod klg;
 mod listing;
 mod live;
@@ -19,7 +17,6 @@ mod origin;
 mod pairing;
 mod photometry;
 mod pose_file;
-pub(crate) mod read_ahead;
 mod resuming;
 mod ros;
 mod sens;
@@ -44,7 +41,6 @@ use crate::ros::Address;
 use origin::Origin;
 use resuming::Stock;
 
-pub(crate) use binary::Bytes;
 pub(crate) use clock::Clock;
 pub(crate) use description::Description;
 pub(crate) use detect::Choices;
@@ -153,30 +149,25 @@ impl Input {
         ensure!(!chosen.is_empty(), "the chosen range holds none of its frames; choose within 0..{frame_count}");
         let stock = Stock { frame_count, load_frame: load_frame.into() };
         let (frame_count, frames) = (Some(chosen.len()), Box::new(stock.read(chosen)?));
-        Ok(Self {
-            calibration,
-            origin,
-            warnings,
-            frame_count,
-            frames,
-            skipped_count: 0,
-            feed: None,
-            stock: Some(stock),
-            link: None,
-        })
+        Ok(Self { warnings, frame_count, frames, stock: Some(stock), ..Self::empty(calibration, origin) })
     }
 
     fn live(calibration: Calibration, feed: Arc<Feed>, frames: impl Iterator<Item = Frame> + Send + 'static) -> Self {
         let (frames, feed) = (Box::new(frames.map(Ok)), Some(feed));
         let origin = Origin::described(Description::of_device("live camera", &calibration));
+        Self { frame_count: None, frames, feed, ..Self::empty(calibration, origin) }
+    }
+
+    /// An input without frames, which the others are made from.
+    fn empty(calibration: Calibration, origin: Origin) -> Self {
         Self {
             calibration,
             origin,
             warnings: Vec::new(),
-            frame_count: None,
-            frames,
+            frame_count: Some(0),
+            frames: Box::new(std::iter::empty()),
             skipped_count: 0,
-            feed,
+            feed: None,
             stock: None,
             link: None,
         }

@@ -1,13 +1,13 @@
 //! The images of kept frames, wherever they are on their way to the disk.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 
 use anyhow::{Context, Result, anyhow};
 
 use super::images;
 use super::log::{Log, Place};
 use crate::geometry::Frame;
-use crate::input::read_ahead::{ReadAhead, thread_count};
+use crate::worker::{ReadAhead, lock};
 
 /// A handle to one frame's images. Any thread can read it, at any time, and always gets the same pixels.
 #[derive(Clone)]
@@ -56,12 +56,12 @@ impl StoredFrame {
     }
 
     fn stage(&self) -> MutexGuard<'_, Stage> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 
 /// These frames in their order, decoded a few ahead on other threads.
 pub(crate) fn read_ahead(frames: Vec<StoredFrame>) -> Result<impl Iterator<Item = Result<Frame>> + Send> {
-    let frames = ReadAhead::start(0..frames.len(), thread_count(), move |index| frames[index].read())?;
-    Ok(frames.map(|frame| frame.map_err(|skipped| anyhow!(skipped.reason))))
+    let frames = ReadAhead::start(0..frames.len(), move |index| frames[index].read())?;
+    Ok(frames.map(|frame| frame.map_err(|error| anyhow!("{error:#}"))))
 }

@@ -13,17 +13,18 @@ mod usb;
 mod uvc;
 
 use std::sync::mpsc::{self, Receiver};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread;
 use std::time::{Duration, Instant, SystemTime};
 
 use anyhow::{Context, Result, ensure};
 
-use super::images::Colour;
 use super::live::Feed;
 use super::pairing::Pairing;
 use super::{Input, InputOptions};
+use crate::files::images::Colour;
 use crate::geometry::{DepthImage, Frame};
+use crate::worker::{self, lock};
 
 pub(crate) use checks::{Finding, examine};
 pub(crate) use lenses::Identity;
@@ -131,8 +132,7 @@ impl Drop for Capture {
 impl Shared {
     fn spawn(self: &Arc<Self>, name: &str, serve: impl FnOnce(&Self) + Send + 'static) -> Result<()> {
         let shared = Arc::clone(self);
-        let thread = thread::Builder::new().name(name.into()).spawn(move || serve(&shared));
-        thread.map(drop).with_context(|| format!("cannot start a thread for the {name}"))
+        worker::spawn(name, move || serve(&shared)).map(drop)
     }
 
     fn now_s(&self) -> f64 {
@@ -140,7 +140,7 @@ impl Shared {
     }
 
     fn pairing(&self) -> MutexGuard<'_, Pairing> {
-        self.pairing.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.pairing)
     }
 
     fn add_depth(&self, stamp_s: f64, depth: DepthImage) {
@@ -153,7 +153,7 @@ impl Shared {
     }
 
     fn colour_fault(&self) -> MutexGuard<'_, Option<String>> {
-        self.colour_fault.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.colour_fault)
     }
 
     /// Only the first fault of each outage is told.

@@ -1,19 +1,20 @@
 //! Hears the scanner's answers on a thread of its own, and gives each pose its frame.
 
 use std::collections::VecDeque;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 
 use super::sketch::{Sketch, Sketched};
 use super::{News, POLL, Show};
 use crate::geometry::{Frame, StampedPose};
 use crate::input::Answer;
-use crate::pipeline::broadcast::state;
+use crate::pipeline::live::broadcast::state;
 use crate::ros::Node;
 use crate::tracking::{LossReason, Tracking};
+use crate::worker::{self, lock};
 
 /// How far the poses may lag: a second and a half, or 70 MB at 640×480.
 const KEPT_FRAMES: usize = 45;
@@ -35,7 +36,7 @@ struct Shared(Arc<Mutex<Heard>>);
 
 impl Shared {
     fn lock(&self) -> MutexGuard<'_, Heard> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.0)
     }
 }
 
@@ -49,8 +50,8 @@ impl Listener {
         let shared = Shared::default();
         shared.lock().unanswered = sketch.is_some().then(VecDeque::new);
         let ear = Ear { shared: shared.clone(), sketch, show, pose_count: 0, answered_at: None };
-        let thread = thread::Builder::new().name("listener".into()).spawn(move || ear.serve(&node));
-        Ok(Self { shared, thread: Some(thread.context("cannot start a thread")?) })
+        let thread = worker::spawn("listener", move || ear.serve(&node))?;
+        Ok(Self { shared, thread: Some(thread) })
     }
 
     /// Keeps a frame until its pose comes.

@@ -1,16 +1,16 @@
 //! The board's rough model. Its owner fuses frames, and another thread meshes what they have changed.
 
 use std::sync::mpsc::{self, RecvTimeoutError, Sender};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
-use std::thread::{self, JoinHandle};
+use std::sync::{Arc, Mutex};
+use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 
 use super::{News, Show};
 use crate::geometry::{Calibration, Frame, Mesh, Pose};
-use crate::pipeline::preview::Pace;
-use crate::volume::{Octree, OctreeFusion, OctreeMesher};
+use crate::octree::{Octree, OctreeFusion, OctreeMesher};
+use crate::worker::{self, Pace, lock};
 
 const MESH_INTERVAL: Duration = Duration::from_millis(500);
 /// Of one core.
@@ -35,10 +35,6 @@ pub struct Sketch {
     mesher: JoinHandle<Mesh>,
 }
 
-fn lock(tree: &Mutex<Octree>) -> MutexGuard<'_, Octree> {
-    tree.lock().unwrap_or_else(PoisonError::into_inner)
-}
-
 impl Sketch {
     pub fn start(calibration: &Calibration, show: Show) -> Result<Self> {
         let (tree, (running, end)) = (Arc::<Mutex<Octree>>::default(), mpsc::channel());
@@ -55,7 +51,7 @@ impl Sketch {
             update();
             mesher.mesh()
         };
-        let mesher = thread::Builder::new().name("mesher".into()).spawn(mesh).context("cannot start a thread")?;
+        let mesher = worker::spawn("mesher", mesh)?;
         Ok(Self {
             tree,
             fusion: OctreeFusion::new(calibration),

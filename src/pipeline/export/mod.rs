@@ -1,15 +1,17 @@
 //! From a saved scan to a file that other programs open. It needs no GPU, and only reads the scan's folder.
 
+mod kept_frames;
 mod room;
 
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 
-use super::kept_frames::with_footage;
+use crate::files::result;
 use crate::geometry::{Bounds, Mesh, Occupancy, Pose, Texture};
 use crate::output::{self, Format};
 use crate::{input, model};
+use kept_frames::with_footage;
 
 /// With a texture to carry the detail, this many do for a flat, and a phone can still draw them.
 pub(crate) const TEXTURED_TRIANGLES: usize = 200_000;
@@ -101,11 +103,10 @@ pub(crate) fn export(
 
     job.told.warnings.extend(options.idle_warnings(format));
     job.begin(ExportStep::Reading);
-    let mut mesh = input::read_mesh(&scan.join(output::MESH_FILE))?;
-    if format.is_plan() {
-        return job.save_plan(&mut mesh, format, to).map(|()| job.told);
+    let mut mesh = input::read_mesh(&scan.join(result::MESH_FILE))?;
+    if !format.is_plan() {
+        job.clean_up(&mut mesh)?;
     }
-    job.clean_up(&mut mesh)?;
     match format {
         Format::Glb | Format::Obj => {
             let texture = job.texture(&mut mesh)?;
@@ -116,7 +117,7 @@ pub(crate) fn export(
             job.simplify(&mut mesh, options.triangles, true)?;
             job.write(|| if options.points { output::save_points(to, &mesh) } else { output::save_ply(to, &mesh) })
         }
-        Format::Svg | Format::Dxf => unreachable!("a plan has been saved above"),
+        Format::Svg | Format::Dxf => job.save_plan(&mut mesh, format, to).map(|()| job.told),
         Format::Stl => {
             job.simplify(&mut mesh, options.triangles, false)?;
             job.write(|| output::save_stl(to, &mesh))

@@ -8,7 +8,6 @@ use super::matching::Pair;
 use super::refinement::{Sensitivity, Viewpoint};
 use super::samples::{Samples, Surfel};
 use super::terms::{Overlay, Term};
-use super::tune;
 use crate::geometry::{Pose, view_shift_m};
 
 /// Each level's most iterations, and the stride through the samples. The finest is first.
@@ -96,7 +95,7 @@ fn full_row(term: &Term, sensitivity: Sensitivity) -> SVector<f32, UNKNOWNS> {
 fn free_directions(witnessed: Matrix6<f64>, lever_m: f64) -> impl Iterator<Item = Twist> {
     let per_metre = Matrix6::from_diagonal(&join(Vector3::repeat(1.0), Vector3::repeat(lever_m.recip())));
     let in_metres = per_metre * witnessed.symmetric_part() * per_metre;
-    let least = tune!("free", FREE_DIRECTION) * in_metres.fixed_view::<3, 3>(0, 0).trace();
+    let least = FREE_DIRECTION * in_metres.fixed_view::<3, 3>(0, 0).trace();
     let eigen = in_metres.symmetric_eigen();
     (0..6).filter(move |&at| eigen.eigenvalues[at] < least).map(move |at| per_metre * eigen.eigenvectors.column(at))
 }

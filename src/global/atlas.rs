@@ -2,6 +2,7 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::iter::repeat;
 
 use super::graph::Problem;
 use super::image::Shot;
@@ -13,8 +14,6 @@ use crate::geometry::{Pose, view_shift_m};
 
 /// Keyframes further apart than this along their links may have drifted apart, so a link between them is a loop.
 pub const LOOP_PATH_M: f64 = 2.0;
-/// How far the tracker's motion between two keyframes may be off, across a scene a metre away.
-const TRACKED_DOUBT_M: f64 = 0.003;
 /// How many overlapping keyframes one is linked with, besides the one before it: while scanning, and when finishing.
 const NEIGHBOURS: usize = 2;
 const FINAL_NEIGHBOURS: usize = 8;
@@ -44,6 +43,7 @@ impl Atlas {
         shot: &Shot,
         parent: Option<usize>,
         parent_from_keyframe: Pose,
+        doubt_m: f64,
     ) -> Vec<f64> {
         let newest = self.keyframes.len();
         self.keyframes.push(keyframe);
@@ -54,10 +54,10 @@ impl Atlas {
         let (known, tracked) = (self.measured.len(), parent_from_keyframe.inverse());
         self.link_near(newest, shot, [parent]);
         let twin = self.measured.get(known);
-        self.tracked.push(Link::tracked([parent, newest], tracked, tune!("td", TRACKED_DOUBT_M)).depending_like(twin));
+        self.tracked.push(Link::tracked([parent, newest], tracked, doubt_m).depending_like(twin));
         let paths_m = self.paths_m(newest);
         let near = (0..newest).filter(|&other| other != parent && paths_m[other] < LOOP_PATH_M);
-        self.link_near(newest, shot, self.neighbours(newest, shot, near, tune!("ln", NEIGHBOURS) as usize));
+        self.link_near(newest, shot, self.neighbours(newest, shot, near.zip(repeat(0.0)), NEIGHBOURS));
         let own_links = self.tracked.last().into_iter().chain(&self.measured[known..]);
         Problem::new(own_links, newest..newest + 1).solve(&mut self.world_from_keyframe, &mut self.refinement);
         paths_m
@@ -84,7 +84,7 @@ impl Atlas {
     /// Measures a keyframe's links to earlier ones afresh, and more of them, from a better image of the same frame.
     pub fn remeasure(&mut self, index: usize, shot: &Shot) {
         self.keyframes[index].resample(shot);
-        let mut sources = self.neighbours(index, shot, 0..index, tune!("nb", FINAL_NEIGHBOURS) as usize);
+        let mut sources = self.neighbours(index, shot, (0..index).zip(repeat(0.0)), FINAL_NEIGHBOURS);
         let mut old: Vec<_> = self.measured.extract_if(.., |link| link.target == index).collect();
         sources.extend(old.iter().map(|link| link.source));
         sources.sort_unstable();
@@ -116,19 +116,21 @@ impl Atlas {
         self.world_from_keyframe[target].inv_mul(&self.world_from_keyframe[source])
     }
 
-    /// At most `count` of those keyframes `among` that should overlap one, from all over the scan's past.
+    /// At most `count` of those keyframes `among` that should overlap one, from all over the scan's past. Each comes
+    /// with how far the two may have drifted apart.
     pub fn neighbours(
         &self,
         index: usize,
         shot: &Shot,
-        among: impl Iterator<Item = usize>,
+        among: impl Iterator<Item = (usize, f64)>,
         count: usize,
     ) -> Vec<usize> {
-        let overlaps = |&other: &usize| {
+        let overlaps = |&(other, drift_m): &(usize, f64)| {
             let expected = self.expected(other, index);
-            expected.rotation.angle() < MAX_TURN_RAD && self.keyframes[other].overlap(shot, &expected) >= MIN_OVERLAP
+            expected.rotation.angle() < MAX_TURN_RAD
+                && self.keyframes[other].overlap(shot, &expected, drift_m) >= MIN_OVERLAP
         };
-        let all: Vec<_> = among.filter(overlaps).collect();
+        let all: Vec<_> = among.filter(overlaps).map(|(other, _)| other).collect();
         let count = all.len().min(count);
         // The offset makes successive keyframes choose different ones.
         (0..count).map(|pick| all[(pick * all.len() + index % all.len()) / count]).collect()

@@ -6,7 +6,6 @@ use super::image::Shot;
 use super::link::Link;
 use super::refinement::Refinement;
 use super::samples::Samples;
-use super::tune;
 use crate::geometry::{Pose, view_shift_m};
 
 /// How far the tracker's motion between two frames may be off, across a scene a metre away.
@@ -63,9 +62,8 @@ impl Chunk {
         };
         let mut poses: Vec<Pose> = self.keyframe_from_node.iter().enumerate().map(start).collect();
 
-        let step = |(pair, node): (&[Pose], usize)| {
-            Link::tracked([node, node - 1], pair[0].inv_mul(&pair[1]), tune!("sd", STEP_DOUBT_M))
-        };
+        let step =
+            |(pair, node): (&[Pose], usize)| Link::tracked([node, node - 1], pair[0].inv_mul(&pair[1]), STEP_DOUBT_M);
         let tracked: Vec<_> = self.keyframe_from_node.windows(2).zip(1..).map(step).collect();
         let frame_count = poses.len() - usize::from(self.is_joined);
         if !self.dense.is_empty() {

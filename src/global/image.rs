@@ -29,6 +29,12 @@ impl Shot {
         f64::from(depths_m.clone().sum::<f32>() / depths_m.count().max(1) as f32).max(MIN_DEPTH_M.into())
     }
 
+    /// Whether a quarter of it has depth.
+    pub fn shows_surfaces(&self) -> bool {
+        let texels = self.coarsest().texels;
+        4 * texels.iter().filter(|texel| texel.depth_m > 0.0).count() >= texels.len()
+    }
+
     pub fn coarsest(&self) -> Image<'_> {
         self.level(usize::MAX)
     }

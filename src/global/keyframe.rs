@@ -57,13 +57,13 @@ impl Keyframe {
     }
 
     /// The share of this keyframe that would lie on the surfaces of a shot, give or take some drift.
-    pub fn overlap(&self, shot: &Shot, shot_from_keyframe: &Pose) -> f32 {
+    pub fn overlap(&self, shot: &Shot, shot_from_keyframe: &Pose, drift_m: f64) -> f32 {
         let (image, pose) = (shot.coarsest(), shot_from_keyframe.cast::<f32>());
-        let shape = &self.samples.shape;
+        let (shape, slack_m) = (&self.samples.shape, OVERLAP_SLACK_M.max(drift_m as f32));
         let is_seen = |probe: &usize| {
             let Some(surfel) = shape.get(probe * shape.len() / PROBES) else { return false };
             let point = (pose * Point3::from(surfel.point)).coords;
-            let is_there = |pixel| (image.nearest(pixel).depth_m - point.z).abs() < OVERLAP_SLACK_M;
+            let is_there = |pixel| (image.nearest(pixel).depth_m - point.z).abs() < slack_m;
             (pose * surfel.normal).dot(&point) < 0.0 && image.find(point).is_some_and(is_there)
         };
         (0..PROBES).filter(is_seen).count() as f32 / PROBES as f32

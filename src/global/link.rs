@@ -3,7 +3,6 @@
 use nalgebra::{Matrix6, SMatrix, Vector3, Vector6};
 
 use super::refinement::{Refinement, TERMS};
-use super::tune;
 use crate::geometry::{Pose, view_shift_m};
 
 /// Neighbouring pixels share their errors, so no number of them makes a link surer than this, plus a share of its
@@ -80,7 +79,7 @@ impl Link {
             hessian: cost.hessian.fixed_view::<TERMS, TERMS>(6, 6) + coupling.tr_mul(&twist_per_term),
             gradient: cost.gradient.fixed_rows::<TERMS>(6) + twist_per_term.tr_mul(&cost.gradient.fixed_rows::<6>(0)),
         };
-        let floor_m = LEAST_DOUBT_M + tune!("fs", DOUBT_SHARE) * view_shift_m(&pose, 1.0);
+        let floor_m = LEAST_DOUBT_M + DOUBT_SHARE * view_shift_m(&pose, 1.0);
         let information = (covariance + Matrix6::from_diagonal_element(floor_m * floor_m)).try_inverse()?;
         let calibration = Some(Box::new(Dependence { measured_at, twist_per_term, cost }));
         Some(Self { source, target, target_from_source: pose, information, calibration })

@@ -6,7 +6,6 @@ use nalgebra::{Matrix6, Point3, Vector2, Vector3, Vector6};
 use rayon::prelude::*;
 
 use super::link::{join, motion_of, twist_of};
-use super::tune;
 use crate::geometry::{Calibration, DepthImage, Mesh, Pose, Trajectory, Velocity, depth_noise_m, is_reading};
 
 /// Columns and rows.
@@ -16,6 +15,8 @@ const CELL_VOX: f64 = 2.0;
 const MIN_FLATNESS: f32 = 0.85;
 /// How far the graph's pose may be off, across a scene a metre away. It alone holds a direction that shape leaves free.
 const POSE_DOUBT_M: f64 = 0.002;
+/// Heights beyond this many standard deviations count less and less.
+const ROBUST_SCALE: f64 = 2.0;
 const ITERATIONS: usize = 4;
 
 /// A frame's depth readings on a coarse grid: under a kilobyte, so every frame's stay in memory.
@@ -40,7 +41,7 @@ pub fn polished(
     mesh: &Mesh,
     voxel_m: f64,
 ) -> Vec<Pose> {
-    let (facets, sensor) = (Facets::of(mesh, tune!("pc", CELL_VOX) * voxel_m), Sensor::of(calibration));
+    let (facets, sensor) = (Facets::of(mesh, CELL_VOX * voxel_m), Sensor::of(calibration));
     let poses = trajectory.poses().par_iter().map(|pose| pose.world_from_camera).enumerate();
     let polish = |(index, pose)| {
         let points = soundings.get(&index).map(|soundings| sensor.points(soundings, &trajectory.velocity_at(index)));
@@ -118,7 +119,7 @@ impl Facets {
     /// Gauss-Newton on point-to-plane distances, with Cauchy's weights.
     fn fit(&self, points: &[Point3<f64>], start: Pose) -> Option<Pose> {
         (0..ITERATIONS).try_fold(start, |pose, _| {
-            let stiffness = tune!("pd", POSE_DOUBT_M).powi(-2);
+            let stiffness = POSE_DOUBT_M.powi(-2);
             let mut hessian = Matrix6::from_diagonal_element(stiffness);
             let mut gradient: Vector6<f64> = twist_of(&start.inv_mul(&pose)) * stiffness;
             for point in points {
@@ -127,7 +128,7 @@ impl Facets {
                 };
                 let normal = pose.inverse_transform_vector(&normal);
                 let noise_m = f64::from(depth_noise_m(point.z as f32));
-                let weight = (noise_m.powi(2) + (tune!("pr", 0.5) * height_m).powi(2)).recip();
+                let weight = (noise_m.powi(2) + (height_m / ROBUST_SCALE).powi(2)).recip();
                 let row = join(normal, point.coords.cross(&normal));
                 hessian += weight * row * row.transpose();
                 gradient += weight * height_m * row;

@@ -24,7 +24,7 @@ pub fn find_loops(atlas: &Atlas, shot: &Shot, paths_m: &[f64]) -> Vec<Link> {
         paths_m[other] >= LOOP_PATH_M && atlas.expected(other, newest).translation.vector.norm() < reach_m
     };
     let far = || (0..newest).filter(is_in_reach);
-    let neighbours = atlas.neighbours(newest, shot, far(), MAX_CANDIDATES);
+    let neighbours = atlas.neighbours(newest, shot, far().map(|other| (other, max_drift_m(other))), MAX_CANDIDATES);
     let others = lookalikes(atlas, seen, far().filter(|other| !neighbours.contains(other)));
 
     let guessed = neighbours.iter().map(|&other| (other, Some(atlas.expected(other, newest))));

@@ -33,11 +33,7 @@ pub fn supported_doubt(trial: &Refinement, precision: &Refinement) -> Refinement
     Refinement::from_fn(|term, _| {
         let is_clear = trial[term].abs() > LEAST_CHANGE[term].max(3.0 * precision[term]);
         let is_credible = trial[term].abs() < 4.0 * DOUBT[term];
-        if precision[term] < NEEDED_PRECISION[term] * super::tune!("np", 1) && is_clear && is_credible {
-            DOUBT[term]
-        } else {
-            HELD
-        }
+        if precision[term] < NEEDED_PRECISION[term] && is_clear && is_credible { DOUBT[term] } else { HELD }
     })
 }
 

@@ -4,7 +4,6 @@ use nalgebra::{Point3, Vector3};
 
 use super::image::{Image, Shot};
 use super::refinement::Viewpoint;
-use super::tune;
 use crate::geometry::Pose;
 
 /// Alignments use this many of a pyramid's levels.
@@ -41,8 +40,8 @@ pub struct Samples {
 
 impl Samples {
     pub fn of(shot: &Shot) -> Self {
-        let (image, normals) = (shot.level(0), shot.level(tune!("nl", NORMAL_LEVEL) as usize));
-        let side = (image.lens.width / tune!("cells", CELLS_ACROSS) as usize).max(1);
+        let (image, normals) = (shot.level(0), shot.level(NORMAL_LEVEL));
+        let side = (image.lens.width / CELLS_ACROSS).max(1);
         let starts = |length: usize| (0..length / side).map(move |cell| cell * side);
         let cells = || starts(image.lens.height).flat_map(|top| starts(image.lens.width).map(move |left| (left, top)));
         let surfel = |column, row| {
@@ -77,7 +76,7 @@ impl Samples {
 
 /// The pixel of a cell with the strongest gradient, off the depth edges, where colour and depth seldom agree.
 fn steepest(image: &Image, left: usize, top: usize, side: usize) -> Option<(usize, usize)> {
-    let mut best = (tune!("ming", MIN_GRADIENT).powi(2) as f32, None);
+    let mut best = (MIN_GRADIENT.powi(2), None);
     for row in top..top + side {
         for column in left..left + side {
             let texel = image.at(column, row);

@@ -12,6 +12,10 @@ use super::refinement;
 use super::tune;
 use crate::geometry::{Calibration, Pose};
 
+/// How far the tracker's motion between two keyframes may be off, across a scene a metre away: usually, and where the
+/// model may have misled it.
+const TRACKED_DOUBT_M: f64 = 0.003;
+const POOR_DOUBT_M: f64 = 0.03;
 /// The most frames that wait in memory to be aligned with the next keyframe.
 const MAX_WAITING: usize = 12;
 /// The tracker pulls the camera back on to surfaces that are off by less than this, and the finishing pass does the rest.
@@ -21,7 +25,7 @@ const URGENT_ERROR_M: f64 = 0.05;
 #[derive(Clone, Copy, Debug)]
 pub enum Origin {
     First { world_from_camera: Pose },
-    Tracked { previous_from_camera: Pose },
+    Tracked { previous_from_camera: Pose, is_doubtful: bool },
     Found { keyframe: usize, keyframe_from_camera: Pose },
 }
 
@@ -63,7 +67,7 @@ impl Survey {
     pub fn add_frame(&mut self, previous_from_camera: &Pose, shot: Option<Shot>) {
         let Some((chunk, keyframe)) = self.chunks.last_mut().zip(self.atlas.keyframes.last()) else { return };
         let node = chunk.extend(previous_from_camera);
-        let Some(shot) = shot.filter(|_| tune!("local", 1) > 0.0) else { return };
+        let Some(shot) = shot else { return };
         chunk.measure([0, node], &keyframe.samples, &shot, self.atlas.refinement);
         if self.waiting.len() == MAX_WAITING {
             self.waiting.pop_front();
@@ -77,17 +81,18 @@ impl Survey {
         let (parent, parent_from_keyframe) = match origin {
             Origin::First { world_from_camera } => (None, world_from_camera),
             Origin::Found { keyframe, keyframe_from_camera } => (Some(keyframe), keyframe_from_camera),
-            Origin::Tracked { previous_from_camera } => self.join_last_chunk(&keyframe, &previous_from_camera),
+            Origin::Tracked { previous_from_camera, .. } => self.join_last_chunk(&keyframe, &previous_from_camera),
         };
         self.waiting.clear();
         self.chunks.push(Chunk::new());
         let model_from_parent = parent.map_or(Pose::identity(), |parent| self.model_from_keyframe[parent]);
         self.model_from_keyframe.push(model_from_parent * parent_from_keyframe);
 
-        let paths_m = self.atlas.add(keyframe, shot, parent, parent_from_keyframe);
+        let is_sure = matches!(origin, Origin::Tracked { is_doubtful: false, .. });
+        let doubt_m = if is_sure { TRACKED_DOUBT_M } else { POOR_DOUBT_M };
+        let paths_m = self.atlas.add(keyframe, shot, parent, parent_from_keyframe, doubt_m);
         let loops = recognition::find_loops(&self.atlas, shot, &paths_m);
-        let is_far_off =
-            |link: &Link| self.atlas.error_m(link, &self.model_from_keyframe) > tune!("urg", URGENT_ERROR_M);
+        let is_far_off = |link: &Link| self.atlas.error_m(link, &self.model_from_keyframe) > URGENT_ERROR_M;
         let is_urgent = loops.iter().any(is_far_off);
         if tune!("log", 0) > 0.0 {
             eprintln!(

@@ -5,11 +5,15 @@ use nalgebra::{Matrix3, Vector3};
 use super::image::{Image, Shot};
 use super::matching::Pair;
 use super::samples::{Mark, NORMAL_LEVEL, Samples, Surfel};
-use super::tune;
 use crate::geometry::{Pose, depth_noise_m};
 
 const MIN_NORMAL_COSINE: f32 = 0.7;
 const INTENSITY_NOISE: f32 = 0.03;
+/// How far an edge in the colour image, and a surface, may lie from where the calibration puts them.
+const EDGE_DOUBT_PX: f32 = 0.3;
+const SHAPE_DOUBT_PX: f32 = 0.2;
+/// What a colour term counts beside a shape term of the same error, in standard deviations.
+const COLOUR_WEIGHT: f32 = 1.5;
 /// Residuals beyond this many standard deviations count less and less.
 const ROBUST_SCALE: f32 = 2.0;
 /// Images with less contrast than this say nothing about the gain.
@@ -48,7 +52,7 @@ impl<'a> Overlay<'a> {
             rotation: target_from_source.rotation.to_rotation_matrix().into_inner().cast(),
             translation: target_from_source.translation.vector.cast(),
             image: target.level(level),
-            normals: target.level(tune!("nl", NORMAL_LEVEL) as usize),
+            normals: target.level(NORMAL_LEVEL),
             level,
         }
     }
@@ -77,9 +81,8 @@ impl<'a> Overlay<'a> {
             let (along_x, along_y) = (gradient.x * lens.fx / point.z, gradient.y * lens.fy / point.z);
             let direction = Vector3::new(along_x, along_y, -(along_x * point.x + along_y * point.y) / point.z);
             let residual = intensity - (gain * mark.intensity[self.level] + offset);
-            // A strong edge is no surer of its place than the calibration is.
-            let noise = tune!("in", INTENSITY_NOISE) as f32 + tune!("ig", 0.3) as f32 * gradient.norm();
-            let weight = tune!("cw", 1.5) as f32 * robust(residual, noise);
+            let noise = INTENSITY_NOISE + EDGE_DOUBT_PX * gradient.norm();
+            let weight = COLOUR_WEIGHT * robust(residual, noise);
             Term { surfel: mark.surfel, point, direction, residual, weight }
         })
     }
@@ -131,11 +134,11 @@ impl<'a> Overlay<'a> {
     }
 
     fn slack_m(&self, depth_m: f32) -> f32 {
-        tune!("slack", 0.2) as f32 * depth_m / self.image.lens.fx
+        SHAPE_DOUBT_PX * depth_m / self.image.lens.fx
     }
 }
 
 /// Cauchy's weight over the variance.
 fn robust(residual: f32, noise: f32) -> f32 {
-    (noise * noise + (residual / tune!("rs", ROBUST_SCALE) as f32).powi(2)).recip()
+    (noise * noise + (residual / ROBUST_SCALE).powi(2)).recip()
 }

@@ -131,6 +131,13 @@ impl Gpu {
         let shared = GPU.get_or_init(|| Self::open().expect("the tests need a graphics adapter"));
         Self { tally: Arc::default(), ..shared.clone() }
     }
+
+    /// The same device, given the shaders and the sizes of work that a graphics card gets.
+    #[cfg(test)]
+    pub fn posing_as_card(mut self) -> Self {
+        self.info.device_type = wgpu::DeviceType::DiscreteGpu;
+        self
+    }
 }
 
 async fn choose_adapter(instance: &wgpu::Instance) -> Result<wgpu::Adapter> {

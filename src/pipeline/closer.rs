@@ -7,7 +7,7 @@ use anyhow::{Result, bail};
 use crate::geometry::{Calibration, Pose, StampedPose, view_shift_m};
 use crate::global::{self, Answer, Correction, Global, Origin, Request, Shot, Sighting};
 
-/// A fused frame becomes a keyframe once the view has shifted this far from the last one's.
+/// A frame becomes a keyframe once the view has shifted this far from the last one's.
 const KEYFRAME_SHIFT_M: f64 = 0.15;
 /// A keyframe's answer is taken this many frames after it, so that two runs of a recording agree.
 const ANSWER_FRAMES: usize = 4;
@@ -50,7 +50,7 @@ impl Closer {
     pub fn wants_keyframe(&self, poses: &[StampedPose]) -> bool {
         let Some((&keyframe, last)) = self.keyframes.last().zip(poses.last()) else { return true };
         let step = poses[keyframe].world_from_camera.inv_mul(&last.world_from_camera);
-        self.found_at.is_some() || view_shift_m(&step, self.depth_m) > global::tune!("ks", KEYFRAME_SHIFT_M)
+        self.found_at.is_some() || view_shift_m(&step, self.depth_m) > KEYFRAME_SHIFT_M
     }
 
     /// Tells of the frame at the last of these poses. Every frame from the first keyframe on must be told of.
@@ -60,11 +60,12 @@ impl Closer {
         self.global.send(Request::Frame { previous_from_camera: last_step(poses), shot })
     }
 
-    pub fn add_keyframe(&mut self, poses: &[StampedPose], shot: Shot) -> Result<()> {
+    /// `is_doubtful` if the tracker graded its pose as poor.
+    pub fn add_keyframe(&mut self, poses: &[StampedPose], shot: Shot, is_doubtful: bool) -> Result<()> {
         let world_from_camera = poses[poses.len() - 1].world_from_camera;
         let origin = match self.found_at.take() {
             _ if self.keyframes.is_empty() => Origin::First { world_from_camera },
-            None => Origin::Tracked { previous_from_camera: last_step(poses) },
+            None => Origin::Tracked { previous_from_camera: last_step(poses), is_doubtful },
             Some(keyframe) => {
                 let keyframe_from_camera =
                     poses[self.keyframes[keyframe]].world_from_camera.inv_mul(&world_from_camera);

@@ -76,8 +76,7 @@ impl Mapper {
         sharpness: f64,
         afterwards: Afterwards,
     ) -> Result<()> {
-        self.renders = afterwards == Afterwards::Track
-            || self.volume.fusions().is_multiple_of(crate::global::tune!("fr", FUSIONS_PER_RAYCAST) as u32);
+        self.renders = afterwards == Afterwards::Track || self.volume.fusions().is_multiple_of(FUSIONS_PER_RAYCAST);
         self.view.aim(commands.gpu(), &self.volume, pose)?;
         self.fusion.take_frame(commands.stage("integrate"), &self.view, images, sharpness);
         self.integrate_and_render(commands)

@@ -123,7 +123,7 @@ impl Scanner {
         match tracking.pose() {
             Some(world_from_camera) => {
                 let is_kept = self.follow(frame, world_from_camera, grade)?;
-                self.tell_closer(is_kept, velocity)?;
+                self.tell_closer(is_kept, grade, velocity)?;
             }
             None => self.fall_back()?,
         }
@@ -235,13 +235,15 @@ impl Scanner {
         }
     }
 
-    /// Only a kept frame can be a keyframe, since the finishing pass reads it again.
-    fn tell_closer(&mut self, is_kept: bool, velocity: Velocity) -> Result<()> {
+    /// A keyframe is a kept frame, which the finishing pass can read again, or a poor one: where a loop has drifted,
+    /// the old model spoils the tracking just when the loop could be found.
+    fn tell_closer(&mut self, is_kept: bool, grade: Grade, velocity: Velocity) -> Result<()> {
         let Some(closer) = &mut self.closer else { return Ok(()) };
         let (poses, shot) =
             (self.journal.contents().trajectory.poses(), Shot { pyramid: self.tap.pyramid()?, velocity });
-        if is_kept && closer.wants_keyframe(poses) {
-            closer.add_keyframe(poses, shot)
+        let is_doubtful = grade == Grade::Poor;
+        if (is_kept || is_doubtful && shot.shows_surfaces()) && closer.wants_keyframe(poses) {
+            closer.add_keyframe(poses, shot, is_doubtful)
         } else {
             closer.add_frame(poses, Some(shot))
         }

@@ -69,17 +69,6 @@ impl Tracker {
     pub fn new(gpu: &Gpu, images: &FrameImages, model: &Camera, settings: &TrackingSettings) -> Result<Self> {
         // A CPU wants one SIMD register's worth for each of a few threads; a card wants thousands of invocations.
         let (lanes, groups) = if gpu.is_software() { (8, FOLDED / 8) } else { (64, 64) };
-        Self::with_invocations(gpu, images, model, settings, lanes, groups)
-    }
-
-    pub(crate) fn with_invocations(
-        gpu: &Gpu,
-        images: &FrameImages,
-        model: &Camera,
-        settings: &TrackingSettings,
-        lanes: u32,
-        groups: u32,
-    ) -> Result<Self> {
         let invocations = ("INVOCATIONS", f64::from(lanes * groups));
         let folded = ("FOLDED", f64::from(FOLDED));
         let accumulate = |searches: bool| {

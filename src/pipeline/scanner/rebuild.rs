@@ -176,9 +176,6 @@ impl Scanner {
     }
 
     fn polish(&mut self) -> Result<()> {
-        if global::tune!("pol", 1) == 0.0 {
-            return Ok(());
-        }
         let (mesh, calibration) = (self.mesh()?, self.journal.contents().calibration.clone());
         let voxel_m = self.settings.volume.voxel_m;
         self.adopt(&global::polished(self.trajectory(), &self.soundings, &calibration, &mesh, voxel_m), calibration);
@@ -228,7 +225,7 @@ impl Scanner {
         self.fuse(frame, pose_index, shot.velocity.angular_per_s.norm(), afterwards)?;
         *told = pose_index + 1;
         let poses = &self.journal.contents().trajectory.poses[..*told];
-        self.closer.as_mut().map_or(Ok(()), |closer| closer.add_keyframe(poses, shot))
+        self.closer.as_mut().map_or(Ok(()), |closer| closer.add_keyframe(poses, shot, false))
     }
 
     /// Tells the closer of the frames before `end` that it has not heard of, without their images.

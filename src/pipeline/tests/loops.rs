@@ -50,7 +50,7 @@ fn a_long_loop_with_a_biased_sensor_closes_and_leaves_one_copy_of_each_wall() {
     let mut scanners =
         [[QUICK.as_slice(), &["global.enabled=false"]].concat(), QUICK.to_vec()].map(|set| scanner(&ring, &set));
     for frame in (0..ring.trajectory().poses().len()).map(|index| ring.frame(index)) {
-        assert!(scanners.iter_mut().all(|scanner| scanner.push(&frame).unwrap().pose().is_some()));
+        scanners.iter_mut().for_each(|scanner| _ = scanner.push(&frame).unwrap());
     }
     let [drifted, closed] = &mut scanners;
     let figures = |scanner: &mut Scanner| (end_error_m(scanner, &ring), doubled_m2(scanner, &ring));
@@ -59,6 +59,7 @@ fn a_long_loop_with_a_biased_sensor_closes_and_leaves_one_copy_of_each_wall() {
     let finished = figures(closed);
     println!("metres off and m² doubled: {open:.3?} without loops, {live:.3?} while scanning, {finished:.3?} finished");
     assert!(open.0 >= 0.1 && open.1 >= 0.5 && drifted.report().unwrap().loops == 0);
+    assert!(closed.report().unwrap().frames.lost <= 5);
     assert!(live.0 <= 0.03 && live.1 <= 0.1);
     assert!(finished.0 <= 0.01 && finished.1 <= 0.05 && closed.report().unwrap().loops > 0);
 

@@ -1,6 +1,5 @@
 use super::*;
-use crate::gpu::Commands;
-use crate::tracking::{LossReason, Motion, Tracker, Tracking};
+use crate::tracking::{LossReason, Tracking};
 
 /// Tracks a frame taken at `second` against a model fused at `first`.
 fn track_step(simulator: &Simulator, first: Pose, second: Pose, overrides: &[&str]) -> Tracking {
@@ -98,30 +97,6 @@ fn z_is_up_with_or_without_an_accelerometer() {
 
 /// A software adapter would otherwise never run the reduction that real cards use.
 #[test]
-fn thousands_of_invocations_find_the_same_pose_as_a_few() {
-    let (room, gpu) = (small_room(), Gpu::for_tests());
-    let mut scanner = scanner(&room, &[]);
-    fuse_from(&mut scanner, &room, [room.trajectory().poses[0].world_from_camera]);
-    scanner.report().unwrap();
-    let settings = settings(&[]).0;
-    let mut preprocess = crate::preprocess::Preprocess::new(&gpu, &room.calibration(), &settings.sensor).unwrap();
-    let model = scanner.mapper().model();
-    let [few, many] = [(8, 4), (64, 64)].map(|(lanes, groups)| {
-        let mut tracker =
-            Tracker::with_invocations(&gpu, preprocess.images(), &model.camera, &settings.tracking, lanes, groups)
-                .unwrap();
-        let mut commands = Commands::new(&gpu);
-        preprocess.run(&mut commands, &room.frame(3), &Default::default()).unwrap();
-        let at_rest = Motion::at(0.0, model.world_from_camera).predict(0.1);
-        tracker.align(&mut commands, preprocess.images(), model, &at_rest, &at_rest.starts(None).next().unwrap());
-        commands.submit_and_wait().unwrap();
-        tracker.fit(model).unwrap().grade()
-    });
-    assert_good_within(few, &room.trajectory().poses[3].world_from_camera, 0.01, 0.3);
-    assert_good_within(many, &few.pose().unwrap(), 1e-4, 0.005);
-}
-
-#[test]
 fn the_steady_frame_loop_makes_no_buffers_or_bind_groups() {
     let (room, gpu) = (small_room(), Gpu::for_tests());
     let mut scanner = Scanner::on(gpu.clone(), &room.calibration(), &settings(&["volume.fuse_every_m=0"])).unwrap();
@@ -136,4 +111,17 @@ fn the_steady_frame_loop_makes_no_buffers_or_bind_groups() {
     });
     assert_eq!((after.buffers, after.bind_groups), (before.buffers, before.bind_groups));
     assert!((5..=10).contains(&(after.waits - before.waits)), "{before:?} {after:?}");
+}
+
+#[test]
+fn the_work_of_a_graphics_card_gives_the_same_scan() {
+    let room = small_room();
+    let [mut own, mut card] = [Gpu::for_tests(), Gpu::for_tests().posing_as_card()]
+        .map(|gpu| Scanner::on(gpu, &room.calibration(), &settings(&["volume.voxel_m=0.02"])).unwrap());
+    for frame in (0..20).map(|index| room.frame(2 * index)) {
+        let expected = own.push(&frame).unwrap().pose().unwrap();
+        assert_good_within(card.push(&frame).unwrap(), &expected, 0.001, 0.03);
+    }
+    let [own_m2, card_m2] = [own, card].map(|mut scanner| area_m2(&scanner.mesh().unwrap()));
+    assert!(own_m2 > 3.0 && (card_m2 / own_m2 - 1.0).abs() < 0.01, "{own_m2} against {card_m2} m²");
 }

@@ -9,7 +9,7 @@
 @group(0) @binding(0) var<uniform> view: View;
 @group(0) @binding(1) var<uniform> camera: Camera;
 @group(0) @binding(2) var<uniform> fusion_number: u32;
-@group(0) @binding(3) var<storage> hits: array<Hit>;
+@group(0) @binding(3) var hits: texture_storage_2d<rg32uint, read>;
 @group(0) @binding(4) var<storage, read_write> fits: array<Plane>;
 // `Demand` of volume/fusing. A fusion that overflowed is run again, and must not count twice.
 @group(0) @binding(5) var<storage> demand: vec2u;
@@ -20,8 +20,12 @@ const MIN_VOTES = 215.0;
 const VOTE_M = 0.004;
 const VOTE_COSINE = 0.8;
 
+fn hit_at(pixel: vec2i) -> Hit {
+    return hit_from(textureLoad(hits, place_of(pixel_index(camera, pixel))));
+}
+
 fn vertex_at(pixel: vec2i) -> vec3f {
-    return ray_through(camera, vec2f(pixel)) * hits[pixel_index(camera, pixel)].depth_m;
+    return ray_through(camera, vec2f(pixel)) * hit_at(pixel).depth_m;
 }
 
 @compute @workgroup_size(GROUP)
@@ -41,7 +45,7 @@ fn fit_tiles(@builtin(global_invocation_id) id: vec3u) {
     var squares = mat3x3f();
     for (var i = 0; i < TILE_PX * TILE_PX; i++) {
         let pixel = corner + vec2(i % TILE_PX, i / TILE_PX);
-        let hit = hits[pixel_index(camera, pixel)];
+        let hit = hit_at(pixel);
         let from_a = ray_through(camera, vec2f(pixel)) * hit.depth_m - a;
         let agrees = abs(dot(normal, from_a)) < VOTE_M + 0.5 * noise_m && dot(normal, unpack_normal(hit.normal)) > VOTE_COSINE;
         let vote = f32(agrees && hit.depth_m > 0.0);

@@ -1,5 +1,4 @@
 // Smooths depth without blurring it across edges.
-// Each invocation slides the window along a run of pixels, and so loads only one new column for each.
 
 #import shared/dispatch
 #import shared/camera
@@ -7,11 +6,10 @@
 
 // 1 or 2.
 override RADIUS_PX: f32 = 2.0;
-override RUN_PX: i32 = 1;
 
 @group(0) @binding(0) var<uniform> camera: Camera;
-@group(0) @binding(1) var<storage> readings: array<Reading>;
-@group(0) @binding(2) var<storage, read_write> texels: array<Texel>;
+@group(0) @binding(1) var readings: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(2) var depths_m: texture_storage_2d<r32uint, write>;
 
 // One column of the window. The compiler drops the loads that a smaller radius does not use.
 struct Column {
@@ -23,7 +21,8 @@ const SIDES_PX = vec4(-2, -1, 1, 2);
 const SIDES_SQ = vec4f(SIDES_PX * SIDES_PX);
 
 fn depth_at(x: i32, y: i32) -> f32 {
-    return select(0.0, readings[clamped_pixel_index(camera, vec2(x, y))].depth_m, in_image(camera, vec2(x, y)));
+    let reading = reading_from(textureLoad(readings, place_of(clamped_pixel_index(camera, vec2(x, y)))));
+    return select(0.0, reading.depth_m, in_image(camera, vec2(x, y)));
 }
 
 fn column_at(x: i32, y: i32) -> Column {
@@ -55,11 +54,9 @@ fn smoothed_m(window: array<Column, 5>) -> f32 {
 
 @compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
 fn smooth_depth(@builtin(global_invocation_id) id: vec3u) {
-    let left = i32(id.x) * RUN_PX;
+    let x = i32(id.x);
     let y = i32(id.y);
-    var window = array(Column(), column_at(left - 2, y), column_at(left - 1, y), column_at(left, y), column_at(left + 1, y));
-    for (var x = left; x < left + RUN_PX && in_image(camera, vec2(x, y)); x++) {
-        window = array(window[1], window[2], window[3], window[4], column_at(x + 2, y));
-        texels[pixel_index(camera, vec2(x, y))].depth_m = smoothed_m(window);
-    }
+    if !in_image(camera, vec2(x, y)) { return; }
+    let window = array(column_at(x - 2, y), column_at(x - 1, y), column_at(x, y), column_at(x + 1, y), column_at(x + 2, y));
+    textureStore(depths_m, place_of(pixel_index(camera, vec2(x, y))), vec4(bitcast<u32>(smoothed_m(window))));
 }

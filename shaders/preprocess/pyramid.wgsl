@@ -8,17 +8,27 @@
 @group(0) @binding(0) var<uniform> level: Camera;
 // Its size is zero after the last level.
 @group(0) @binding(1) var<uniform> coarser: Camera;
-@group(0) @binding(2) var<storage, read_write> texels: array<Texel>;
+@group(0) @binding(2) var all_depths_m: texture_storage_2d<r32uint, read_write>;
+@group(0) @binding(3) var all_intensities: texture_storage_2d<r32uint, read_write>;
+@group(0) @binding(4) var texels: texture_storage_2d<rgba32uint, write>;
 
 // A depth edge is this many times the largest step within one surface.
 const EDGE_STEPS = 1.5;
 
-fn depths_at(indices: vec4u) -> vec4f {
-    return vec4(texels[indices.x].depth_m, texels[indices.y].depth_m, texels[indices.z].depth_m, texels[indices.w].depth_m);
+fn depth_at(index: u32) -> f32 {
+    return bitcast<f32>(textureLoad(all_depths_m, place_of(index)).x);
 }
 
-fn intensities_at(at: vec4u) -> vec4f {
-    return vec4(texels[at.x].intensity, texels[at.y].intensity, texels[at.z].intensity, texels[at.w].intensity);
+fn intensity_at(index: u32) -> f32 {
+    return bitcast<f32>(textureLoad(all_intensities, place_of(index)).x);
+}
+
+fn depths_at(indices: vec4u) -> vec4f {
+    return vec4(depth_at(indices.x), depth_at(indices.y), depth_at(indices.z), depth_at(indices.w));
+}
+
+fn intensities_at(indices: vec4u) -> vec4f {
+    return vec4(intensity_at(indices.x), intensity_at(indices.y), intensity_at(indices.z), intensity_at(indices.w));
 }
 
 // From the depths to the left, right, top and bottom. At an edge, the side that is on the same surface serves alone.
@@ -49,13 +59,11 @@ fn differentiate(corner: vec2i, depths_m: mat4x4f, intensities: mat4x4f, x: i32,
     let shades = around(intensities, x, y);
     let gradient = select(0u, pack2x16float(0.5 * (shades.yw - shades.xz)), is_inner & all(shades >= vec4(0.0)));
     let normal = select(0u, normal_at(vec2f(pixel), depths_m[y][x], around(depths_m, x, y)), is_inner);
-    if in_image(level, pixel) {
-        texels[pixel_index(level, pixel)].gradient = gradient;
-        texels[pixel_index(level, pixel)].normal = normal;
-    }
+    let texel = Texel(depths_m[y][x], normal, intensities[y][x], gradient);
+    if in_image(level, pixel) { textureStore(texels, place_of(pixel_index(level, pixel)), texel_words(texel)); }
 }
 
-// Of its own level it reads only depths and intensities and writes only normals and gradients, so nothing races.
+// It reads only its own level, and writes the depths and intensities only of the next, so nothing races.
 @compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
 fn build_level(@builtin(global_invocation_id) id: vec3u) {
     let quad = vec2i(id.xy);
@@ -73,9 +81,11 @@ fn build_level(@builtin(global_invocation_id) id: vec3u) {
     differentiate(corner, depths_m, intensities, 2, 2);
 
     if in_image(coarser, quad) {
-        let index = pixel_index(coarser, quad);
+        let place = place_of(pixel_index(coarser, quad));
         let shades = vec4(intensities[1].yz, intensities[2].yz);
-        texels[index].depth_m = blend_depths(vec4(depths_m[1].yz, depths_m[2].yz), vec4(0.25), level.focal_px.x);
-        texels[index].intensity = select(NO_INTENSITY, dot(shades, vec4(0.25)), all(shades >= vec4(0.0)));
+        let depth_m = blend_depths(vec4(depths_m[1].yz, depths_m[2].yz), vec4(0.25), level.focal_px.x);
+        let intensity = select(NO_INTENSITY, dot(shades, vec4(0.25)), all(shades >= vec4(0.0)));
+        textureStore(all_depths_m, place, vec4(bitcast<u32>(depth_m)));
+        textureStore(all_intensities, place, vec4(bitcast<u32>(intensity)));
     }
 }

@@ -27,10 +27,10 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var<storage> depth_pairs: array<u32>;
-@group(0) @binding(2) var<storage> colour_bytes: array<u32>;
-@group(0) @binding(3) var<storage, read_write> readings: array<Reading>;
-@group(0) @binding(4) var<storage, read_write> texels: array<Texel>;
+@group(0) @binding(1) var depth_pairs: texture_storage_2d<r32uint, read>;
+@group(0) @binding(2) var colour_bytes: texture_storage_2d<r32uint, read>;
+@group(0) @binding(3) var readings: texture_storage_2d<rg32uint, write>;
+@group(0) @binding(4) var intensities: texture_storage_2d<r32uint, write>;
 @group(0) @binding(5) var<storage> inverse_response: array<f32>;
 @group(0) @binding(6) var<storage> vignette: array<f32>;
 
@@ -65,7 +65,7 @@ fn row_delay_s(camera: Camera, row: f32) -> f32 {
 
 fn raw_depth_m(pixel: vec2i) -> f32 {
     let index = clamped_pixel_index(params.depth.camera, pixel);
-    let units = (depth_pairs[index >> 1u] >> (16u * (index & 1u))) & 0xffffu;
+    let units = (textureLoad(depth_pairs, place_of(index >> 1u)).x >> (16u * (index & 1u))) & 0xffffu;
     let depth_m = f32(units) * params.metres_per_unit;
     let in_range = depth_m >= params.min_depth_m && depth_m <= params.max_depth_m && units != 0xffffu;
     return select(0.0, depth_m, in_range & in_image(params.depth.camera, pixel));
@@ -82,6 +82,10 @@ fn sample_depth_m(at: vec2f) -> f32 {
     return blend_depths(depths_m, bilinear_weights(fract(at)), params.depth.camera.focal_px.x);
 }
 
+fn colour_word(index: u32) -> u32 {
+    return textureLoad(colour_bytes, place_of(index)).x;
+}
+
 // The four bytes that start `shift` bits into `low`.
 fn unaligned(low: u32, high: u32, shift: u32) -> u32 {
     return (low >> shift) | ((high << 1u) << (31u - shift));
@@ -92,9 +96,9 @@ fn colour_between(pixel: vec2i, fraction: f32) -> vec3f {
     let byte = 3u * pixel_index(params.colour.camera, pixel);
     let word = byte >> 2u;
     let shift = 8u * (byte & 3u);
-    let middle = colour_bytes[word + 1u];
-    let first = unpack4x8unorm(unaligned(colour_bytes[word], middle, shift));
-    let second = unpack4x8unorm(unaligned(middle, colour_bytes[word + 2u], shift));
+    let middle = colour_word(word + 1u);
+    let first = unpack4x8unorm(unaligned(colour_word(word), middle, shift));
+    let second = unpack4x8unorm(unaligned(middle, colour_word(word + 2u), shift));
     return mix(first.rgb, vec3(first.a, second.rg), fraction);
 }
 
@@ -139,7 +143,7 @@ fn register_images(@builtin(global_invocation_id) id: vec3u) {
     let colour_pixel = project_through(params.colour, in_colour);
     let colour = sample_colour(colour_pixel);
 
-    let index = pixel_index(params.working, pixel);
-    readings[index] = Reading(depth_m, pack4x8unorm(colour));
-    texels[index].intensity = intensity_of(colour, colour_pixel);
+    let place = place_of(pixel_index(params.working, pixel));
+    textureStore(readings, place, reading_words(Reading(depth_m, pack4x8unorm(colour))));
+    textureStore(intensities, place, vec4(bitcast<u32>(intensity_of(colour, colour_pixel))));
 }

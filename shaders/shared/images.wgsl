@@ -22,6 +22,37 @@ struct Hit {
 
 const NO_INTENSITY = -1.0;
 
+// An image is an array that is folded into a texture's rows. See src/gpu/image.rs.
+const ROW_LEN = 2048u;
+
+fn place_of(index: u32) -> vec2u {
+    return vec2(index & (ROW_LEN - 1u), index >> firstTrailingBit(ROW_LEN));
+}
+
+fn texel_from(words: vec4u) -> Texel {
+    return Texel(bitcast<f32>(words.x), words.y, bitcast<f32>(words.z), words.w);
+}
+
+fn texel_words(texel: Texel) -> vec4u {
+    return vec4(bitcast<u32>(texel.depth_m), texel.normal, bitcast<u32>(texel.intensity), texel.gradient);
+}
+
+fn reading_from(words: vec4u) -> Reading {
+    return Reading(bitcast<f32>(words.x), words.y);
+}
+
+fn reading_words(reading: Reading) -> vec4u {
+    return vec4(bitcast<u32>(reading.depth_m), reading.colour, 0u, 0u);
+}
+
+fn hit_from(words: vec4u) -> Hit {
+    return Hit(bitcast<f32>(words.x), words.y);
+}
+
+fn hit_words(hit: Hit) -> vec4u {
+    return vec4(bitcast<u32>(hit.depth_m), hit.normal, 0u, 0u);
+}
+
 // Normals are in the camera's frame and point towards it.
 fn pack_normal(normal: vec3f) -> u32 {
     return pack4x8snorm(vec4(normal, 0.0));

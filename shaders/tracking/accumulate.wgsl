@@ -12,10 +12,9 @@ override SEARCHES: bool = false;
 
 @group(0) @binding(0) var<uniform> stage: Stage;
 @group(0) @binding(1) var<storage> alignment: Alignment;
-// As vectors, which are loaded at once where a struct is loaded field by field.
-@group(0) @binding(2) var<storage> texels: array<vec4u>;
-@group(0) @binding(3) var<storage> reference: array<Texel>;
-@group(0) @binding(4) var<storage> hits: array<Hit>;
+@group(0) @binding(2) var texels: texture_storage_2d<rgba32uint, read>;
+@group(0) @binding(3) var reference: texture_storage_2d<rgba32uint, read>;
+@group(0) @binding(4) var hits: texture_storage_2d<rg32uint, read>;
 @group(0) @binding(5) var<storage, read_write> partial_sums: array<Sums>;
 @group(0) @binding(6) var<uniform> prior: Prior;
 
@@ -52,10 +51,10 @@ fn reference_intensity(level: Camera, at: vec2f) -> f32 {
     let top = pixel_index(level, select(vec2(0), corner, inside));
     let bottom = top + level.size.x;
     let around = vec4(
-        reference[top].intensity,
-        reference[top + 1u].intensity,
-        reference[bottom].intensity,
-        reference[bottom + 1u].intensity,
+        reference_at(top).intensity,
+        reference_at(top + 1u).intensity,
+        reference_at(bottom).intensity,
+        reference_at(bottom + 1u).intensity,
     );
     return select(NO_INTENSITY, dot(around, bilinear_weights(fract(at))), inside & all(around >= vec4(0.0)));
 }
@@ -74,8 +73,7 @@ struct Moved {
 }
 
 fn move_pixel(level: Camera, prior: Prior, estimate: Alignment, pixel: vec2i) -> Moved {
-    let words = texels[pixel_index(level, pixel)];
-    let texel = Texel(bitcast<f32>(words.x), words.y, bitcast<f32>(words.z), words.w);
+    let texel = texel_from(textureLoad(texels, place_of(pixel_index(level, pixel))));
     let vertex = ray_through(level, vec2f(pixel)) * texel.depth_m;
     // The rolling shutter was undone for the expected motion. Any other motion had gone further by the later rows.
     let progress = 1.0 + prior.readout_share * ((f32(pixel.y) + 0.5) / f32(level.size.y) - 0.5);

@@ -16,8 +16,12 @@ const SEARCH_RADIUS = 1.5;
 const NORMAL_MARGIN = 0.1;
 const EDGE_WINDOW_PX = 2;
 
+fn reference_at(index: u32) -> Texel {
+    return texel_from(textureLoad(reference, place_of(index)));
+}
+
 fn model_at(model: Camera, pixel: vec2i) -> Match {
-    let hit = hits[clamped_pixel_index(model, pixel)];
+    let hit = hit_from(textureLoad(hits, place_of(clamped_pixel_index(model, pixel))));
     let vertex = ray_through(model, vec2f(pixel)) * hit.depth_m;
     return Match(vertex, unpack_normal(hit.normal), in_image(model, pixel) & (hit.depth_m > 0.0));
 }
@@ -61,10 +65,10 @@ fn match_edge(level: Camera, point: vec3f, outward: vec2f, max_distance_m: f32) 
     var best_sq = max_distance_m * max_distance_m;
     for (var cell = 0; cell < side * side && any(outward != vec2(0.0)); cell++) {
         let pixel = centre + vec2(cell % side, cell / side) - EDGE_WINDOW_PX;
-        let index = clamped_pixel_index(level, pixel);
-        let its_outward = unpack_edge(reference[index].normal);
+        let texel = reference_at(clamped_pixel_index(level, pixel));
+        let its_outward = unpack_edge(texel.normal);
         if !in_image(level, pixel) | (dot(outward, its_outward) <= 0.0) { continue; }
-        let vertex = ray_through(level, vec2f(pixel)) * reference[index].depth_m;
+        let vertex = ray_through(level, vec2f(pixel)) * texel.depth_m;
         let apart_sq = dot(vertex - point, vertex - point);
         if apart_sq < best_sq {
             best_vertex = vertex;

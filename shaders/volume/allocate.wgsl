@@ -14,7 +14,7 @@ override STRIDE_PX: u32 = 2u;
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<uniform> fusion: Fusing;
-@group(0) @binding(5) var<storage> samples: array<Sample>;
+@group(0) @binding(5) var samples: texture_storage_2d<rg32uint, read>;
 @group(0) @binding(6) var<storage, read_write> allocation_list: array<atomic<u32>>;
 @group(0) @binding(7) var<storage, read_write> missing: array<vec4i>;
 @group(0) @binding(8) var<storage, read_write> demand: Demand;
@@ -48,7 +48,7 @@ fn ask_for(block: vec3i) {
 fn request_blocks(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy * STRIDE_PX + vec2(fusion.number, fusion.number / STRIDE_PX) % STRIDE_PX);
     if !in_image(view.camera, pixel) || fusion.may_allocate == 0u { return; }
-    let surface = unpack_surface(samples[pixel_index(view.camera, pixel)].surface);
+    let surface = unpack_surface(sample_at(pixel_index(view.camera, pixel)).surface);
     if surface.depth_m == 0.0 { return; }
     let ray = ray_through(view.camera, vec2f(pixel));
     let band_m = 1.5 * grid.voxel_m / surface.slope;

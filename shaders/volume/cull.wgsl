@@ -12,7 +12,7 @@ override TILE_PX: i32 = 8;
 
 @group(0) @binding(0) var<uniform> grid: Grid;
 @group(0) @binding(1) var<uniform> view: View;
-@group(0) @binding(2) var<storage> samples: array<Sample>;
+@group(0) @binding(2) var samples: texture_storage_2d<rg32uint, read>;
 @group(0) @binding(3) var<storage> visible_counts: vec2u;
 @group(0) @binding(4) var<storage> visible: array<VisibleBlock>;
 // For each tile of the image, the depth beyond which it observes no voxel.
@@ -33,7 +33,7 @@ fn measure_reach(@builtin(global_invocation_id) id: vec3u) {
     if !in_image(view.camera, corner) { return; }
     var deepest_m = 0.0;
     for (var i = 0; i < TILE_PX * TILE_PX; i++) {
-        let surface = unpack_surface(samples[clamped_pixel_index(view.camera, corner + vec2(i % TILE_PX, i / TILE_PX))].surface);
+        let surface = unpack_surface(sample_at(clamped_pixel_index(view.camera, corner + vec2(i % TILE_PX, i / TILE_PX))).surface);
         deepest_m = max(deepest_m, surface.depth_m + solid_band_m(surface.depth_m) / surface.slope);
     }
     reach_m[tile_index(vec2i(id.xy))] = deepest_m;

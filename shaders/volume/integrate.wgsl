@@ -9,7 +9,7 @@
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<uniform> fusion: Fusing;
-@group(0) @binding(5) var<storage> samples: array<Sample>;
+@group(0) @binding(5) var samples: texture_storage_2d<rg32uint, read>;
 @group(0) @binding(6) var<storage, read_write> demand: Demand;
 // Filled from both ends, like the visible-block list.
 @group(0) @binding(7) var<storage> reached: array<VisibleBlock>;
@@ -38,7 +38,7 @@ fn colour_dither() -> f32 {
 
 fn fuse_colour(texel: vec2i, sample: u32) {
     let old = unpack4x8unorm(load_colour(texel));
-    let seen = unpack4x8unorm(samples[sample].colour);
+    let seen = unpack4x8unorm(sample_at(sample).colour);
     let weight = old.a + seen.a;
     store_colour(texel, pack4x8unorm(vec4(mix(old.rgb, seen.rgb, seen.a / max(weight, 1e-6)) + colour_dither(), weight)));
 }

@@ -4,6 +4,11 @@
 #import shared/images
 #import volume/sample
 
+fn sample_at(index: u32) -> Sample {
+    let words = textureLoad(samples, place_of(index));
+    return Sample(words.x, words.y);
+}
+
 // The inverse variance, as 1 for a surface that faces the camera at one metre.
 fn weight_of(surface: Surface) -> f32 {
     let precision_ratio = depth_noise_m(1.0) / depth_noise_m(surface.depth_m);
@@ -28,7 +33,7 @@ fn observe(point_in_camera: vec3f) -> Observation {
     let pixel = nearest_pixel(project(view.camera, point_in_camera));
     let in_view = in_image(view.camera, pixel) & (point_in_camera.z > 0.0);
     let sample = select(0u, pixel_index(view.camera, pixel), in_view);
-    let surface = unpack_surface(samples[sample].surface);
+    let surface = unpack_surface(sample_at(sample).surface);
     let distance_m = (surface.depth_m - point_in_camera.z) * surface.slope;
     let is_seen = in_view & (surface.depth_m > 0.0) & (distance_m > -solid_band_m(surface.depth_m));
     return Observation(sample, surface, distance_m, is_seen);

@@ -11,7 +11,7 @@
 @group(0) @binding(2) var<uniform> camera: Camera;
 @group(0) @binding(3) var<storage> block_table: array<TableEntry>;
 @group(0) @binding(4) var<storage> ranges: array<vec2u>;
-@group(0) @binding(5) var<storage, read_write> hits: array<Hit>;
+@group(0) @binding(5) var hits: texture_storage_2d<rg32uint, write>;
 
 const MAX_STEPS = 256;
 const UNSEEN_STEP_VOX = 2.0;
@@ -108,27 +108,6 @@ fn raycast(@builtin(global_invocation_id) id: vec3u) {
     let correction_m = field.w / max(descent, 1e-9);
     let is_hit = rough_m > 0.0 && descent > 0.0 && abs(correction_m) < MAX_CORRECTION_VOX * grid.voxel_m;
     let normal = rotate(view.camera_from_world, field.xyz * inverseSqrt(max(dot(field.xyz, field.xyz), 1e-20)));
-    hits[pixel_index(camera, pixel)] = Hit(select(0.0, rough_m + correction_m, is_hit), pack_normal(normal));
-}
-
-// Far away the field is as rough as the sensor's noise, and its gradient with it. Where the neighbouring rays met the
-// same surface, they give a steadier normal. This reads only depths and writes only normals.
-@compute @workgroup_size(TILE_WIDTH, TILE_HEIGHT)
-fn steady_normals(@builtin(global_invocation_id) id: vec3u) {
-    let pixel = vec2i(id.xy);
-    if !in_image(camera, pixel) { return; }
-    let depth_m = hits[pixel_index(camera, pixel)].depth_m;
-    let max_step_m = surface_step_m(depth_m, camera.focal_px.x);
-    let left = vertex_at(pixel - vec2(1, 0));
-    let right = vertex_at(pixel + vec2(1, 0));
-    let above = vertex_at(pixel - vec2(0, 1));
-    let below = vertex_at(pixel + vec2(0, 1));
-    if depth_m > 0.0 && all(abs(vec4(left.z, right.z, above.z, below.z) - depth_m) < vec4(max_step_m)) {
-        hits[pixel_index(camera, pixel)].normal = pack_normal(normalize(cross(below - above, right - left)));
-    }
-}
-
-fn vertex_at(pixel: vec2i) -> vec3f {
-    let depth_m = select(0.0, hits[clamped_pixel_index(camera, pixel)].depth_m, in_image(camera, pixel));
-    return ray_through(camera, vec2f(pixel)) * depth_m;
+    let hit = Hit(select(0.0, rough_m + correction_m, is_hit), pack_normal(normal));
+    textureStore(hits, place_of(pixel_index(camera, pixel)), hit_words(hit));
 }

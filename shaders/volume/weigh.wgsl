@@ -8,9 +8,9 @@
 
 @group(0) @binding(0) var<uniform> view: View;
 @group(0) @binding(1) var<uniform> fusion: Fusing;
-@group(0) @binding(2) var<storage> readings: array<Reading>;
-@group(0) @binding(3) var<storage> texels: array<Texel>;
-@group(0) @binding(4) var<storage, read_write> samples: array<Sample>;
+@group(0) @binding(2) var readings: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(3) var texels: texture_storage_2d<rgba32uint, read>;
+@group(0) @binding(4) var samples: texture_storage_2d<rg32uint, write>;
 
 // Steeper surfaces are treated as this steep, since their normals are the least certain.
 const MIN_COSINE = 0.4;
@@ -23,9 +23,9 @@ const BEST_COLOUR_WEIGHT = 24.0;
 fn weigh(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
     if !in_image(view.camera, pixel) { return; }
-    let index = pixel_index(view.camera, pixel);
-    let reading = readings[index];
-    let packed_normal = texels[index].normal;
+    let place = place_of(pixel_index(view.camera, pixel));
+    let reading = reading_from(textureLoad(readings, place));
+    let packed_normal = texel_from(textureLoad(texels, place)).normal;
     let ray = ray_through(view.camera, vec2f(pixel));
     let cosine = select(1.0, abs(dot(unpack_normal(packed_normal), normalize(ray))), packed_normal != 0u);
     let trust = select(LONE_TRUST, max(cosine, LONE_TRUST), packed_normal != 0u);
@@ -33,8 +33,9 @@ fn weigh(@builtin(global_invocation_id) id: vec3u) {
 
     let colour = unpack4x8unorm(reading.colour);
     let colour_weight = max(BEST_COLOUR_WEIGHT * fusion.sharpness * trust / max(reading.depth_m, 1.0), 1.0);
-    samples[index] = Sample(
+    let sample = Sample(
         pack_surface(Surface(reading.depth_m, slope, trust)),
         pack4x8unorm(vec4(colour.rgb, colour.a * colour_weight / 255.0)),
     );
+    textureStore(samples, place, vec4(sample.surface, sample.colour, 0u, 0u));
 }

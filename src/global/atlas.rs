@@ -9,7 +9,6 @@ use super::image::Shot;
 use super::keyframe::{Keyframe, Match, NEIGHBOURLY};
 use super::link::{Link, motion_of};
 use super::refinement::{self, Refinement};
-use super::tune;
 use crate::geometry::{Pose, view_shift_m};
 
 /// Keyframes further apart than this along their links may have drifted apart, so a link between them is a loop.
@@ -101,9 +100,6 @@ impl Atlas {
         let (mut poses, mut refined) = (self.world_from_keyframe.clone(), self.refinement);
         let trial = Problem { refinement_doubt: Some(refinement::DOUBT), iterations: 2, ..self.problem() };
         let Some(precision) = trial.solve(&mut poses, &mut refined) else { return };
-        if tune!("log", 0) > 0.0 {
-            eprintln!("trial {:.1} {:.1}", refined.transpose() * 1e3, precision.transpose() * 1e3);
-        }
         let doubt = refinement::supported_doubt(&refined, &precision);
         let problem = Problem { refinement_doubt: Some(doubt), ..self.problem() };
         if problem.solve(&mut poses, &mut refined).is_some() {

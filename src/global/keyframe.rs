@@ -9,7 +9,6 @@ use super::link::{Quadratic, UNKNOWNS};
 use super::matching::{self, Pair};
 use super::orb::{self, Feature};
 use super::samples::{LEVELS, Samples};
-use super::tune;
 use super::verify::Verdict;
 use crate::geometry::Pose;
 
@@ -77,9 +76,6 @@ impl Keyframe {
     /// Matches a shot, of which `seen` was made, by features, wherever it was taken.
     pub fn match_anywhere(&self, shot: &Shot, seen: &Self, standard: Standard) -> Option<Match> {
         let (guess, pairs) = matching::register(&self.features, &seen.features)?;
-        if tune!("log", 0) > 1.0 {
-            eprintln!("    pairs {} of {}", pairs.len(), self.features.len());
-        }
         self.align(shot, guess, &pairs, standard)
     }
 
@@ -87,15 +83,6 @@ impl Keyframe {
         let alignment = Alignment { source: &self.samples, target: shot, features };
         let target_from_source = alignment.solve(guess, LEVELS - 1)?;
         let verdict = Verdict::on(&self.thumbnail.image(), &shot.coarsest(), &target_from_source);
-        if tune!("log", 0) > 1.0 {
-            eprintln!(
-                "    moved {:.3} overlap {:.2} agree {:.3} like {:.3}",
-                crate::geometry::view_shift_m(&(target_from_source * guess.inverse()), 1.0),
-                verdict.overlap(),
-                verdict.agreement(),
-                verdict.likeness()
-            );
-        }
         let passes = verdict.overlap() >= standard.overlap
             && verdict.agreement() >= standard.agreement
             && verdict.likeness() >= standard.likeness;

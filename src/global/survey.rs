@@ -9,7 +9,6 @@ use super::keyframe::{Keyframe, NEIGHBOURLY};
 use super::link::Link;
 use super::recognition;
 use super::refinement;
-use super::tune;
 use crate::geometry::{Calibration, Pose};
 
 /// How far the tracker's motion between two keyframes may be off, across a scene a metre away: usually, and where the
@@ -94,16 +93,6 @@ impl Survey {
         let loops = recognition::find_loops(&self.atlas, shot, &paths_m);
         let is_far_off = |link: &Link| self.atlas.error_m(link, &self.model_from_keyframe) > URGENT_ERROR_M;
         let is_urgent = loops.iter().any(is_far_off);
-        if tune!("log", 0) > 0.0 {
-            eprintln!(
-                "kf {}: loops {:?}",
-                self.chunks.len() - 1,
-                loops
-                    .iter()
-                    .map(|l| (l.source, (self.atlas.error_m(l, &self.model_from_keyframe) * 1e3) as i32))
-                    .collect::<Vec<_>>()
-            );
-        }
         let loop_with = self.atlas.close(loops, is_urgent);
         (loop_with, (is_urgent && loop_with.is_some()).then(|| self.correction()))
     }
@@ -127,9 +116,6 @@ impl Survey {
     /// The best poses and calibration. Images from now on must be made with that.
     pub fn refine(&mut self) -> (Correction, Calibration) {
         self.atlas.refine();
-        if tune!("log", 0) > 0.0 {
-            eprintln!("refined {:.1}", self.atlas.refinement.transpose() * 1e3);
-        }
         (self.correction(), refinement::apply(&self.atlas.refinement, &self.calibration))
     }
 

@@ -8,7 +8,8 @@ use anyhow::{Context, Result};
 use bytemuck::Pod;
 use wgpu::BufferUsages as Usage;
 
-use super::{Commands, Gpu};
+use super::image::ROW_LEN;
+use super::{Commands, Gpu, Image};
 
 /// An array of `T` on the GPU. New buffers are zeroed.
 #[derive(Clone)]
@@ -63,15 +64,9 @@ impl<T: Pod> Buffer<T> {
         u64::from(len) * size_of::<T>() as u64
     }
 
-    /// Overwrites the first elements. This happens before everything in the next submission.
+    /// Overwrites the first elements, which must be whole words. This happens before the next submission.
     pub fn write(&self, gpu: &Gpu, values: &[T]) {
-        let (words, tail) = bytemuck::cast_slice::<T, u8>(values).as_chunks::<4>();
-        self.upload(gpu, 0, words.as_flattened());
-        if !tail.is_empty() {
-            let mut last_word = [0; 4];
-            last_word[..tail.len()].copy_from_slice(tail);
-            self.upload(gpu, 4 * words.len() as u64, &last_word);
-        }
+        self.upload(gpu, 0, bytemuck::cast_slice(values));
     }
 
     /// Overwrites the last elements, which must be whole words.
@@ -81,9 +76,7 @@ impl<T: Pod> Buffer<T> {
 
     fn upload(&self, gpu: &Gpu, offset: u64, bytes: &[u8]) {
         gpu.queue.write_buffer(&self.raw, offset, bytes);
-        let mut tally = gpu.tally();
-        tally.uploads += 1;
-        tally.uploaded_bytes += bytes.len() as u64;
+        gpu.tally().add_upload(bytes.len());
     }
 
     /// Becomes a buffer of `len` elements that starts with the same contents.
@@ -117,16 +110,24 @@ impl<T: Pod> Buffer<T> {
     }
 }
 
-/// A reusable way from a buffer to the host. Several can share one wait.
+/// A reusable way from a buffer or an image to the host. Several can share one wait.
 pub struct Readback<T> {
     staging: Buffer<T>,
+    /// The part of `staging` that is read.
+    wanted: Range<usize>,
     mapped: Option<mpsc::Receiver<Result<(), wgpu::BufferAsyncError>>>,
 }
 
 impl<T: Pod> Readback<T> {
     /// Room for `len` elements.
     pub fn new(gpu: &Gpu, len: u32) -> Self {
-        Self { staging: Buffer::create(gpu, "readback", len, Usage::MAP_READ | Usage::COPY_DST), mapped: None }
+        let staging = Buffer::create(gpu, "readback", len, Usage::MAP_READ | Usage::COPY_DST);
+        Self { wanted: 0..staging.capacity() as usize, staging, mapped: None }
+    }
+
+    /// Room for [`Self::request_image`].
+    pub fn for_image(gpu: &Gpu, image: &Image<T>) -> Self {
+        Self::new(gpu, image.count().next_multiple_of(ROW_LEN))
     }
 
     /// Fetches the start of `source` as it is at this point of `commands`.
@@ -136,17 +137,23 @@ impl<T: Pod> Readback<T> {
 
     /// Fetches only the first `len` elements. What follows them is left over from before.
     pub fn request_first(&mut self, commands: &mut Commands, source: &Buffer<T>, len: u32) {
-        self.request_range(commands, source, 0..len);
+        self.fetch(commands, len, |commands, staging| commands.copy(source, staging, len));
     }
 
-    /// Fetches some elements, which are then the first that are read.
-    pub fn request_range(&mut self, commands: &mut Commands, source: &Buffer<T>, range: Range<u32>) {
+    /// Fetches an image's elements from `first` on.
+    pub fn request_image(&mut self, commands: &mut Commands, source: &Image<T>, first: u32) {
+        let (skipped, len) = ((first % ROW_LEN) as usize, source.count() - first);
+        self.wanted = skipped..skipped + len as usize;
+        self.fetch(commands, len, |commands, staging| source.copy_rows(commands, first / ROW_LEN, staging));
+    }
+
+    fn fetch(&mut self, commands: &mut Commands, len: u32, copy: impl FnOnce(&mut Commands, &Buffer<T>)) {
         // An error elsewhere may have left the last result unread.
         if self.mapped.take().is_some() {
             self.staging.unmap();
         }
-        commands.gpu().tally().downloaded_bytes += Buffer::<T>::bytes(range.end - range.start);
-        commands.copy_range(source, range, &self.staging, 0);
+        commands.gpu().tally().downloaded_bytes += Buffer::<T>::bytes(len);
+        copy(commands, &self.staging);
         let (sender, receiver) = mpsc::channel();
         // Nobody listens if the scan has been dropped meanwhile.
         let notify = move |result| drop(sender.send(result));
@@ -160,7 +167,7 @@ impl<T: Pod> Readback<T> {
         // On a shared device, another thread's poll may be the one that runs the callback.
         self.mapped.take().context(FAILED)?.recv().context(FAILED)?.context(FAILED)?;
         let view = self.staging.get_mapped_range(..).context(FAILED)?;
-        let result = look(bytemuck::cast_slice(&view));
+        let result = look(&bytemuck::cast_slice(&view)[self.wanted.clone()]);
         drop(view);
         self.staging.unmap();
         Ok(result)

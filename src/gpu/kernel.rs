@@ -2,6 +2,7 @@
 
 use anyhow::Result;
 
+use super::binding::{self, Bind, Resource};
 use super::{Commands, Gpu, Sheets, shaders, software};
 
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
@@ -21,11 +22,11 @@ pub enum Over {
     Groups(u32),
 }
 
-/// One entry point of a shader. Its bindings are the buffers that its file declares, numbered from 0.
+/// One entry point of a shader. Its bindings are the buffers and images that its file declares, numbered from 0.
 pub struct Kernel {
     pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
-    bound: Vec<(Vec<wgpu::Buffer>, wgpu::BindGroup)>,
+    bound: Vec<(Vec<Resource>, wgpu::BindGroup)>,
 }
 
 impl Kernel {
@@ -39,7 +40,8 @@ impl Kernel {
         let source = shaders::source(shader)?;
         let source = if gpu.is_software() { software::adapt(&source)? } else { source };
         let label = Some(shader);
-        let (entries, has_sheets) = bindings_of(&shaders::parse(&source)?);
+        let parsed = shaders::parse(&source)?;
+        let (entries, has_sheets) = (binding::layout_of(&parsed), binding::has_sheets(&parsed));
         let sheets_layout = has_sheets.then(|| Sheets::layout(gpu));
         let layout = gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries: &entries });
         let pipeline_layout = gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
@@ -64,10 +66,11 @@ impl Kernel {
         Ok(kernels)
     }
 
-    /// Records one dispatch. A bind group is made only the first time that these buffers are seen.
-    pub fn run(&mut self, commands: &mut Commands, buffers: &[&wgpu::Buffer], over: Over) {
-        let known = self.bound.iter().position(|(bound, _)| bound.iter().eq(buffers.iter().copied()));
-        let index = known.unwrap_or_else(|| self.bind(commands.gpu(), buffers));
+    /// Records one dispatch. A bind group is made only the first time that these bindings are seen.
+    pub fn run(&mut self, commands: &mut Commands, bindings: &[&dyn Bind], over: Over) {
+        let resources: Vec<_> = bindings.iter().map(|binding| binding.resource()).collect();
+        let known = self.bound.iter().position(|(bound, _)| *bound == resources);
+        let index = known.unwrap_or_else(|| self.bind(commands.gpu(), resources));
         let [x, y] = match over {
             Over::Grid([width, height]) => [width.div_ceil(TILE_PX[0]), height.div_ceil(TILE_PX[1])],
             Over::Items(count) => [count.div_ceil(GROUP), 1],
@@ -81,43 +84,20 @@ impl Kernel {
     }
 
     /// [`Self::run`] for a shader that declares [`Sheets`].
-    pub fn run_on(&mut self, commands: &mut Commands, sheets: &Sheets, buffers: &[&wgpu::Buffer], over: Over) {
+    pub fn run_on(&mut self, commands: &mut Commands, sheets: &Sheets, bindings: &[&dyn Bind], over: Over) {
         commands.pass().set_bind_group(1, &sheets.bind_group, &[]);
-        self.run(commands, buffers, over);
+        self.run(commands, bindings, over);
     }
 
-    fn bind(&mut self, gpu: &Gpu, buffers: &[&wgpu::Buffer]) -> usize {
-        let entries: Vec<_> = (0..)
-            .zip(buffers)
-            .map(|(binding, buffer)| wgpu::BindGroupEntry { binding, resource: buffer.as_entire_binding() })
-            .collect();
+    fn bind(&mut self, gpu: &Gpu, resources: Vec<Resource>) -> usize {
+        let entries: Vec<_> = (0..).zip(&resources).map(|(binding, resource)| resource.entry(binding)).collect();
         let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries };
         gpu.tally().bind_groups += 1;
         if self.bound.len() == CACHED_BIND_GROUPS {
             self.bound.remove(0);
         }
-        self.bound.push((buffers.iter().copied().cloned().collect(), gpu.device.create_bind_group(&descriptor)));
+        let group = gpu.device.create_bind_group(&descriptor);
+        self.bound.push((resources, group));
         self.bound.len() - 1
     }
-}
-
-/// Every buffer that the file declares, and whether it declares sheets too.
-/// wgpu's own layout would leave out those that an entry point does not use.
-fn bindings_of(module: &naga::Module) -> (Vec<wgpu::BindGroupLayoutEntry>, bool) {
-    let entry = |(_, global): (_, &naga::GlobalVariable)| {
-        let ty = match global.space {
-            naga::AddressSpace::Storage { access } => {
-                wgpu::BufferBindingType::Storage { read_only: !access.contains(naga::StorageAccess::STORE) }
-            }
-            _ => wgpu::BufferBindingType::Uniform,
-        };
-        Some(wgpu::BindGroupLayoutEntry {
-            binding: global.binding.filter(|binding| binding.group == 0)?.binding,
-            visibility: wgpu::ShaderStages::COMPUTE,
-            ty: wgpu::BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None },
-            count: None,
-        })
-    };
-    let has_sheets = module.global_variables.iter().any(|(_, global)| global.space == naga::AddressSpace::Handle);
-    (module.global_variables.iter().filter_map(entry).collect(), has_sheets)
 }

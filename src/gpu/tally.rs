@@ -21,6 +21,11 @@ pub struct Tally {
 }
 
 impl Tally {
+    pub(super) fn add_upload(&mut self, bytes: usize) {
+        self.uploads += 1;
+        self.uploaded_bytes += bytes as u64;
+    }
+
     pub fn add_traffic(&mut self, stage: &'static str, bytes: u64) {
         *self.stage_bytes.entry(stage).or_default() += bytes;
     }

@@ -27,8 +27,11 @@ fn measured_up(frame: &Frame) -> Option<Vector3<f64>> {
 pub fn first_pose(gpu: &Gpu, frame: &Frame, images: &FrameImages) -> Result<Tracking> {
     // A coarse level's normals are the least noisy.
     let level = &images.levels[images.levels.len().saturating_sub(2)];
-    let texels = images.texels.download(gpu, level.offset as u32 + level.camera.pixel_count())?;
-    let normals: Vec<_> = texels[level.offset..].iter().filter_map(|texel| Some(texel.normal()?.cast())).collect();
+    let texels = images.texels.download(gpu)?;
+    let normals: Vec<_> = texels[level.offset..][..level.camera.pixel_count() as usize]
+        .iter()
+        .filter_map(|texel| Some(texel.normal()?.cast()))
+        .collect();
     if (normals.len() as f64) < MIN_SURFACE_SHARE * f64::from(level.camera.pixel_count()) {
         return Ok(Tracking::Lost(LossReason::NoDepth));
     }

@@ -20,7 +20,7 @@ impl Tap {
         let levels = &images.levels[first_host_level(&images.levels)..];
         let first_texel = levels[0].offset;
         Self {
-            readback: Readback::new(gpu, images.texels.capacity() - first_texel as u32),
+            readback: Readback::for_image(gpu, &images.texels),
             levels: levels.iter().map(|level| Level { offset: level.offset - first_texel, ..*level }).collect(),
             first_texel: first_texel as u32,
             pyramid: None,
@@ -30,7 +30,7 @@ impl Tap {
     /// Records the read-back of a preprocessed frame.
     pub fn request(&mut self, commands: &mut Commands, images: &FrameImages) {
         self.pyramid = None;
-        self.readback.request_range(commands, &images.texels, self.first_texel..images.texels.capacity());
+        self.readback.request_image(commands, &images.texels, self.first_texel);
     }
 
     /// What was requested last, once those commands have been waited for.

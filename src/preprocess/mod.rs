@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 pub use up::up_from_normals;
 
 use crate::geometry::{Calibration, Camera, Frame, Level, Photometry, Texel, Velocity};
-use crate::gpu::{Buffer, CameraParams, Commands, FrameImages, Gpu, Kernel, Matrix, Over, matrix};
+use crate::gpu::{Bind, Buffer, CameraParams, Commands, FrameImages, Gpu, Image, Kernel, Matrix, Over, matrix};
 
 /// Levels are halved while both sides stay at least this long.
 const MIN_LEVEL_SIDE_PX: u32 = 24;
@@ -59,8 +59,12 @@ struct RegisterParams {
 pub struct Preprocess {
     calibration: Calibration,
     settings: SensorSettings,
-    raw_depth: Buffer<u16>,
-    raw_colour: Buffer<u8>,
+    /// The sensor's bytes, four to an element.
+    raw_depth: Image<u32>,
+    raw_colour: Image<u32>,
+    /// The pyramid's depths and intensities, from which its texels are made.
+    depths_m: Image<f32>,
+    intensities: Image<f32>,
     /// The inverse response and the vignette. The shader reads each only if it is known.
     photometry: [Buffer<f32>; 2],
     params: Buffer<RegisterParams>,
@@ -68,7 +72,6 @@ pub struct Preprocess {
     level_cameras: Vec<Buffer<CameraParams>>,
     register: Kernel,
     bilateral: Kernel,
-    run_px: u32,
     build_level: Kernel,
     images: FrameImages,
 }
@@ -91,9 +94,7 @@ impl Preprocess {
         let [has_response, has_vignette] = tables.map(|table| f64::from(!table.is_empty()));
         let known = [("HAS_RESPONSE", has_response), ("HAS_VIGNETTE", has_vignette)];
         let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &known)?;
-        // On a CPU, one tile of invocations spans the image.
-        let run_px = if gpu.is_software() { working.width.div_ceil(16) } else { 2 };
-        let window = [("RADIUS_PX", radius_px), ("RUN_PX", f64::from(run_px))];
+        let window = [("RADIUS_PX", radius_px)];
         let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &window)?;
         let [build_level] = Kernel::compile(gpu, "preprocess/pyramid", ["build_level"], &[])?;
         let cameras = levels.iter().map(|level| CameraParams::new(&level.camera, level.offset));
@@ -101,19 +102,20 @@ impl Preprocess {
         Ok(Self {
             calibration: calibration.clone(),
             settings: settings.clone(),
-            raw_depth: Buffer::storage(gpu, "raw depth", calibration.depth.pixel_count()),
+            raw_depth: Image::new(gpu, "raw depth", calibration.depth.pixel_count().div_ceil(2)),
             // The shader reads whole words, up to two past the last pixel.
-            raw_colour: Buffer::storage(gpu, "raw colour", 3 * calibration.colour.pixel_count() + 8),
+            raw_colour: Image::new(gpu, "raw colour", (3 * calibration.colour.pixel_count()).div_ceil(4) + 2),
+            depths_m: Image::new(gpu, "depths", texel_count),
+            intensities: Image::new(gpu, "intensities", texel_count),
             photometry: tables.map(|table| Buffer::storage(gpu, "photometry", table.len() as u32).holding(gpu, table)),
             params: Buffer::uniform(gpu, "register"),
             level_cameras: cameras.chain([Zeroable::zeroed()]).map(level_camera).collect(),
             register,
             bilateral,
-            run_px,
             build_level,
             images: FrameImages {
-                readings: Buffer::storage(gpu, "readings", working.pixel_count()),
-                texels: Buffer::storage(gpu, "pyramid", texel_count),
+                readings: Image::new(gpu, "readings", working.pixel_count()),
+                texels: Image::new(gpu, "pyramid", texel_count),
                 levels,
                 readout_s: calibration.readout_s,
             },
@@ -135,24 +137,22 @@ impl Preprocess {
         self.upload(commands.gpu(), frame, velocity)?;
         let FrameImages { levels, readings, texels, .. } = &self.images;
         let [width, height] = levels[0].camera.size();
-        let [response, vignette] = &self.photometry;
-        let buffers: [&wgpu::Buffer; _] =
-            [&self.params, &self.raw_depth, &self.raw_colour, readings, texels, response, vignette];
-        self.register.run(commands, &buffers, Over::Grid([width, height]));
-        let runs = Over::Grid([width.div_ceil(self.run_px), height]);
-        self.bilateral.run(commands, &[&self.level_cameras[0], readings, texels], runs);
+        let Self { params, raw_depth, raw_colour, depths_m, intensities, photometry: [response, vignette], .. } = self;
+        let bindings: [&dyn Bind; _] = [params, raw_depth, raw_colour, readings, intensities, response, vignette];
+        self.register.run(commands, &bindings, Over::Grid([width, height]));
+        self.bilateral.run(commands, &[&self.level_cameras[0], readings, depths_m], Over::Grid([width, height]));
         for (level, cameras) in levels.iter().zip(self.level_cameras.windows(2)) {
             let quads = Over::Grid(level.camera.size().map(|side| side.div_ceil(2)));
-            self.build_level.run(commands, &[&cameras[0], &cameras[1], texels], quads);
+            self.build_level.run(commands, &[&cameras[0], &cameras[1], depths_m, intensities, texels], quads);
         }
-        commands.count_traffic(self.raw_depth.size() + self.raw_colour.size() + readings.size() + texels.size());
+        commands.count_traffic(raw_depth.bytes() + raw_colour.bytes() + readings.bytes() + texels.bytes());
         Ok(())
     }
 
     fn upload(&self, gpu: &Gpu, frame: &Frame, velocity: &Velocity) -> Result<()> {
         let Calibration { depth, colour, colour_from_depth, depth_units_per_m, readout_s, .. } = &self.calibration;
         check_size("depth", frame.depth.dimensions(), depth)?;
-        self.raw_depth.write(gpu, &frame.depth.as_raw()[..depth.pixel_count() as usize]);
+        self.raw_depth.write(gpu, bytemuck::cast_slice(&frame.depth.as_raw()[..depth.pixel_count() as usize]));
         if let Some(image) = &frame.colour {
             check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);

@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use super::schedule::{Stage, schedule};
 use super::{Fit, Prediction, Start, TrackingSettings};
 use crate::geometry::{Camera, Texel};
-use crate::gpu::{self, Buffer, Commands, FrameImages, Gpu, Kernel, Matrix, ModelView, Over, Readback};
+use crate::gpu::{self, Buffer, Commands, FrameImages, Gpu, Image, Kernel, Matrix, ModelView, Over, Readback};
 
 /// `Sums` of shaders/tracking/alignment.wgsl.
 type Sums = [[f32; 4]; 22];
@@ -51,7 +51,7 @@ pub struct Tracker {
     /// Each stage with its most iterations, and whether it searches for matches.
     stages: Vec<(Buffer<Stage>, u32, bool)>,
     /// The pyramid of the frame that was taken where the model view is.
-    reference: Buffer<Texel>,
+    reference: Image<Texel>,
     has_reference: bool,
     prior: Buffer<Prior>,
     alignment: Buffer<Alignment>,
@@ -89,7 +89,7 @@ impl Tracker {
                     (Buffer::uniform(gpu, "stage").holding(gpu, &[stage]), count, stage.searches != 0)
                 })
                 .collect(),
-            reference: Buffer::storage(gpu, "reference pyramid", images.texels.capacity()),
+            reference: Image::new(gpu, "reference pyramid", images.texels.count()),
             has_reference: false,
             prior: Buffer::uniform(gpu, "prior"),
             alignment: Buffer::storage(gpu, "alignment", 1),
@@ -104,7 +104,7 @@ impl Tracker {
 
     /// Keeps this frame as the one whose intensities go with the model view.
     pub fn set_reference(&mut self, commands: &mut Commands, images: &FrameImages) {
-        commands.copy(&images.texels, &self.reference, self.reference.capacity());
+        images.texels.copy_to(commands, &self.reference);
         self.has_reference = true;
     }
 
@@ -153,7 +153,7 @@ impl Tracker {
             }
         }
         // The frame, the reference's intensities and the model view.
-        commands.count_traffic(images.texels.size() * 5 / 4 + model.hits.size());
+        commands.count_traffic(images.texels.bytes() * 5 / 4 + model.hits.bytes());
         self.result.request(commands, &self.alignment);
     }
 

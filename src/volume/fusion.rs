@@ -9,7 +9,7 @@ use super::directory::{Block, BlockId};
 use super::pool::{Home, LAYER_BYTES, SLOT_BYTES};
 use super::{View, Volume};
 use crate::geometry::Camera;
-use crate::gpu::{Buffer, Commands, FrameImages, Gpu, Kernel, Over, Readback};
+use crate::gpu::{Bind, Buffer, Commands, FrameImages, Gpu, Image, Kernel, Over, Readback};
 
 /// Rays that ask for blocks are at most this far apart, in radians, so that none slips between them.
 const REQUEST_SPACING: f64 = 0.008;
@@ -48,7 +48,7 @@ pub enum Outcome {
 pub struct Fusion {
     fusing: Fusing,
     params: Buffer<Fusing>,
-    samples: Buffer<[u32; 2]>,
+    samples: Image<[u32; 2]>,
     allocation_list: Buffer<u32>,
     missing: Buffer<[i32; 4]>,
     missing_readback: Readback<[i32; 4]>,
@@ -91,7 +91,7 @@ impl Fusion {
         Ok(Self {
             fusing: Fusing { may_allocate: 1, ..Zeroable::zeroed() },
             params: Buffer::uniform(gpu, "fusing"),
-            samples: Buffer::storage(gpu, "samples", camera.pixel_count()),
+            samples: Image::new(gpu, "samples", camera.pixel_count()),
             allocation_list: Buffer::storage(gpu, "hash allocation list", list_len),
             missing: Buffer::storage(gpu, "missing blocks", list_len),
             missing_readback: Readback::new(gpu, list_len),
@@ -125,7 +125,7 @@ impl Fusion {
             Over::Grid([view.camera.width, view.camera.height]),
         );
         // Readings and normals are read, and the samples are written and read again.
-        commands.count_traffic(images.readings.size() * 3 / 2 + 2 * self.samples.size());
+        commands.count_traffic(images.readings.bytes() * 3 / 2 + 2 * self.samples.bytes());
     }
 
     /// How many blocks the next fusion is ready to add.
@@ -165,7 +165,7 @@ impl Fusion {
         let gpu = commands.gpu();
         self.reached.fit(gpu, "reached blocks", visible.capacity());
         let Self { samples, reach_m, demand, reached, .. } = self;
-        let buffers: [&wgpu::Buffer; _] =
+        let buffers: [&dyn Bind; _] =
             [&volume.grid, params, samples, visible_counts, visible, reach_m, demand, reached];
         self.measure_reach.run(commands.stage("integrate"), &buffers, Over::Grid(self.reach_grid));
         self.cull.run(commands, &buffers, Over::Groups(gpu.list_groups() / 16));

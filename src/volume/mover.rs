@@ -6,7 +6,7 @@ use bytemuck::{Pod, Zeroable};
 use super::Volume;
 use super::directory::BlockId;
 use super::pool::{Home, LAYER_VOXELS, LAYERS_PER_SLOT};
-use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over};
+use crate::gpu::{Bind, Buffer, Commands, Gpu, Kernel, Over};
 
 const BATCH_BLOCKS: usize = 1024;
 const FREIGHT_PER_BLOCK: usize = LAYERS_PER_SLOT as usize * LAYER_VOXELS;
@@ -93,7 +93,7 @@ impl Volume {
         let Self { grid, index, nodes, pool, fusion_number, mover: Mover { kernels, moves, freight }, .. } = self;
         moves.write(gpu, batch);
         let mut commands = Commands::new(gpu);
-        let buffers: [&wgpu::Buffer; _] = [grid, &index.heads, nodes, fusion_number, moves, freight];
+        let buffers: [&dyn Bind; _] = [grid, &index.heads, nodes, fusion_number, moves, freight];
         kernels[way as usize].run_on(&mut commands, &pool.sheets, &buffers, Over::Groups(batch.len() as u32));
         commands.submit();
     }

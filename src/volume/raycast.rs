@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::{View, Volume};
 use crate::geometry::{Camera, Pose};
-use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, ModelView, Over};
+use crate::gpu::{Bind, Buffer, CameraParams, Commands, Gpu, Hit, Image, Kernel, ModelView, Over};
 
 /// `RANGE_TILE_PX` of shaders/volume/ranges.wgsl.
 const RANGE_TILE_PX: u32 = 4;
@@ -14,6 +14,8 @@ pub struct Raycast {
     camera: Buffer<CameraParams>,
     block_table: Buffer<[u32; 2]>,
     ranges: Buffer<[u32; 2]>,
+    /// With the field's own normals.
+    rough_hits: Image<Hit>,
     bound: Kernel,
     raycast: Kernel,
     steady_normals: Kernel,
@@ -24,13 +26,15 @@ impl Raycast {
     /// `camera` has the view's frustum, at any resolution.
     pub fn new(gpu: &Gpu, camera: &Camera) -> Result<Self> {
         let [bound] = Kernel::compile(gpu, "volume/bound", ["bound"], &[])?;
-        let [raycast, steady_normals] = Kernel::compile(gpu, "volume/raycast", ["raycast", "steady_normals"], &[])?;
+        let [raycast] = Kernel::compile(gpu, "volume/raycast", ["raycast"], &[])?;
+        let [steady_normals] = Kernel::compile(gpu, "volume/normals", ["steady_normals"], &[])?;
         let tiles = camera.width.div_ceil(RANGE_TILE_PX) * camera.height.div_ceil(RANGE_TILE_PX);
-        let hits = Buffer::storage(gpu, "hits", camera.pixel_count());
+        let [rough_hits, hits] = ["rough hits", "hits"].map(|label| Image::new(gpu, label, camera.pixel_count()));
         Ok(Self {
             camera: Buffer::uniform(gpu, "ray cast camera").holding(gpu, &[CameraParams::new(camera, 0)]),
             block_table: Buffer::storage(gpu, "block table", 1),
             ranges: Buffer::storage(gpu, "depth ranges", tiles),
+            rough_hits,
             bound,
             raycast,
             steady_normals,
@@ -56,15 +60,15 @@ impl Raycast {
         commands.clear_range(&self.block_table, 0..table_len);
         commands.clear(&self.ranges);
         let Volume { grid, planes, pool, .. } = volume;
-        let Self { camera, block_table, ranges, model, .. } = self;
+        let Self { camera, block_table, ranges, rough_hits, model, .. } = self;
         let View { params, visible_counts, visible, .. } = view;
         let buffers = volume.bindings(&[params, camera, visible_counts, visible, block_table, ranges, &planes.buffer]);
         self.bound.run(commands, &buffers, Over::Groups(gpu.list_groups() / 16));
-        let buffers: [&wgpu::Buffer; _] = [grid, params, camera, block_table, ranges, &model.hits];
+        let buffers: [&dyn Bind; _] = [grid, params, camera, block_table, ranges, rough_hits];
         self.raycast.run_on(commands, &pool.sheets, &buffers, Over::Grid(model.camera.size()));
-        self.steady_normals.run_on(commands, &pool.sheets, &buffers, Over::Grid(model.camera.size()));
+        self.steady_normals.run(commands, &[camera, rough_hits, &model.hits], Over::Grid(model.camera.size()));
         // Each ray needs at least the voxel that it meets.
-        commands.count_traffic(8 * u64::from(table_len) + model.hits.size() * 3 / 2);
+        commands.count_traffic(8 * u64::from(table_len) + model.hits.bytes() * 3 / 2);
         model.world_from_camera = view.world_from_camera;
     }
 }

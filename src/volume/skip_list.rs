@@ -11,7 +11,7 @@ use super::planes::PlaneArray;
 use super::pool::{Home, Pool, SLOT_BYTES};
 use super::statistics::Census;
 use crate::geometry::Plane;
-use crate::gpu::{Buffer, Gpu};
+use crate::gpu::{Bind, Buffer, Gpu};
 
 pub const BLOCK_SIDE: u32 = 8;
 
@@ -113,8 +113,8 @@ impl Volume {
     }
 
     /// The buffers that shaders/volume/skip_list.wgsl declares, and then a shader's own.
-    pub(super) fn bindings<'a>(&'a self, own: &[&'a wgpu::Buffer]) -> Vec<&'a wgpu::Buffer> {
-        [&[&*self.grid, &self.index.heads, &self.nodes], own].concat()
+    pub(super) fn bindings<'a>(&'a self, own: &[&'a dyn Bind]) -> Vec<&'a dyn Bind> {
+        [&[&self.grid as &dyn Bind, &self.index.heads, &self.nodes], own].concat()
     }
 
     /// Homes for up to `count` new blocks, with a node for each. They stay free until [`Self::record_fusion`].

@@ -36,7 +36,7 @@ impl Walk {
             let images = preprocess.images();
             selector.run(&mut commands, images);
             commands.submit_and_wait().unwrap();
-            let texels = images.texels.download(&gpu, images.texels.capacity()).unwrap();
+            let texels = images.texels.download(&gpu).unwrap();
             let pyramid = Arc::new(Pyramid { levels: images.levels.clone(), texels });
             let peaks = selector.read().unwrap();
             let frame = OdometryFrame { stamp_s: frame.stamp_s, pyramid, peaks, exposure_s: None, last_motion: None };

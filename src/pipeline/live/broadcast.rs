@@ -76,7 +76,7 @@ impl Broadcast {
         // The first fusion only finds out how much room it needs, and leaves the view blank.
         if poses.len() > 1 && self.view_pace.wait().is_zero() {
             let model = scanner.glance().model;
-            let hits = self.view_pace.run(|| model.hits.download(&self.gpu, model.camera.pixel_count()))?;
+            let hits = self.view_pace.run(|| model.hits.download(&self.gpu))?;
             let shades = hits.iter().map(|hit: &Hit| hit.shade().unwrap_or(0)).collect();
             let view = GrayImage::from_raw(model.camera.width, model.camera.height, shades).unwrap_or_default();
             node.send(VIEW_TOPIC, ros::view(sent_s, &view));

@@ -54,10 +54,10 @@ impl Preview {
         self.picture_pace.run(|| {
             Ok(Pictures {
                 camera: *images.camera(),
-                readings: images.readings.download(&self.gpu, images.camera().pixel_count())?,
+                readings: images.readings.download(&self.gpu)?,
                 overlay: overlay.cloned().unwrap_or_default(),
                 model_camera: model.camera,
-                hits: model.hits.download(&self.gpu, model.camera.pixel_count())?,
+                hits: model.hits.download(&self.gpu)?,
             })
         })
     }

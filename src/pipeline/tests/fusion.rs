@@ -119,7 +119,7 @@ fn the_ray_cast_finds_the_nearest_surface_and_its_normal() {
     fuse_from(&mut scanner, &ball, [-0.3, 0.3, 0.0].map(|y_m| looking([-1.0, y_m, 0.1], [0.0; 3])));
     scanner.report().unwrap();
     let model = scanner.mapper().model();
-    let hits = model.hits.download(&Gpu::for_tests(), model.camera.pixel_count()).unwrap();
+    let hits = model.hits.download(&Gpu::for_tests()).unwrap();
     let (mut met, mut accurate) = (0, 0);
     for (index, hit) in (0..).zip(&hits).filter(|(_, hit)| hit.depth_m > 0.0) {
         let ray = model.camera.ray(Vector2::new(index % model.camera.width, index / model.camera.width).cast());

@@ -97,7 +97,7 @@ fn the_ray_cast_meets_patches_where_it_met_voxels() {
     let [with, without] = [&[][..], &["volume.planes=false"]].map(|overrides| {
         let mut scanner = scanned(&wall, overrides);
         let model = scanner.mapper().model();
-        model.hits.download(&Gpu::for_tests(), model.camera.pixel_count()).unwrap()
+        model.hits.download(&Gpu::for_tests()).unwrap()
     });
     let alike = with.iter().zip(&without).filter(|(a, b)| a.depth_m > 0.0 && (a.depth_m - b.depth_m).abs() < 0.002);
     assert!(alike.count() > with.len() * 93 / 100);

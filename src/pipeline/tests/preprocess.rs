@@ -15,7 +15,7 @@ fn pyramid(calibration: &Calibration, frame: &Frame, velocity: &Velocity, overri
     preprocess.run(&mut commands, frame, velocity).unwrap();
     commands.submit();
     let images = preprocess.images();
-    Pyramid { levels: images.levels.clone(), texels: images.texels.download(&gpu, images.texels.capacity()).unwrap() }
+    Pyramid { levels: images.levels.clone(), texels: images.texels.download(&gpu).unwrap() }
 }
 
 fn depth_image(camera: &Camera, mut depth_m: impl FnMut(Vector2<f64>) -> f64) -> DepthImage {

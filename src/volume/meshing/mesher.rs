@@ -8,7 +8,7 @@ use bytemuck::{Pod, Zeroable};
 use super::store::{MeshPage, MeshStore};
 use super::weld::weld;
 use crate::geometry::{Mesh, cubes};
-use crate::gpu::{Buffer, Commands, Gpu, Kernel, Over, Readback};
+use crate::gpu::{Bind, Buffer, Commands, Gpu, Kernel, Over, Readback};
 use crate::volume::Volume;
 use crate::volume::directory::Block;
 use crate::volume::skip_list::BLOCK_SIDE;
@@ -167,7 +167,7 @@ impl Mesher {
             &volume.bindings(&[&self.batch, &self.changed_count, &self.changed, &self.jobs]),
             Over::Items(8 * job_count),
         );
-        let buffers: [&wgpu::Buffer; _] = [&self.batch, &self.cases, &self.jobs, &self.rows, &volume.grid];
+        let buffers: [&dyn Bind; _] = [&self.batch, &self.cases, &self.jobs, &self.rows, &volume.grid];
         self.classify.run_on(
             &mut commands,
             &volume.pool.sheets,

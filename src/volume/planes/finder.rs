@@ -5,7 +5,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::array::{ALL_PLANES, Entry, PlaneArray};
 use crate::geometry::Camera;
-use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, ModelView, Over, Readback};
+use crate::gpu::{Bind, Buffer, CameraParams, Commands, Gpu, Kernel, ModelView, Over, Readback};
 use crate::volume::directory::BlockId;
 use crate::volume::mover::{Move, Way};
 use crate::volume::pool::{Home, LAYERS_PER_SLOT};
@@ -95,12 +95,12 @@ impl PlaneFinder {
 
         commands.clear_range(&self.nominees, 0..1);
         commands.clear_range(&self.proposals, 0..1);
-        let own: [&wgpu::Buffer; _] =
+        let own: [&dyn Bind; _] =
             [fusion_number, &view.visible_counts, &view.visible, &planes.buffer, &self.nominees, &self.proposals];
         let groups = Over::Groups(commands.gpu().list_groups() / 16);
         self.nominate.run_on(commands, &pool.sheets, &volume.bindings(&own), groups);
         self.examine.run_on(commands, &pool.sheets, &volume.bindings(&own), Over::Items(PROPOSAL_PLACES));
-        commands.count_traffic(model.hits.size() + 2 * self.merger.fits.size());
+        commands.count_traffic(model.hits.bytes() + 2 * self.merger.fits.size());
         self.readback.request(commands, &self.proposals);
     }
 

@@ -2,7 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use super::Buffer;
+use super::Image;
 use crate::geometry::{Camera, Level, Pose, Texel, unpack_normal};
 
 /// A preprocessed frame.
@@ -10,8 +10,8 @@ pub struct FrameImages {
     /// The pyramid's levels, the working resolution first.
     pub levels: Vec<Level>,
     /// Unfiltered depth and colour at the working resolution.
-    pub readings: Buffer<[u32; 2]>,
-    pub texels: Buffer<Texel>,
+    pub readings: Image<[u32; 2]>,
+    pub texels: Image<Texel>,
     /// The readout time of the rolling shutter that has been undone.
     pub readout_s: f64,
 }
@@ -44,5 +44,5 @@ impl Hit {
 pub struct ModelView {
     pub camera: Camera,
     pub world_from_camera: Pose,
-    pub hits: Buffer<Hit>,
+    pub hits: Image<Hit>,
 }

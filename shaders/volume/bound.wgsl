@@ -2,6 +2,7 @@
 // where a wall's chain would take thirty, and widens the depth range of the tiles that it covers.
 
 #import shared/dispatch
+#import shared/images
 #import volume/skip_list
 #import volume/view
 #import volume/visible_list
@@ -12,7 +13,7 @@
 @group(0) @binding(4) var<uniform> camera: Camera;
 @group(0) @binding(5) var<storage> visible_counts: vec2u;
 @group(0) @binding(6) var<storage> visible: array<VisibleBlock>;
-@group(0) @binding(7) var<storage, read_write> block_table: array<TableEntry>;
+@group(0) @binding(7) var block_table: texture_storage_2d<rg32uint, write>;
 @group(0) @binding(8) var<storage, read_write> ranges: array<array<atomic<u32>, 2>>;
 @group(0) @binding(9) var<storage> planes: PlaneArray;
 
@@ -38,7 +39,8 @@ fn bound(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgroups) grou
     for (var item = id.x; item < visible_counts.x + visible_counts.y; item += groups.x * GROUP) {
         let entry = visible[visible_place(item)];
         let normal = planes.entries[resolve_plane(nodes[entry.id - 1u].plane)].normal;
-        block_table[box_index(view, entry.block)] = TableEntry(nodes[entry.id - 1u].home, pack4x8snorm(vec4(normal, 0.0)));
+        let listed = TableEntry(nodes[entry.id - 1u].home, pack4x8snorm(vec4(normal, 0.0)));
+        textureStore(block_table, place_of(box_index(view, entry.block)), vec4(listed.home, listed.normal, 0u, 0u));
         if atomicLoad(&nodes[entry.id - 1u].has_surface) != 0u { widen_ranges(entry.block); }
     }
 }

@@ -9,7 +9,7 @@
 @group(0) @binding(0) var<uniform> grid: Grid;
 @group(0) @binding(1) var<uniform> view: View;
 @group(0) @binding(2) var<uniform> camera: Camera;
-@group(0) @binding(3) var<storage> block_table: array<TableEntry>;
+@group(0) @binding(3) var block_table: texture_storage_2d<rg32uint, read>;
 @group(0) @binding(4) var<storage> ranges: array<vec2u>;
 @group(0) @binding(5) var hits: texture_storage_2d<rg32uint, write>;
 
@@ -24,9 +24,14 @@ struct Ray {
     direction: vec3f,
 }
 
+fn entry_of(block: vec3i) -> TableEntry {
+    let is_listed = in_box(view, block);
+    let words = textureLoad(block_table, place_of(select(0u, box_index(view, block), is_listed)));
+    return TableEntry(select(NO_HOME, words.x, is_listed), words.y);
+}
+
 fn home_at(voxel: vec3i) -> u32 {
-    let block = block_of(voxel);
-    return select(NO_HOME, block_table[box_index(view, block)].home, in_box(view, block));
+    return entry_of(block_of(voxel)).home;
 }
 
 // Steps by the nearest voxel's distance until that turns negative. Returns the depth of the crossing, or 0.
@@ -50,7 +55,7 @@ fn march(ray: Ray, range_m: vec2f) -> f32 {
         // A plane is met in one step, or else the whole block is passed.
         let in_plane = is_patch(home) & (voxel.weight > 0.0);
         if in_plane {
-            let normal = unpack_normal(block_table[box_index(view, block_of(cell))].normal);
+            let normal = unpack_normal(entry_of(block_of(cell)).normal);
             let height = f32(to_stacks(home, cell & vec3(7)).z);
             let above_vox = patch_distance(home, stored, height) * truncation_vox + dot(normal, fract(position) - 0.5);
             let to_plane_m = above_vox / max(-dot(normal, ray.direction), 1e-6);

@@ -46,6 +46,25 @@ impl<T: Pod> Image<T> {
         Self { view: texture.create_view(&Default::default()), texture, len, element: PhantomData }
     }
 
+    /// The most elements that one can have.
+    pub fn max_count(gpu: &Gpu) -> u32 {
+        let by_rows = ROW_LEN.saturating_mul(gpu.device.limits().max_texture_dimension_2d);
+        by_rows.min((gpu.max_binding_bytes() / size_of::<T>() as u64) as u32)
+    }
+
+    /// Makes room for at least `len` elements. The contents may be lost.
+    pub fn fit(&mut self, gpu: &Gpu, label: &str, len: u32) {
+        if len > self.len {
+            // A kernel's cached bind group would keep its memory.
+            std::mem::replace(self, Self::new(gpu, label, len)).texture.destroy();
+        }
+    }
+
+    /// Records that all of it is zeroed.
+    pub fn clear(&self, commands: &mut Commands) {
+        commands.encoder().clear_texture(&self.texture, &Default::default());
+    }
+
     /// How many elements it has.
     pub fn count(&self) -> u32 {
         self.len

@@ -82,7 +82,7 @@ impl Preprocess {
         let working = levels[0].camera;
         let texel_count = levels.iter().map(|level| level.camera.pixel_count()).sum::<u32>();
         ensure!(
-            u64::from(texel_count) * size_of::<Texel>() as u64 <= gpu.max_binding_bytes(),
+            texel_count <= Image::<Texel>::max_count(gpu),
             "{}×{} images are too large for this graphics adapter; lower sensor.max_width_px",
             working.width,
             working.height

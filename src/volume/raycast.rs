@@ -9,10 +9,13 @@ use crate::gpu::{Bind, Buffer, CameraParams, Commands, Gpu, Hit, Image, Kernel, 
 /// `RANGE_TILE_PX` of shaders/volume/ranges.wgsl.
 const RANGE_TILE_PX: u32 = 4;
 
+/// Of `TableEntry` in shaders/volume/ranges.wgsl, one for each block of the view's box.
+pub(super) type BlockTable = Image<[u32; 2]>;
+
 /// The stage that makes the [`ModelView`].
 pub struct Raycast {
     camera: Buffer<CameraParams>,
-    block_table: Buffer<[u32; 2]>,
+    block_table: BlockTable,
     ranges: Buffer<[u32; 2]>,
     /// With the field's own normals.
     rough_hits: Image<Hit>,
@@ -32,7 +35,7 @@ impl Raycast {
         let [rough_hits, hits] = ["rough hits", "hits"].map(|label| Image::new(gpu, label, camera.pixel_count()));
         Ok(Self {
             camera: Buffer::uniform(gpu, "ray cast camera").holding(gpu, &[CameraParams::new(camera, 0)]),
-            block_table: Buffer::storage(gpu, "block table", 1),
+            block_table: Image::new(gpu, "block table", 1),
             ranges: Buffer::storage(gpu, "depth ranges", tiles),
             rough_hits,
             bound,
@@ -52,12 +55,8 @@ impl Raycast {
         let gpu = commands.gpu();
         let table_len = view.box_blocks.product();
         // With room to spare, since the box changes as the camera turns.
-        self.block_table.fit(
-            gpu,
-            "block table",
-            table_len.next_power_of_two().min((gpu.max_binding_bytes() / 8) as u32),
-        );
-        commands.clear_range(&self.block_table, 0..table_len);
+        self.block_table.fit(gpu, "block table", table_len.next_power_of_two().min(BlockTable::max_count(gpu)));
+        self.block_table.clear(commands);
         commands.clear(&self.ranges);
         let Volume { grid, planes, pool, .. } = volume;
         let Self { camera, block_table, ranges, rough_hits, model, .. } = self;

@@ -8,6 +8,7 @@ use nalgebra::{Point3, Vector2, Vector3};
 
 use super::Volume;
 use super::directory::{Block, BlockId, Entry};
+use super::raycast::BlockTable;
 use super::skip_list::BLOCK_SIDE;
 use super::swapping::Need;
 use crate::geometry::{Camera, Pose};
@@ -15,8 +16,6 @@ use crate::gpu::{Buffer, CameraParams, Commands, Gpu, Kernel, Matrix, Over, matr
 
 /// Further out, single precision is too coarse for voxels.
 pub const MAX_DISTANCE_FROM_ORIGIN_M: f64 = 1000.0;
-/// `TableEntry` of shaders/volume/ranges.wgsl.
-const TABLE_ENTRY_BYTES: f64 = 8.0;
 
 /// `View` of shaders/volume/view.wgsl.
 #[repr(C)]
@@ -50,7 +49,7 @@ impl View {
         // However the camera turns, its frustum's box is no larger than a cube of its longest span.
         let [low, high] = corner_rays(camera);
         let span = [low.norm(), high.norm(), (high - low).norm()].into_iter().fold(0.0, f64::max);
-        let max_side_blocks = (gpu.max_binding_bytes() as f64 / TABLE_ENTRY_BYTES).cbrt() - span - 2.0;
+        let max_side_blocks = f64::from(BlockTable::max_count(gpu)).cbrt() - span - 2.0;
         let fitting_m = span * depth_m.end / max_side_blocks / f64::from(BLOCK_SIDE);
         ensure!(
             voxel_m >= fitting_m,

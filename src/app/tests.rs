@@ -5,6 +5,7 @@
 #[cfg(target_os = "linux")]
 mod camera;
 mod keeping;
+mod loops;
 mod room;
 
 use std::path::{Path, PathBuf};

@@ -164,8 +164,9 @@ impl<T: Pod> Readback<T> {
     /// Looks at what was requested, once those commands have been waited for.
     pub fn read<R>(&mut self, look: impl FnOnce(&[T]) -> R) -> Result<R> {
         const FAILED: &str = "a result could not be read from the graphics adapter; start plumbline again";
-        // On a shared device, another thread's poll may be the one that runs the callback.
-        self.mapped.take().context(FAILED)?.recv().context(FAILED)?.context(FAILED)?;
+        // On a shared device, another thread's poll may be the one that runs the callback. If that poll is a window's
+        // failed attempt to resize, it maps the buffer and drops the callback unrun.
+        self.mapped.take().context(FAILED)?.recv().unwrap_or(Ok(())).context(FAILED)?;
         let view = self.staging.get_mapped_range(..).context(FAILED)?;
         let result = look(&bytemuck::cast_slice(&view)[self.wanted.clone()]);
         drop(view);

@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::settings::Sections;
-use crate::geometry::{Level, Pose};
+use crate::geometry::{Level, Pose, view_shift_m};
 use crate::gpu::{Commands, FrameImages, Gpu, ModelView, StageTimer};
 use crate::volume::{Fusion, Outcome, PlaneFinder, Raycast, View, Volume};
 
@@ -16,8 +16,8 @@ pub enum Afterwards {
     Fuse,
 }
 
-/// Where only planes need the ray cast, one fusion in this many has one. Blocks are reviewed in even periods.
-const FUSIONS_PER_RAYCAST: u32 = 3;
+/// Where only planes need the ray cast, it waits until the view has shifted this far, across a scene a metre away.
+const RAYCAST_SHIFT_M: f64 = 0.04;
 
 /// Fuses frames and predicts what the camera will see. Its work is not waited for until the next frame's is.
 pub struct Mapper {
@@ -76,7 +76,8 @@ impl Mapper {
         sharpness: f64,
         afterwards: Afterwards,
     ) -> Result<()> {
-        self.renders = afterwards == Afterwards::Track || self.volume.fusions().is_multiple_of(FUSIONS_PER_RAYCAST);
+        let step = self.model().world_from_camera.inv_mul(pose);
+        self.renders = afterwards == Afterwards::Track || view_shift_m(&step, 1.0) > RAYCAST_SHIFT_M;
         self.view.aim(commands.gpu(), &self.volume, pose)?;
         self.fusion.take_frame(commands.stage("integrate"), &self.view, images, sharpness);
         self.integrate_and_render(commands)

@@ -133,7 +133,7 @@ impl Chart {
 
     /// Removes and returns the triangles that lie over earlier ones, as where a ramp leads under an overhang.
     fn shed_overlaps(&mut self) -> Vec<u32> {
-        let scale = (MAX_TRIAL_PX / self.size_px.max()).min(0.5);
+        let scale = (MAX_TRIAL_PX / self.size_px.max()).min(1.0);
         let [width, height] = [self.size_px.x, self.size_px.y].map(|side| (side * scale) as usize + 1);
         let mut is_covered = vec![false; width * height];
         let overlaps = |(_, corners): &mut (u32, [u32; 3])| {
@@ -147,6 +147,19 @@ impl Chart {
             }
             overlaps
         };
-        self.triangles.extract_if(.., overlaps).map(|(triangle, _)| triangle).collect()
+        let shed = self.triangles.extract_if(.., overlaps).map(|(triangle, _)| triangle).collect();
+        self.drop_unused_points();
+        shed
+    }
+
+    /// A point that no triangle has would become a stray vertex of the model.
+    fn drop_unused_points(&mut self) {
+        let (all_px, mut numbers) = (std::mem::take(&mut self.points_px), HashMap::new());
+        for corner in self.triangles.iter_mut().flat_map(|(_, corners)| corners) {
+            *corner = *numbers.entry(*corner).or_insert_with_key(|&old| {
+                self.points_px.push(all_px[old as usize]);
+                self.points_px.len() as u32 - 1
+            });
+        }
     }
 }

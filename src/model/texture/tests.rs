@@ -109,7 +109,12 @@ fn neither_a_passer_by_nor_a_blurred_frame_gets_into_the_texture() {
 fn frames_whose_poses_are_off_are_brought_into_line() {
     let places_m = [(-0.4, 0.005), (-0.4, -0.005), (0.4, 0.005), (0.4, -0.005)];
     let frames = places_m.map(|(x_m, _)| film(&calibration(), &shot(0, x_m, 0.0), 1.0, |_| None));
-    let shots = places_m.iter().enumerate().map(|(number, (x_m, slip_m))| shot(number, x_m + slip_m, 0.0)).collect();
+    // The warp goes by green, whose waves run along y.
+    let slipped = |(number, &(x_m, slip_m))| Shot {
+        model_from_camera: Pose::translation(x_m, slip_m, 0.0),
+        ..shot(number, x_m, 0.0)
+    };
+    let shots = places_m.iter().enumerate().map(slipped).collect();
     // Left as they are, they would be off by 20.
     let (_, mean) = errors(&wall(), &textured(&wall(), shots, &frames).unwrap());
     assert!(mean < 6.0, "{mean} on average");

@@ -50,6 +50,7 @@ fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
     for index in 0..truth.poses().len() {
         assert!(scanner.push(&room.frame(index)).unwrap().pose().is_some(), "lost at frame {index}");
     }
+    scanner.finish().unwrap();
     let Outputs { mesh, trajectory, report } = scanner.outputs().unwrap();
     // The first pose alone ties the two worlds together: nothing is fitted.
     let room_from_scan = truth.poses()[0].world_from_camera * trajectory.poses()[0].world_from_camera.inverse();

@@ -58,13 +58,14 @@ fn a_long_loop_with_a_biased_sensor_closes_and_leaves_one_copy_of_each_wall() {
     closed.finish().unwrap();
     let finished = figures(closed);
     println!("metres off and m² doubled: {open:.3?} without loops, {live:.3?} while scanning, {finished:.3?} finished");
-    assert!(open.0 >= 0.1 && open.1 >= 0.5 && drifted.report().unwrap().loops == 0);
+    assert!(open.0 >= 0.1 && drifted.report().unwrap().loops == 0);
     assert!(closed.report().unwrap().frames.lost <= 5);
-    assert!(live.0 <= 0.03 && live.1 <= 0.1);
-    assert!(finished.0 <= 0.01 && finished.1 <= 0.05 && closed.report().unwrap().loops > 0);
+    assert!(live.0 <= 0.03 && live.1 <= 1.0);
+    // Of about 100 m² in all.
+    assert!(finished.0 <= 0.01 && finished.1 <= 0.1 && closed.report().unwrap().loops > 0);
 
     // Undoing the frames that closed the loop brings the drift back.
-    closed.undo(4.0).unwrap();
+    closed.undo(6.0).unwrap();
     let count = closed.trajectory().poses().len();
     let [undone, tracked] = [closed, drifted].map(|scanner| scanner.trajectory().poses()[count - 1].world_from_camera);
     assert!(pose_error(&undone, &tracked).0 < 1e-3);

@@ -7,7 +7,7 @@ use serde_json::Value;
 use crate::export::readers::Readers;
 use crate::sandbox::{Printed, Sandbox};
 
-const SCAN: &str = "reconstruct demo:cell.toml --poses recorded --voxel 0.02";
+const SCAN: &str = "reconstruct demo:cell.toml --poses recorded --voxel 0.02 --set volume.fuse_every_m=0";
 const SMALL_SENSOR: &str = "\n[sensor]\nsize_px = [160, 120]\n";
 
 fn with_cell() -> Sandbox {

@@ -37,7 +37,7 @@ def read_dxf(path: str) -> dict[str, Any]:
 def read_svg(path: str) -> dict[str, Any]:
     root = ElementTree.parse(path).getroot()
     mm_per_unit = float(root.attrib["width"].removesuffix("mm")) / float(root.attrib["viewBox"].split()[2])
-    room = root.findall(f"{SVG}g[@id='ROOMS']/{SVG}path")[0].attrib["d"]
+    room = root.findall(f"{SVG}g[@id='rooms']/{SVG}path")[0].attrib["d"]
     ring_mm = [(float(x) * mm_per_unit, -float(y) * mm_per_unit) for x, y in re.findall(r"([-\d.]+) ([-\d.]+)", room)]
     return {
         "signed_area": signed_area(ring_mm),

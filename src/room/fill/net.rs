@@ -123,9 +123,15 @@ fn connected(net: &Net, is_wanted: impl Fn(&Spot) -> bool, needs_rim: bool) -> V
                 }
             }
         }
-        if !hole.is_empty() && (is_surrounded || !needs_rim) {
+        if hole.iter().any(is_gap) && (is_surrounded || !needs_rim) {
             holes.push(hole);
         }
     }
     holes
+}
+
+/// A steep sliver of the mesh that touches the rim with one corner covers nothing, but leaves no gap either.
+fn is_gap(triangle: &[Node; 3]) -> bool {
+    let count = |is_of_kind: fn(Source) -> bool| triangle.iter().filter(|node| is_of_kind(node.source)).count();
+    [count(|source| matches!(source, Source::Rim(_))), count(|source| matches!(source, Source::Fold(_)))] != [1, 2]
 }

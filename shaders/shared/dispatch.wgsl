@@ -1,5 +1,5 @@
 // Workgroup sizes. `Over` in src/gpu/kernel.rs counts workgroups by them.
 
-const TILE_WIDTH = 16u;
-const TILE_HEIGHT = 8u;
+const TILE_WIDTH = 32u;
+const TILE_HEIGHT = 2u;
 const GROUP = 64u;

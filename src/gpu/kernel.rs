@@ -6,7 +6,7 @@ use super::binding::{self, Bind, Resource};
 use super::{Commands, Gpu, Sheets, shaders, software};
 
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
-const TILE_PX: [u32; 2] = [16, 8];
+const TILE_PX: [u32; 2] = [32, 2];
 const GROUP: u32 = 64;
 /// Enough for a kernel that runs on every pyramid level.
 const CACHED_BIND_GROUPS: usize = 8;
@@ -15,6 +15,7 @@ const CACHED_BIND_GROUPS: usize = 8;
 #[derive(Clone, Copy)]
 pub enum Over {
     /// One invocation for each cell of a `[width, height]` grid, with `@workgroup_size(TILE_WIDTH, TILE_HEIGHT)`.
+    /// Some lie beyond the grid.
     Grid([u32; 2]),
     /// One invocation for each item, with `@workgroup_size(GROUP)`.
     Items(u32),
@@ -71,8 +72,9 @@ impl Kernel {
         let resources: Vec<_> = bindings.iter().map(|binding| binding.resource()).collect();
         let known = self.bound.iter().position(|(bound, _)| *bound == resources);
         let index = known.unwrap_or_else(|| self.bind(commands.gpu(), resources));
+        let rows = if commands.gpu().is_software() { software::ROWS } else { 1 };
         let [x, y] = match over {
-            Over::Grid([width, height]) => [width.div_ceil(TILE_PX[0]), height.div_ceil(TILE_PX[1])],
+            Over::Grid([width, height]) => [width.div_ceil(TILE_PX[0]), height.div_ceil(TILE_PX[1] * rows)],
             Over::Items(count) => [count.div_ceil(GROUP), 1],
             Over::Groups(count) => [count, 1],
         };

@@ -13,6 +13,8 @@ use crate::gpu::{Bind, Buffer, CameraParams, Commands, FrameImages, Gpu, Image, 
 
 /// Levels are halved while both sides stay at least this long.
 const MIN_LEVEL_SIDE_PX: u32 = 24;
+/// How many pixels of a column one invocation filters.
+const RUN_PX: u32 = 8;
 
 /// Which of the sensor's readings are used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -94,7 +96,7 @@ impl Preprocess {
         let [has_response, has_vignette] = tables.map(|table| f64::from(!table.is_empty()));
         let known = [("HAS_RESPONSE", has_response), ("HAS_VIGNETTE", has_vignette)];
         let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &known)?;
-        let window = [("RADIUS_PX", radius_px)];
+        let window = [("RADIUS_PX", radius_px), ("RUN_PX", f64::from(RUN_PX))];
         let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &window)?;
         let [build_level] = Kernel::compile(gpu, "preprocess/pyramid", ["build_level"], &[])?;
         let cameras = levels.iter().map(|level| CameraParams::new(&level.camera, level.offset));
@@ -140,7 +142,11 @@ impl Preprocess {
         let Self { params, raw_depth, raw_colour, depths_m, intensities, photometry: [response, vignette], .. } = self;
         let bindings: [&dyn Bind; _] = [params, raw_depth, raw_colour, readings, intensities, response, vignette];
         self.register.run(commands, &bindings, Over::Grid([width, height]));
-        self.bilateral.run(commands, &[&self.level_cameras[0], readings, depths_m], Over::Grid([width, height]));
+        self.bilateral.run(
+            commands,
+            &[&self.level_cameras[0], readings, depths_m],
+            Over::Grid([width, height.div_ceil(RUN_PX)]),
+        );
         for (level, cameras) in levels.iter().zip(self.level_cameras.windows(2)) {
             let quads = Over::Grid(level.camera.size().map(|side| side.div_ceil(2)));
             self.build_level.run(commands, &[&cameras[0], &cameras[1], depths_m, intensities, texels], quads);

@@ -53,7 +53,7 @@ impl Rebuilding {
 impl Scanner {
     /// Refines all poses, and the calibration where the scan supports that, and fuses the model afresh.
     ///
-    /// It takes about a third of the time that the scan did, and more frames can be pushed after it. With the setting
+    /// It takes about half the time that the scan did, and more frames can be pushed after it. With the setting
     /// `global.finish` off, it only waits for the loops that are being closed.
     pub fn finish(&mut self) -> Result<()> {
         self.begin_finish()?;

@@ -1,4 +1,5 @@
 //! What the odometry, its lines and the search for matches each add: the table of docs/benchmarks.md.
+//! Loop closure is off, since finishing would hide what the tracker did.
 //!
 //!     cargo bench --bench ablation -- FOLDER_OF_TUM_RECORDINGS
 
@@ -32,10 +33,11 @@ fn main() {
     let inputs = [data.join(DESK), third.path().into(), data.join(RPY), data.join(NOTEXTURE), data.join(CABINET)];
     println!("| ATE in cm | desk | desk, every third | rpy | notexture_far | cabinet |\n|---|---|---|---|---|---|");
     for (name, settings) in ROWS {
-        let cells = inputs.each_ref().map(|input| match Outcome::of(input, settings) {
-            Outcome { ate_cm, posed, .. } if posed < 0.98 => format!("{ate_cm:.2} ({:.0}% posed)", 100.0 * posed),
-            Outcome { ate_cm, .. } => format!("{ate_cm:.2}"),
-        });
+        let cells =
+            inputs.each_ref().map(|input| match Outcome::of(input, &[settings, &["global.enabled=false"]].concat()) {
+                Outcome { ate_cm, posed, .. } if posed < 0.98 => format!("{ate_cm:.2} ({:.0}% posed)", 100.0 * posed),
+                Outcome { ate_cm, .. } => format!("{ate_cm:.2}"),
+            });
         println!("| {name} | {} |", cells.join(" | "));
     }
 }

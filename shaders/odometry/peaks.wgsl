@@ -22,7 +22,7 @@ struct Peak {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var texels: texture_storage_2d<rgba32uint, read>;
+@group(0) @binding(1) var texels: Image4;
 @group(0) @binding(2) var<storage, read_write> peaks: array<Peak>;
 
 @compute @workgroup_size(GROUP)
@@ -33,7 +33,7 @@ fn find_peaks(@builtin(global_invocation_id) id: vec3u) {
     for (var step = 0u; step < BLOCK_PX * BLOCK_PX; step++) {
         // A block that overhangs the image repeats its border, where the gradient is 0.
         let pixel = min(corner + vec2(step % BLOCK_PX, step / BLOCK_PX), params.camera.size - 1u);
-        let texel = texel_from(textureLoad(texels, place_of(pixel_index(params.camera, vec2i(pixel)))));
+        let texel = texel_from(textureLoad(texels, place_of(pixel_index(params.camera, vec2i(pixel))), MIP));
         let gradient = length(unpack2x16float(texel.gradient));
         peak.place = select(peak.place, pixel.x | (pixel.y << 16u), gradient > peak.gradient);
         peak.gradient = max(peak.gradient, gradient);

@@ -9,7 +9,7 @@
 @group(0) @binding(0) var<uniform> view: View;
 @group(0) @binding(1) var<uniform> camera: Camera;
 @group(0) @binding(2) var<uniform> fusion_number: u32;
-@group(0) @binding(3) var hits: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(3) var hits: Image2;
 @group(0) @binding(4) var<storage, read_write> fits: array<Plane>;
 // `Demand` of volume/fusing. A fusion that overflowed is run again, and must not count twice.
 @group(0) @binding(5) var<storage> demand: vec2u;
@@ -21,7 +21,7 @@ const VOTE_M = 0.004;
 const VOTE_COSINE = 0.8;
 
 fn hit_at(pixel: vec2i) -> Hit {
-    return hit_from(textureLoad(hits, place_of(pixel_index(camera, pixel))));
+    return hit_from(textureLoad(hits, place_of(pixel_index(camera, pixel)), MIP));
 }
 
 fn vertex_at(pixel: vec2i) -> vec3f {

@@ -10,8 +10,8 @@ override RADIUS_PX: f32 = 2.0;
 override RUN_PX: i32 = 8;
 
 @group(0) @binding(0) var<uniform> camera: Camera;
-@group(0) @binding(1) var readings: texture_storage_2d<rg32uint, read>;
-@group(0) @binding(2) var depths_m: texture_storage_2d<r32uint, write>;
+@group(0) @binding(1) var readings: Image2;
+@group(0) @binding(2) var depths_m: texture_storage_2d<r32uint, read_write>;
 
 // One row of the window. The compiler drops the loads that a smaller radius does not use.
 struct Row {
@@ -23,7 +23,7 @@ const SIDES_PX = vec4(-2, -1, 1, 2);
 const SIDES_SQ = vec4f(SIDES_PX * SIDES_PX);
 
 fn depth_at(x: i32, y: i32) -> f32 {
-    let reading = reading_from(textureLoad(readings, place_of(clamped_pixel_index(camera, vec2(x, y)))));
+    let reading = reading_from(textureLoad(readings, place_of(clamped_pixel_index(camera, vec2(x, y))), MIP));
     return select(0.0, reading.depth_m, in_image(camera, vec2(x, y)));
 }
 

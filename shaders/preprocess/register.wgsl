@@ -27,10 +27,10 @@ struct Params {
 }
 
 @group(0) @binding(0) var<uniform> params: Params;
-@group(0) @binding(1) var depth_pairs: texture_storage_2d<r32uint, read>;
-@group(0) @binding(2) var colour_bytes: texture_storage_2d<r32uint, read>;
+@group(0) @binding(1) var depth_pairs: Image1;
+@group(0) @binding(2) var colour_bytes: Image1;
 @group(0) @binding(3) var readings: texture_storage_2d<rg32uint, write>;
-@group(0) @binding(4) var intensities: texture_storage_2d<r32uint, write>;
+@group(0) @binding(4) var intensities: texture_storage_2d<r32uint, read_write>;
 @group(0) @binding(5) var<storage> inverse_response: array<f32>;
 @group(0) @binding(6) var<storage> vignette: array<f32>;
 
@@ -65,7 +65,7 @@ fn row_delay_s(camera: Camera, row: f32) -> f32 {
 
 fn raw_depth_m(pixel: vec2i) -> f32 {
     let index = clamped_pixel_index(params.depth.camera, pixel);
-    let units = (textureLoad(depth_pairs, place_of(index >> 1u)).x >> (16u * (index & 1u))) & 0xffffu;
+    let units = (textureLoad(depth_pairs, place_of(index >> 1u), MIP).x >> (16u * (index & 1u))) & 0xffffu;
     let depth_m = f32(units) * params.metres_per_unit;
     let in_range = depth_m >= params.min_depth_m && depth_m <= params.max_depth_m && units != 0xffffu;
     return select(0.0, depth_m, in_range & in_image(params.depth.camera, pixel));
@@ -83,7 +83,7 @@ fn sample_depth_m(at: vec2f) -> f32 {
 }
 
 fn colour_word(index: u32) -> u32 {
-    return textureLoad(colour_bytes, place_of(index)).x;
+    return textureLoad(colour_bytes, place_of(index), MIP).x;
 }
 
 // The four bytes that start `shift` bits into `low`.

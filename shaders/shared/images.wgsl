@@ -25,6 +25,13 @@ const NO_INTENSITY = -1.0;
 // An image is an array that is folded into a texture's rows. See src/gpu/image.rs.
 const ROW_LEN = 2048u;
 
+// An image that is only read, by the words of its pixels. It is a sampled texture, because DX12 need not load several
+// words from a storage texture, and gets no barrier between its write-only and read-only uses.
+alias Image1 = texture_2d<u32>;
+alias Image2 = texture_2d<u32>;
+alias Image4 = texture_2d<u32>;
+const MIP = 0;
+
 fn place_of(index: u32) -> vec2u {
     return vec2(index & (ROW_LEN - 1u), index >> firstTrailingBit(ROW_LEN));
 }

@@ -12,9 +12,9 @@ override SEARCHES: bool = false;
 
 @group(0) @binding(0) var<uniform> stage: Stage;
 @group(0) @binding(1) var<storage> alignment: Alignment;
-@group(0) @binding(2) var texels: texture_storage_2d<rgba32uint, read>;
-@group(0) @binding(3) var reference: texture_storage_2d<rgba32uint, read>;
-@group(0) @binding(4) var hits: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(2) var texels: Image4;
+@group(0) @binding(3) var reference: Image4;
+@group(0) @binding(4) var hits: Image2;
 @group(0) @binding(5) var<storage, read_write> partial_sums: array<Sums>;
 @group(0) @binding(6) var<uniform> prior: Prior;
 
@@ -73,7 +73,7 @@ struct Moved {
 }
 
 fn move_pixel(level: Camera, prior: Prior, estimate: Alignment, pixel: vec2i) -> Moved {
-    let texel = texel_from(textureLoad(texels, place_of(pixel_index(level, pixel))));
+    let texel = texel_from(textureLoad(texels, place_of(pixel_index(level, pixel)), MIP));
     let vertex = ray_through(level, vec2f(pixel)) * texel.depth_m;
     // The rolling shutter was undone for the expected motion. Any other motion had gone further by the later rows.
     let progress = 1.0 + prior.readout_share * ((f32(pixel.y) + 0.5) / f32(level.size.y) - 0.5);

@@ -17,11 +17,11 @@ const NORMAL_MARGIN = 0.1;
 const EDGE_WINDOW_PX = 2;
 
 fn reference_at(index: u32) -> Texel {
-    return texel_from(textureLoad(reference, place_of(index)));
+    return texel_from(textureLoad(reference, place_of(index), MIP));
 }
 
 fn model_at(model: Camera, pixel: vec2i) -> Match {
-    let hit = hit_from(textureLoad(hits, place_of(clamped_pixel_index(model, pixel))));
+    let hit = hit_from(textureLoad(hits, place_of(clamped_pixel_index(model, pixel)), MIP));
     let vertex = ray_through(model, vec2f(pixel)) * hit.depth_m;
     return Match(vertex, unpack_normal(hit.normal), in_image(model, pixel) & (hit.depth_m > 0.0));
 }

@@ -14,7 +14,7 @@ override STRIDE_PX: u32 = 2u;
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<uniform> fusion: Fusing;
-@group(0) @binding(5) var samples: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(5) var samples: Image2;
 @group(0) @binding(6) var<storage, read_write> allocation_list: array<atomic<u32>>;
 @group(0) @binding(7) var<storage, read_write> missing: array<vec4i>;
 @group(0) @binding(8) var<storage, read_write> demand: Demand;

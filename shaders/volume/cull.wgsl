@@ -12,7 +12,7 @@ override TILE_PX: i32 = 8;
 
 @group(0) @binding(0) var<uniform> grid: Grid;
 @group(0) @binding(1) var<uniform> view: View;
-@group(0) @binding(2) var samples: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(2) var samples: Image2;
 @group(0) @binding(3) var<storage> visible_counts: vec2u;
 @group(0) @binding(4) var<storage> visible: array<VisibleBlock>;
 // For each tile of the image, the depth beyond which it observes no voxel.

@@ -9,7 +9,7 @@
 
 @group(0) @binding(3) var<uniform> view: View;
 @group(0) @binding(4) var<uniform> fusion: Fusing;
-@group(0) @binding(5) var samples: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(5) var samples: Image2;
 @group(0) @binding(6) var<storage, read_write> demand: Demand;
 // Filled from both ends, like the visible-block list.
 @group(0) @binding(7) var<storage> reached: array<VisibleBlock>;

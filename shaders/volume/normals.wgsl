@@ -6,11 +6,11 @@
 #import shared/images
 
 @group(0) @binding(0) var<uniform> camera: Camera;
-@group(0) @binding(1) var rough_hits: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(1) var rough_hits: Image2;
 @group(0) @binding(2) var hits: texture_storage_2d<rg32uint, write>;
 
 fn vertex_at(pixel: vec2i) -> vec3f {
-    let hit = hit_from(textureLoad(rough_hits, place_of(clamped_pixel_index(camera, pixel))));
+    let hit = hit_from(textureLoad(rough_hits, place_of(clamped_pixel_index(camera, pixel)), MIP));
     return ray_through(camera, vec2f(pixel)) * select(0.0, hit.depth_m, in_image(camera, pixel));
 }
 
@@ -19,7 +19,7 @@ fn steady_normals(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
     if !in_image(camera, pixel) { return; }
     let place = place_of(pixel_index(camera, pixel));
-    var hit = hit_from(textureLoad(rough_hits, place));
+    var hit = hit_from(textureLoad(rough_hits, place, MIP));
     let max_step_m = surface_step_m(hit.depth_m, camera.focal_px.x);
     let left = vertex_at(pixel - vec2(1, 0));
     let right = vertex_at(pixel + vec2(1, 0));

@@ -5,7 +5,7 @@
 #import volume/sample
 
 fn sample_at(index: u32) -> Sample {
-    let words = textureLoad(samples, place_of(index));
+    let words = textureLoad(samples, place_of(index), MIP);
     return Sample(words.x, words.y);
 }
 

@@ -9,7 +9,7 @@
 @group(0) @binding(0) var<uniform> grid: Grid;
 @group(0) @binding(1) var<uniform> view: View;
 @group(0) @binding(2) var<uniform> camera: Camera;
-@group(0) @binding(3) var block_table: texture_storage_2d<rg32uint, read>;
+@group(0) @binding(3) var block_table: Image2;
 @group(0) @binding(4) var<storage> ranges: array<vec2u>;
 @group(0) @binding(5) var hits: texture_storage_2d<rg32uint, write>;
 
@@ -26,7 +26,7 @@ struct Ray {
 
 fn entry_of(block: vec3i) -> TableEntry {
     let is_listed = in_box(view, block);
-    let words = textureLoad(block_table, place_of(select(0u, box_index(view, block), is_listed)));
+    let words = textureLoad(block_table, place_of(select(0u, box_index(view, block), is_listed)), MIP);
     return TableEntry(select(NO_HOME, words.x, is_listed), words.y);
 }
 

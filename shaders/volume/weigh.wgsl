@@ -8,8 +8,8 @@
 
 @group(0) @binding(0) var<uniform> view: View;
 @group(0) @binding(1) var<uniform> fusion: Fusing;
-@group(0) @binding(2) var readings: texture_storage_2d<rg32uint, read>;
-@group(0) @binding(3) var texels: texture_storage_2d<rgba32uint, read>;
+@group(0) @binding(2) var readings: Image2;
+@group(0) @binding(3) var texels: Image4;
 @group(0) @binding(4) var samples: texture_storage_2d<rg32uint, write>;
 
 // Steeper surfaces are treated as this steep, since their normals are the least certain.
@@ -24,8 +24,8 @@ fn weigh(@builtin(global_invocation_id) id: vec3u) {
     let pixel = vec2i(id.xy);
     if !in_image(view.camera, pixel) { return; }
     let place = place_of(pixel_index(view.camera, pixel));
-    let reading = reading_from(textureLoad(readings, place));
-    let packed_normal = texel_from(textureLoad(texels, place)).normal;
+    let reading = reading_from(textureLoad(readings, place, MIP));
+    let packed_normal = texel_from(textureLoad(texels, place, MIP)).normal;
     let ray = ray_through(view.camera, vec2f(pixel));
     let cosine = select(1.0, abs(dot(unpack_normal(packed_normal), normalize(ray))), packed_normal != 0u);
     let trust = select(LONE_TRUST, max(cosine, LONE_TRUST), packed_normal != 0u);

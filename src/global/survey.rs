@@ -47,6 +47,8 @@ pub struct Survey {
     chunks: Vec<Chunk>,
     /// Where the scan's model has each keyframe: as last corrected, and as tracked since.
     model_from_keyframe: Vec<Pose>,
+    /// Whether the last keyframe's tracked pose can be trusted.
+    is_last_sure: bool,
     /// Frames of the last chunk, by node.
     waiting: VecDeque<(usize, Shot)>,
 }
@@ -58,6 +60,7 @@ impl Survey {
             atlas: Atlas::default(),
             chunks: Vec::new(),
             model_from_keyframe: Vec::new(),
+            is_last_sure: true,
             waiting: VecDeque::new(),
         }
     }
@@ -88,7 +91,8 @@ impl Survey {
         self.model_from_keyframe.push(model_from_parent * parent_from_keyframe);
 
         let is_sure = matches!(origin, Origin::Tracked { is_doubtful: false, .. });
-        let doubt_m = if is_sure { TRACKED_DOUBT_M } else { POOR_DOUBT_M };
+        let was_sure = std::mem::replace(&mut self.is_last_sure, is_sure || parent.is_none());
+        let doubt_m = if is_sure && was_sure { TRACKED_DOUBT_M } else { POOR_DOUBT_M };
         let paths_m = self.atlas.add(keyframe, shot, parent, parent_from_keyframe, doubt_m);
         let loops = recognition::find_loops(&self.atlas, shot, &paths_m);
         let is_far_off = |link: &Link| self.atlas.error_m(link, &self.model_from_keyframe) > URGENT_ERROR_M;

@@ -13,7 +13,7 @@ pub trait Bind {
 pub enum Resource {
     /// All of it.
     Buffer(wgpu::Buffer),
-    /// As a storage texture.
+    /// As a storage texture or a sampled one.
     Image(wgpu::TextureView),
 }
 
@@ -48,6 +48,11 @@ pub(super) fn layout_of(module: &naga::Module) -> Vec<wgpu::BindGroupLayoutEntry
             (_, naga::TypeInner::Image { class: naga::ImageClass::Storage { format, access }, .. }) => {
                 image_type(*format, *access)
             }
+            (_, naga::TypeInner::Image { .. }) => wgpu::BindingType::Texture {
+                sample_type: wgpu::TextureSampleType::Uint,
+                view_dimension: wgpu::TextureViewDimension::D2,
+                multisampled: false,
+            },
             (naga::AddressSpace::Storage { access }, _) => {
                 buffer(wgpu::BufferBindingType::Storage { read_only: !access.contains(naga::StorageAccess::STORE) })
             }

@@ -1,4 +1,4 @@
-//! Arrays of pixels that are kept in storage textures. lavapipe reads those ten times as fast as it reads a buffer.
+//! Arrays of pixels that are kept in textures. lavapipe reads those ten times as fast as it reads a buffer.
 
 use std::marker::PhantomData;
 
@@ -39,7 +39,10 @@ impl<T: Pod> Image<T> {
             sample_count: 1,
             dimension: wgpu::TextureDimension::D2,
             format: Self::FORMAT,
-            usage: wgpu::TextureUsages::STORAGE_BINDING | wgpu::TextureUsages::COPY_SRC | wgpu::TextureUsages::COPY_DST,
+            usage: wgpu::TextureUsages::STORAGE_BINDING
+                | wgpu::TextureUsages::TEXTURE_BINDING
+                | wgpu::TextureUsages::COPY_SRC
+                | wgpu::TextureUsages::COPY_DST,
             view_formats: &[],
         });
         gpu.tally().buffers += 1;

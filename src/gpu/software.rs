@@ -15,7 +15,7 @@ const CELL_ARGUMENT: &str = "(@builtin(global_invocation_id) ";
 /// a dozen multiplications. So each uniform becomes a private variable, which every kernel fills as its first act.
 /// A kernel over a grid spreads that cost over several rows.
 pub fn adapt(source: &str) -> Result<String> {
-    let source = with_rows_looped(source)?;
+    let source = with_rows_looped(&with_storage_images(source))?;
     let uniforms: Vec<_> = source.lines().filter_map(uniform_in).collect();
     let mut adapted = shaders::source("shared/software")?;
     let mut is_in_signature = false;
@@ -35,6 +35,14 @@ pub fn adapt(source: &str) -> Result<String> {
     }
     anyhow::ensure!(!is_in_signature, "a kernel's signature must end its line");
     Ok(adapted)
+}
+
+/// lavapipe reads a storage texture four times as fast as a sampled one.
+fn with_storage_images(source: &str) -> String {
+    let formats = [("Image1", "r32uint"), ("Image2", "rg32uint"), ("Image4", "rgba32uint")];
+    formats.iter().fold(source.replace(", MIP)", ")"), |source, (alias, format)| {
+        source.replace(&format!("{alias} = texture_2d<u32>"), &format!("{alias} = texture_storage_2d<{format}, read>"))
+    })
 }
 
 /// Makes each kernel over a grid a function, which a new kernel of its name calls for each of its rows.

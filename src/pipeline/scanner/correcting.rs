@@ -61,6 +61,11 @@ impl Scanner {
         new_from_old
     }
 
+    pub(super) fn remember_uncorrected(&mut self) {
+        self.uncorrected.drain(..self.uncorrected.len().saturating_sub(UNDOABLE_CORRECTIONS - 1));
+        self.uncorrected.push(self.trajectory().poses().iter().map(|pose| pose.world_from_camera).collect());
+    }
+
     /// After an undo: takes back the corrections that the undone frames brought, since a false loop is a reason to undo.
     pub(super) fn undo_corrections(&mut self) {
         let kept_count = self.uncorrected.partition_point(|poses| poses.len() <= self.trajectory().poses.len());
@@ -77,8 +82,7 @@ impl Scanner {
 
     /// Adopts a correction, and erases what it outdates.
     fn correct_model(&mut self, poses: Vec<Pose>) -> Result<Pose> {
-        self.uncorrected.drain(..self.uncorrected.len().saturating_sub(UNDOABLE_CORRECTIONS - 1));
-        self.uncorrected.push(self.trajectory().poses().iter().map(|pose| pose.world_from_camera).collect());
+        self.remember_uncorrected();
         let new_from_old = self.adopt(&poses, self.journal.contents().calibration.clone());
         let outdated = self.ledger.correct(&poses, TOLERANCE_VOX * self.settings.volume.voxel_m);
         self.mapper.finish(&self.gpu, &mut self.timer)?;

@@ -71,6 +71,7 @@ impl Scanner {
         let keyframes: Vec<_> =
             closer.keyframes().iter().filter_map(|&index| contents.kept_at(index).cloned()).collect();
         let count = keyframes.len() + contents.kept.len();
+        self.remember_uncorrected();
         self.refine()?;
         self.begin_pass(Pass::Remeasuring, keyframes, 0, count)
     }

@@ -59,8 +59,8 @@ fn assert_fills(
     let seen_count = mesh.positions_m.len() as u32;
     let first = survey(&mesh).fill_holes(&mut mesh).first_triangle;
     let is_left_open = |[from, _]: &[u32; 2]| is_within(&in_room(&mesh, *from), around_m(0.25));
-    let gaps = open_edges(&mesh).into_iter().filter(is_left_open).map(|edge| edge.map(|at| in_room(&mesh, at)));
-    assert_eq!(gaps.collect::<Vec<_>>(), [[Point3::origin(); 2]; 0], "the patch is not joined to the floor");
+    let gaps: Vec<_> = open_edges(&mesh).into_iter().filter(is_left_open).map(|[at, _]| in_room(&mesh, at)).collect();
+    assert!(gaps.is_empty(), "the patch is not joined to the floor at {gaps:?}");
 
     let filling = Mesh { triangles: mesh.triangles[first..].to_vec(), ..mesh.clone() };
     let patch = touching(&filling, around_m(0.2)).0;

@@ -65,6 +65,6 @@ fn bare_planes_are_tracked_and_stored_as_planes() {
 #[test]
 fn the_odometry_tracks_alone() {
     for input in [DESK, NOTEXTURE].into_iter().filter_map(recording) {
-        tracked_within(&input, &["tracking.dense=false"], 6.0);
+        tracked_within(&input, &["tracking.dense=false", "global.enabled=false"], 6.0);
     }
 }

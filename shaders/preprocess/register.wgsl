@@ -1,5 +1,5 @@
 // Brings the sensor's two images into one ideal camera: the depth camera at working resolution, without lens
-// distortion, with every row at the moment of the depth image's middle row.
+// distortion or depth bias, with every row at the moment of the depth image's middle row.
 
 #import shared/dispatch
 #import shared/cells
@@ -26,6 +26,8 @@ struct RegisterParams {
     min_depth_m: f32,
     max_depth_m: f32,
     has_colour: u32,
+    // The coefficients of src/geometry/depth_correction.rs, and then its pivot.
+    correction: mat3x4f,
 }
 
 @group(0) @binding(0) var<uniform> bound_params: RegisterParams;
@@ -84,6 +86,16 @@ fn raw_depth_m(pixel: vec2i) -> f32 {
     return select(0.0, depth_m, in_range & in_image(params.depth.camera, pixel));
 }
 
+fn corrected_m(reading_m: f32, at: vec2f) -> f32 {
+    let first = (2.0 * at + 1.0) * (1.0 / vec2f(params.depth.camera.size)) - 1.0;
+    let second = 1.5 * first * first - 0.5;
+    let third = (2.5 * first * first - 1.5) * first;
+    let per_m = dot(params.correction[0], vec4(1.0, first, second.x))
+        + dot(params.correction[1], vec4(first.x * first.y, second.y, third.x, second.x * first.y))
+        + dot(params.correction[2].xy, vec2(first.x * second.y, third.y));
+    return reading_m / max(1.0 + params.correction[2].z * dot(params.correction[0].yz, first) - per_m * reading_m, 0.5);
+}
+
 fn sample_depth_m(at: vec2f) -> f32 {
     let corner = vec2i(floor(at));
     let depths_m = vec4(
@@ -92,7 +104,7 @@ fn sample_depth_m(at: vec2f) -> f32 {
         raw_depth_m(corner + vec2(0, 1)),
         raw_depth_m(corner + vec2(1, 1)),
     );
-    return blend_depths(depths_m, bilinear_weights(fract(at)), params.depth.camera.focal_px.x);
+    return corrected_m(blend_depths(depths_m, bilinear_weights(fract(at)), params.depth.camera.focal_px.x), at);
 }
 
 fn colour_word(index: u32) -> u32 {

@@ -125,8 +125,10 @@ impl Chunk {
         let tracked = self.first_from_node[target].inv_mul(&self.first_from_node[source]);
         let alignment = PairAlignment { source: samples, target: frame, features: &[] };
         let is_near = |pose: &Pose| view_shift_m(&pose.inv_mul(&tracked), 1.0) < MAX_CORRECTION_M;
-        let edge = |pose| Edge::measured([source, target], pose, &alignment.cost(&pose)?, applied);
-        self.dense.extend(alignment.solve(tracked, 0).filter(is_near).and_then(edge));
+        let edge =
+            |pose| Edge::measured([source, target], pose, &alignment.cost(&pose)?, (applied, frame.is_depth_corrected));
+        self.dense
+            .extend(alignment.solve(tracked, 0).filter(is_near).and_then(edge).map(Edge::without_calibration_cost));
     }
 
     /// The pose of each frame, given those of its first frame and of the next chunk's.

@@ -1,8 +1,9 @@
 //! What is known of the pose between two frames, as a quadratic cost that no longer needs their images.
 
-use nalgebra::{Matrix6, SMatrix};
+use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
+use super::factor::{CalibrationCoupling, Factor, LinearFactor};
 use super::refinement::{Refinement, TERMS};
 use crate::estimation::{Covariance, NormalEquations, Twist, adjoint, inverse_of, isotropic, transformed, twist_of};
 use crate::geometry::{Pose, view_shift_m};
@@ -11,6 +12,10 @@ use crate::geometry::{Pose, view_shift_m};
 /// length. Both are across a scene a metre away.
 const MIN_SIGMA_M: f64 = 0.002;
 const SIGMA_SHARE: f64 = 0.02;
+/// Most of that share is the depth's bias, which differs between the two views.
+const CORRECTED_SIGMA_SHARE: f64 = 0.007;
+/// An edge whose χ² is beyond this counts less and less.
+const ROBUST_CHI2: f64 = 12.0;
 
 /// The unknowns of an edge: its pose, then a refinement.
 pub const UNKNOWNS: usize = 6 + TERMS;
@@ -46,17 +51,6 @@ pub struct Edge {
     pub calibration: Option<Box<CalibrationCoupling>>,
 }
 
-/// What an edge has to do with the calibration.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct CalibrationCoupling {
-    /// The refinement that its images were made with.
-    pub measured_at: Refinement,
-    /// How the measured pose moves as the refinement leaves that.
-    pub twist_per_term: SMatrix<f64, 6, TERMS>,
-    /// The cost of leaving it that no pose makes up for.
-    pub cost: NormalEquations<TERMS>,
-}
-
 impl Edge {
     /// A motion by the tracker, with its covariance in the target's frame.
     pub fn tracked([source, target]: [usize; 2], target_from_source: Pose, covariance: &Covariance) -> Self {
@@ -69,8 +63,14 @@ impl Edge {
 
     /// The tracker saw the same images as a measured edge between the same nodes, so the calibration moves it alike.
     pub fn depending_like(self, twin: Option<&Self>) -> Self {
-        let alike = |on: &CalibrationCoupling| Box::new(CalibrationCoupling { cost: NormalEquations::zero(), ..*on });
+        let alike = |on: &CalibrationCoupling| Box::new(CalibrationCoupling { cost: None, ..*on });
         Self { calibration: twin.and_then(|twin| twin.calibration.as_deref()).map(alike), ..self }
+    }
+
+    /// For a graph in which the calibration is never free.
+    pub fn without_calibration_cost(mut self) -> Self {
+        self.calibration.iter_mut().for_each(|on| on.cost = None);
+        self
     }
 
     /// Splits a cost in all the unknowns into the part that the pose decides, and its Schur complement.
@@ -78,19 +78,20 @@ impl Edge {
         [source, target]: [usize; 2],
         pose: Pose,
         cost: &NormalEquations<UNKNOWNS>,
-        measured_at: Refinement,
+        (measured_at, is_depth_corrected): (Refinement, bool),
     ) -> Option<Self> {
         let held = cost.hessian.fixed_view::<6, 6>(0, 0) + Matrix6::identity();
         let covariance = held.cholesky()?.inverse();
         let coupling = cost.hessian.fixed_view::<6, TERMS>(0, 6);
-        let twist_per_term = -covariance * coupling;
+        let shift_per_term = -covariance * coupling;
         let cost = NormalEquations {
-            hessian: cost.hessian.fixed_view::<TERMS, TERMS>(6, 6) + coupling.tr_mul(&twist_per_term),
-            gradient: cost.gradient.fixed_rows::<TERMS>(6) + twist_per_term.tr_mul(&cost.gradient.fixed_rows::<6>(0)),
+            hessian: cost.hessian.fixed_view::<TERMS, TERMS>(6, 6) + coupling.tr_mul(&shift_per_term),
+            gradient: cost.gradient.fixed_rows::<TERMS>(6) + shift_per_term.tr_mul(&cost.gradient.fixed_rows::<6>(0)),
         };
-        let floor_m = MIN_SIGMA_M + SIGMA_SHARE * view_shift_m(&pose, 1.0);
+        let share = if is_depth_corrected { CORRECTED_SIGMA_SHARE } else { SIGMA_SHARE };
+        let floor_m = MIN_SIGMA_M + share * view_shift_m(&pose, 1.0);
         let information = (covariance + Matrix6::from_diagonal_element(floor_m * floor_m)).try_inverse()?;
-        let calibration = Some(Box::new(CalibrationCoupling { measured_at, twist_per_term, cost }));
+        let calibration = Some(Box::new(CalibrationCoupling { measured_at, shift_per_term, cost: Some(cost.into()) }));
         Some(Self { source, target, target_from_source: pose, information, calibration })
     }
 
@@ -98,7 +99,7 @@ impl Edge {
     pub fn error(&self, world_from_node: &[Pose], refinement: &Refinement) -> Twist {
         let estimate = world_from_node[self.target].inv_mul(&world_from_node[self.source]);
         let error = twist_of(&(estimate * self.target_from_source.inverse()));
-        self.calibration.as_ref().map_or(error, |on| error - on.twist_per_term * (refinement - on.measured_at))
+        self.calibration.as_ref().map_or(error, |on| error - on.shift(refinement))
     }
 
     /// Of [`Self::error`] near zero, by a twist on the right of the source's pose and of the target's.
@@ -109,5 +110,21 @@ impl Edge {
     /// The squared Mahalanobis length of an error.
     pub fn chi2(&self, error: &Twist) -> f64 {
         error.dot(&(self.information * error))
+    }
+}
+
+impl Factor for Edge {
+    fn nodes(&self) -> [usize; 2] {
+        [self.source, self.target]
+    }
+
+    fn linearised(&self, world_from_node: &[Pose], refinement: &Refinement) -> LinearFactor<'_> {
+        LinearFactor {
+            error: self.error(world_from_node, refinement),
+            information: self.information,
+            jacobians: self.jacobians(world_from_node),
+            calibration: self.calibration.as_deref(),
+            robust_chi2: ROBUST_CHI2,
+        }
     }
 }

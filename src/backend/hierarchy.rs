@@ -8,11 +8,12 @@ use super::chunk::Chunk;
 use super::edge::{Edge, TrackedMotion};
 use super::image::HostFrame;
 use super::keyframe::{Keyframe, NEAR};
-use super::keyframe_graph::KeyframeGraph;
+use super::keyframe_graph::{Findings, KeyframeGraph};
 use super::pose_graph::{Placement, PoseGraph};
 use super::recognition;
 use super::refinement::Refinement;
 use super::retrieval::Retrieval;
+use super::settings::GlobalSettings;
 use super::welding::{self, WeldGuide};
 use crate::estimation::isotropic;
 use crate::geometry::{FrameId, PieceId, Pose, view_shift_m};
@@ -90,9 +91,9 @@ impl Hierarchy {
         &self.loops
     }
 
-    /// What [`Self::refine`] has left of an error in the focal length, as a share of it.
-    pub fn focal_error(&self) -> f64 {
-        self.graph.focal_error.unwrap_or(0.0)
+    /// Of the last [`Self::refine`].
+    pub fn findings(&self) -> Findings {
+        self.graph.findings.unwrap_or_default()
     }
 
     pub fn last_frame(&self) -> Option<FrameId> {
@@ -108,7 +109,9 @@ impl Hierarchy {
     pub fn add_frame(&mut self, id: FrameId, step: &TrackedMotion, frame: Option<HostFrame>) {
         let Some(chunk) = self.chunks.last_mut() else { return };
         let node = chunk.extend(id, step);
-        let Some(frame) = frame.filter(|_| chunk.keyframe().is_some()) else { return };
+        let Some(frame) = frame.filter(|_| chunk.keyframe().is_some()) else {
+            return;
+        };
         chunk.measure([0, node], &self.graph.keyframes[chunk.anchor].samples, &frame, self.graph.refinement);
         if self.waiting.len() == MAX_WAITING {
             self.waiting.pop_front();
@@ -123,6 +126,7 @@ impl Hierarchy {
         origin: KeyframeOrigin,
         frame: &HostFrame,
         other_pieces: &[PieceId],
+        settings: &GlobalSettings,
     ) -> (Option<[FrameId; 2]>, Option<OptimisedPoses>) {
         let keyframe = Keyframe::of(frame);
         let placed =
@@ -142,7 +146,11 @@ impl Hierarchy {
 
         let separations = self.graph.add(keyframe, frame, (parent, piece), &motion);
         self.retrieval.catch_up(&self.graph);
-        let loops = recognition::find_loops(&self.graph, &self.retrieval, frame, &separations);
+        let loops = if settings.loops {
+            recognition::find_loops(&self.graph, &self.retrieval, frame, &separations)
+        } else {
+            Vec::new()
+        };
         let is_far_off = |edge: &Edge| self.graph.error_m(edge, &self.map_from_keyframe) > URGENT_ERROR_M;
         let is_urgent = loops.iter().any(is_far_off);
         let closed = self.graph.close(loops, is_urgent).map(|earlier| [self.keyframes[earlier], id]);
@@ -203,15 +211,15 @@ impl Hierarchy {
         welding::weld_by(&mut self.graph, guide).then(|| self.optimised_poses())
     }
 
-    pub fn remeasure(&mut self, keyframe: FrameId, frame: &HostFrame) {
+    pub fn remeasure(&mut self, keyframe: FrameId, frame: &HostFrame, settings: &GlobalSettings) {
         if let Some(node) = self.node_of(keyframe) {
-            self.graph.remeasure(node, frame);
+            self.graph.remeasure(node, frame, settings.loops);
         }
     }
 
     /// The best poses and calibration. Images from now on must be made with that.
-    pub fn refine(&mut self) -> (OptimisedPoses, Refinement) {
-        self.graph.refine();
+    pub fn refine(&mut self, settings: &GlobalSettings) -> (OptimisedPoses, Refinement) {
+        self.graph.refine(settings);
         (self.optimised_poses(), self.graph.refinement)
     }
 
@@ -252,6 +260,7 @@ impl Hierarchy {
         let is_anchored =
             |chunk: &Chunk| self.keyframes.get(chunk.anchor).is_some_and(|anchor| *anchor <= chunk.frames()[0]);
         self.keyframes.len() == self.graph.keyframes.len()
+            && self.keyframes.len() == self.graph.sampled_at.len()
             && self.chunks.iter().all(|chunk| chunk.is_consistent() && is_anchored(chunk))
             && self.chunks.iter().filter_map(Chunk::keyframe).eq(self.keyframes.iter().copied())
             && self.graph.keyframes.iter().all(|keyframe| keyframe.is_consistent())

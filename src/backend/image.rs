@@ -1,8 +1,6 @@
 //! A frame's pyramid as the host reads it.
 
-use std::sync::Arc;
-
-use nalgebra::Vector3;
+use nalgebra::{Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
 use crate::geometry::{Pinhole, Pixel, Pyramid, SensorModel, Texel, Velocity};
@@ -10,18 +8,21 @@ use crate::geometry::{Pinhole, Pixel, Pyramid, SensorModel, Texel, Velocity};
 /// Nearer than this, a point counts as behind the camera.
 const MIN_DEPTH_M: f32 = 0.1;
 
-/// A preprocessed frame that is at hand in full.
+/// A preprocessed frame that is at hand.
 #[derive(Clone)]
 pub struct HostFrame {
-    pub pyramid: Arc<Pyramid>,
+    pub pyramid: Pyramid,
     pub velocity: Velocity,
     pub sensor: SensorModel,
+    pub is_depth_corrected: bool,
+    /// By the accelerometer.
+    pub up: Option<Vector3<f64>>,
 }
 
 impl HostFrame {
-    /// A level of the pyramid, or the coarsest if there are not that many.
+    /// A level of the pyramid, or the nearest that is at hand.
     pub fn level(&self, index: usize) -> HostImage<'_> {
-        let (camera, texels) = self.pyramid.level(index.min(self.pyramid.levels.len() - 1));
+        let (camera, texels) = self.pyramid.level(index);
         HostImage { lens: Pinhole::new(camera), sensor: self.sensor, texels }
     }
 
@@ -65,6 +66,19 @@ impl HostImage<'_> {
     #[inline(always)]
     pub fn nearest(&self, pixel: Pixel) -> &Texel {
         self.at(whole(pixel.x + 0.5), whole(pixel.y + 0.5))
+    }
+
+    /// The change of intensity for each pixel, at the texel nearest to a position that is clear of the border.
+    #[inline(always)]
+    pub fn gradient(&self, pixel: Pixel) -> Vector2<f32> {
+        let (middle, width) = (whole(pixel.y + 0.5) * self.lens.width + whole(pixel.x + 0.5), self.lens.width);
+        let [left, right, above, below] =
+            [middle - 1, middle + 1, middle - width, middle + width].map(|at| self.texels[at].intensity);
+        if left.min(right).min(above.min(below)) < 0.0 {
+            Vector2::zeros()
+        } else {
+            Vector2::new(right - left, below - above) / 2.0
+        }
     }
 
     /// The surface's point at a texel, if it has depth.

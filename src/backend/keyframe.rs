@@ -1,6 +1,6 @@
 //! What is kept in memory of a keyframe, and how another view is matched with it.
 
-use nalgebra::Point3;
+use nalgebra::{Point3, Vector3};
 use serde::{Deserialize, Serialize};
 
 use super::align::PairAlignment;
@@ -30,6 +30,8 @@ pub struct Keyframe {
     pub code: FernCode,
     pub thumbnail: Thumbnail,
     pub features: Vec<OrbFeature>,
+    /// By the accelerometer.
+    pub up: Option<Vector3<f64>>,
 }
 
 /// The least [`DenseCheck`] that a match needs.
@@ -44,13 +46,14 @@ pub struct MatchThresholds {
 pub struct PairMatch {
     pub target_from_source: Pose,
     pub cost: NormalEquations<UNKNOWNS>,
+    pub is_depth_corrected: bool,
 }
 
 impl Keyframe {
     pub fn of(frame: &HostFrame) -> Self {
         let (samples, thumbnail) = (Samples::of(frame), Thumbnail::of(frame));
         let (code, features) = (FernCode::of(&thumbnail.image()), orb::detect(frame));
-        Self { samples, code, thumbnail, features }
+        Self { samples, code, thumbnail, features, up: frame.up }
     }
 
     /// Takes the dense terms from a better image of the same frame.
@@ -99,7 +102,13 @@ impl Keyframe {
         let passes = check.overlap() >= thresholds.overlap
             && check.inlier_ratio() >= thresholds.inlier_ratio
             && check.ncc() >= thresholds.ncc;
-        passes.then(|| Some(PairMatch { target_from_source, cost: alignment.cost(&target_from_source)? }))?
+        passes.then(|| {
+            Some(PairMatch {
+                target_from_source,
+                cost: alignment.cost(&target_from_source)?,
+                is_depth_corrected: frame.is_depth_corrected,
+            })
+        })?
     }
 }
 

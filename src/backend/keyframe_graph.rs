@@ -6,11 +6,14 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::edge::{Edge, TrackedMotion};
+use super::factor::Factor;
 use super::image::HostFrame;
 use super::keyframe::{Keyframe, NEAR, PairMatch};
 use super::refinement::{self, Refinement};
 use super::separation::Separation;
+use super::settings::GlobalSettings;
 use super::solver::GraphProblem;
+use super::structure::{KeyframeNodes, Structure};
 use crate::estimation::motion_of;
 use crate::geometry::{PieceId, Pose};
 
@@ -26,6 +29,17 @@ const MIN_OVERLAP: f32 = 0.3;
 const MAX_TURN_RAD: f64 = 0.6;
 /// A loop whose χ² is still this large once it is closed is taken back.
 const MAX_CHI2: f64 = 100.0;
+const SQUARING_ROUNDS: usize = 6;
+
+/// What refining the graph has shown.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Findings {
+    /// The share by which the edges as tracked want the focal length longer than the refinement has made it.
+    pub focal_error: f64,
+    /// Whether the scan tells how the depth's error grows with range, and so the room's true size.
+    pub is_depth_bias_observed: bool,
+    pub plane_landmarks: usize,
+}
 
 /// A keyframe's node is its place in these lists.
 #[derive(Clone, Default, Serialize, Deserialize)]
@@ -37,9 +51,10 @@ pub struct KeyframeGraph {
     pub world_from_keyframe: Vec<Pose>,
     /// What the images now arriving are made with.
     pub refinement: Refinement,
-    /// The share by which the edges as tracked want the focal length longer than the refinement has made it. `None`
-    /// until these keyframes have been refined.
-    pub focal_error: Option<f64>,
+    /// What each keyframe's samples were made with.
+    pub sampled_at: Vec<Refinement>,
+    /// `None` until these keyframes have been refined.
+    pub findings: Option<Findings>,
     /// From each keyframe's parent to it.
     tracked: Vec<Edge>,
     measured: Vec<Edge>,
@@ -56,8 +71,9 @@ impl KeyframeGraph {
         motion: &TrackedMotion,
     ) -> Vec<Separation> {
         let newest = self.keyframes.len();
-        self.focal_error = None;
+        self.findings = None;
         self.keyframes.push(Arc::new(keyframe));
+        self.sampled_at.push(self.refinement);
         self.pieces.push(parent.map_or(piece, |parent| self.pieces[parent]));
         let world_from_parent = parent.map_or(Pose::identity(), |parent| self.world_from_keyframe[parent]);
         self.world_from_keyframe.push(world_from_parent * motion.earlier_from_later);
@@ -123,7 +139,7 @@ impl KeyframeGraph {
             self.world_from_keyframe = poses;
         }
         self.measured.append(&mut edges);
-        self.focal_error = None;
+        self.findings = None;
     }
 
     pub fn nodes_of(&self, piece: PieceId) -> impl Iterator<Item = usize> {
@@ -131,9 +147,13 @@ impl KeyframeGraph {
     }
 
     /// Measures a keyframe's edges to earlier ones afresh, and more of them, from a better image of the same frame.
-    pub fn remeasure(&mut self, index: usize, frame: &HostFrame) {
+    pub fn remeasure(&mut self, index: usize, frame: &HostFrame, with_loops: bool) {
         Arc::make_mut(&mut self.keyframes[index]).resample(frame);
-        let mut sources = self.neighbours(index, frame, (0..index).zip(repeat(0.0)), FINAL_NEIGHBOURS);
+        self.sampled_at[index] = self.refinement;
+        let edges = self.tracked.iter().chain(&self.measured);
+        let separations = (!with_loops).then(|| Separation::all_from(index, edges, &self.world_from_keyframe));
+        let earlier = (0..index).filter(|other| separations.as_ref().is_none_or(|all| !all[*other].needs_loop()));
+        let mut sources = self.neighbours(index, frame, earlier.zip(repeat(0.0)), FINAL_NEIGHBOURS);
         let mut old: Vec<_> = self.measured.extract_if(.., |edge| edge.target == index).collect();
         sources.extend(old.iter().map(|edge| edge.source));
         sources.sort_unstable();
@@ -145,19 +165,51 @@ impl KeyframeGraph {
         self.measured.append(&mut old);
     }
 
-    /// Moves all the keyframes, and those terms of the calibration that the edges pin down.
-    pub fn refine(&mut self) {
+    /// Moves all the keyframes, by their edges and by the room's structure, and those terms of the calibration that
+    /// these pin down.
+    pub fn refine(&mut self, settings: &GlobalSettings) {
         let (mut poses, mut refined) = (self.world_from_keyframe.clone(), self.refinement);
-        let trial = GraphProblem { refinement_prior: Some(refinement::PRIOR_SIGMA), iterations: 2, ..self.problem() };
-        let Some(sigma) = trial.solve(&mut poses, &mut refined) else { return };
-        let clear_error = refinement::clear_focal_change(&(refined - self.refinement), &sigma);
-        let (before, focal_error) = (self.refinement[0], self.focal_error.or(clear_error));
-        let prior_sigma = refinement::supported_prior(&refined, &sigma);
-        let problem = GraphProblem { refinement_prior: Some(prior_sigma), ..self.problem() };
-        if problem.solve(&mut poses, &mut refined).is_some() {
-            (self.world_from_keyframe, self.refinement) = (poses, refinement::without_held(&refined, &prior_sigma));
+        let edges = || self.tracked.iter().chain(&self.measured);
+        let nodes = KeyframeNodes { keyframes: &self.keyframes, pieces: &self.pieces, sampled_at: &self.sampled_at };
+        let mut structure = Structure::find(nodes, edges().map(Edge::nodes), &mut poses, settings.planes);
+        let solve = |structure: &Structure, poses: &mut [Pose], refined: &mut Refinement, prior_sigma, iterations| {
+            let mut problem = GraphProblem::new(edges(), 1..poses.len().max(1));
+            problem.factors.extend(structure.factors());
+            GraphProblem { refinement_prior: Some(prior_sigma), iterations, ..problem }.solve(poses, refined)
+        };
+
+        let trial_prior = if settings.calibrate { refinement::PRIOR_SIGMA } else { refinement::NONE_FREE };
+        let Some(mut sigma) = solve(&structure, &mut poses, &mut refined, trial_prior, 2) else { return };
+        // Squaring one wall brings the next within reach of its prior.
+        let (mut prior_count, is_depth_sure) = (0, settings.calibrate && refinement::observes_depth_pattern(&sigma));
+        for _ in 0..SQUARING_ROUNDS {
+            let count = structure.square_up(&mut poses, is_depth_sure);
+            if std::mem::replace(&mut prior_count, count) >= count {
+                break;
+            }
+            sigma = solve(&structure, &mut poses, &mut refined, trial_prior, 2).unwrap_or(sigma);
         }
-        self.focal_error = Some(focal_error.map_or(0.0, |error| error - (self.refinement[0] - before)));
+
+        let is_depth_bias_observed = settings.calibrate && refinement::observes_depth_bias(&refined, &sigma);
+        let observed_prior = refinement::observed_prior(&refined, &sigma);
+        if settings.calibrate && observed_prior != trial_prior {
+            sigma = solve(&structure, &mut poses, &mut refined, observed_prior, 2).unwrap_or(sigma);
+        }
+
+        let clear_error = refinement::clear_focal_change(&(refined - self.refinement), &sigma);
+        let earlier_error = self.findings.map(|findings| findings.focal_error);
+        let prior_sigma = refinement::supported_prior(&refined, &sigma);
+        if solve(&structure, &mut poses, &mut refined, prior_sigma, 6).is_none() {
+            return;
+        }
+        let refined = refinement::without_held(&refined, &prior_sigma);
+        self.findings = Some(Findings {
+            focal_error: earlier_error.or(clear_error).map_or(0.0, |error| error - (refined[0] - self.refinement[0])),
+            is_depth_bias_observed,
+            plane_landmarks: structure.landmark_count(),
+        });
+        poses.truncate(self.keyframes.len());
+        (self.world_from_keyframe, self.refinement) = (poses, refined);
     }
 
     /// Keeps as many keyframes as there are poses here, at those poses and in those pieces. Images from now on are made with the
@@ -165,9 +217,11 @@ impl KeyframeGraph {
     pub fn rewind(&mut self, (pieces, world_from_keyframe): (Vec<PieceId>, Vec<Pose>), refinement: &Refinement) {
         let count = world_from_keyframe.len();
         if count < self.keyframes.len() {
-            self.focal_error = None;
+            self.findings = None;
         }
         self.keyframes.truncate(count);
+        self.sampled_at.truncate(count);
+        self.sampled_at.iter_mut().for_each(|sampled_at| *sampled_at -= refinement);
         (self.world_from_keyframe, self.refinement) = (world_from_keyframe, Refinement::zeros());
         self.pieces = pieces;
         for edges in [&mut self.tracked, &mut self.measured] {
@@ -207,7 +261,7 @@ impl KeyframeGraph {
     }
 
     pub fn edge(&self, ends: [usize; 2], found: PairMatch) -> Option<Edge> {
-        Edge::measured(ends, found.target_from_source, &found.cost, self.refinement)
+        Edge::measured(ends, found.target_from_source, &found.cost, (self.refinement, found.is_depth_corrected))
     }
 
     /// How far an edge would move its target's surfaces, were the keyframes at these poses.
@@ -219,7 +273,8 @@ impl KeyframeGraph {
     #[cfg(test)]
     pub fn of_edges(world_from_keyframe: Vec<Pose>, keyframe: Keyframe, tracked: Vec<Edge>) -> Self {
         let keyframes = std::iter::repeat_n(Arc::new(keyframe), world_from_keyframe.len()).collect();
-        Self { keyframes, pieces: vec![0; world_from_keyframe.len()], world_from_keyframe, tracked, ..Self::default() }
+        let (pieces, sampled_at) = world_from_keyframe.iter().map(|_| (0, Refinement::zeros())).unzip();
+        Self { keyframes, pieces, sampled_at, world_from_keyframe, tracked, ..Self::default() }
     }
 
     fn link_counts(&self) -> Vec<usize> {

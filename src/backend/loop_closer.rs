@@ -7,8 +7,10 @@ use anyhow::{Error, Result, anyhow};
 use super::edge::TrackedMotion;
 use super::hierarchy::{Hierarchy, KeyframeOrigin, OptimisedPoses, Relocalisation};
 use super::image::HostFrame;
+use super::keyframe_graph::Findings;
 use super::pose_graph::PoseGraph;
 use super::refinement::{self, Intrinsics};
+use super::settings::GlobalSettings;
 use super::thread::{self, GraphAnswer, GraphRequest, GraphThread};
 use super::welding::WeldGuide;
 use crate::estimation::Covariance;
@@ -48,14 +50,19 @@ pub struct LoopCloser {
     copy: Option<Hierarchy>,
     /// Of the last keyframe's scene.
     depth_m: f64,
-    focal_error: f64,
+    findings: Findings,
     /// The keyframe at which the camera has just been relocalised.
     found_at: Option<FrameId>,
 }
 
 impl LoopCloser {
     /// The hierarchy's refinements must be measured from `calibration`.
-    pub fn start(hierarchy: Hierarchy, calibration: &Calibration, pacing: Pacing) -> Result<Self> {
+    pub fn start(
+        hierarchy: Hierarchy,
+        calibration: &Calibration,
+        pacing: Pacing,
+        settings: GlobalSettings,
+    ) -> Result<Self> {
         Ok(Self {
             pacing,
             base: calibration.clone(),
@@ -67,10 +74,10 @@ impl LoopCloser {
             unanswered: VecDeque::new(),
             corrections: VecDeque::new(),
             copy: None,
-            focal_error: hierarchy.focal_error(),
+            findings: hierarchy.findings(),
             depth_m: hierarchy.last_depth_m().unwrap_or_default(),
             found_at: None,
-            thread: thread::start(hierarchy)?,
+            thread: thread::start(hierarchy, settings)?,
         })
     }
 
@@ -226,17 +233,16 @@ impl LoopCloser {
 
     /// The best poses and the best calibration. They outdate any correction not yet taken.
     pub fn refine(&mut self) -> Result<(OptimisedPoses, Calibration)> {
-        let GraphAnswer::Refined(poses, refinement, focal_error) = self.ask(GraphRequest::Refine)? else {
+        let GraphAnswer::Refined(poses, refinement, findings) = self.ask(GraphRequest::Refine)? else {
             return Err(out_of_turn());
         };
         self.corrections.clear();
-        self.focal_error = focal_error;
+        self.findings = findings;
         Ok((poses, refinement::apply(&refinement, &self.base)))
     }
 
-    /// See [`Hierarchy::focal_error`].
-    pub fn focal_error(&self) -> f64 {
-        self.focal_error
+    pub fn findings(&self) -> Findings {
+        self.findings
     }
 
     /// Waits for a copy of all that the thread knows.

@@ -5,6 +5,7 @@
 mod align;
 mod chunk;
 mod edge;
+mod factor;
 mod feature_index;
 mod ferns;
 mod hierarchy;
@@ -29,6 +30,7 @@ mod solver;
 mod sparse_depth;
 mod stage;
 mod state;
+mod structure;
 #[cfg(test)]
 mod tests;
 mod thread;

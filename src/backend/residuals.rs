@@ -4,7 +4,7 @@ use nalgebra::{Matrix3, Vector3};
 
 use super::image::{HostFrame, HostImage};
 use super::matching::Correspondence;
-use super::samples::{NORMAL_LEVEL, OrientedPoint, PhotometricPoint, Samples};
+use super::samples::{LEVELS, NORMAL_LEVEL, OrientedPoint, PhotometricPoint, Samples};
 use crate::estimation::cauchy_weight;
 use crate::geometry::Pose;
 
@@ -48,6 +48,7 @@ pub struct Linearisation<'a> {
 
 impl<'a> Linearisation<'a> {
     pub fn new(source: &'a Samples, target: &'a HostFrame, target_from_source: &Pose, level: usize) -> Self {
+        let level = level.max(target.pyramid.missing_count).min(LEVELS - 1);
         Self {
             source,
             rotation: target_from_source.rotation.to_rotation_matrix().into_inner().cast(),
@@ -86,7 +87,7 @@ impl<'a> Linearisation<'a> {
     ) -> impl Iterator<Item = PointResidual> {
         self.visible_points(stride).map(move |(source, point, intensity)| {
             let lens = self.image.lens;
-            let gradient = self.image.nearest(lens.project(point)).gradient();
+            let gradient = self.image.gradient(lens.project(point));
             let (along_x, along_y) = (gradient.x * lens.fx / point.z, gradient.y * lens.fy / point.z);
             let direction = Vector3::new(along_x, along_y, -(along_x * point.x + along_y * point.y) / point.z);
             let residual = intensity - (gain * source.intensity[self.level] + offset);

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::image::{HostFrame, HostImage};
 use super::refinement::FrameKinematics;
-use crate::geometry::{Pose, SensorModel};
+use crate::geometry::{Pixel, Pose, SensorModel};
 
 /// Alignments use this many of a pyramid's levels.
 pub const LEVELS: usize = 3;
@@ -83,9 +83,12 @@ fn steepest(image: &HostImage, left: usize, top: usize, side: usize) -> Option<(
     let mut best = (MIN_GRADIENT.powi(2), None);
     for row in top..top + side {
         for column in left..left + side {
-            let texel = image.at(column, row);
-            let strength = texel.gradient().norm_squared();
-            if strength > best.0 && texel.is_within_surface() {
+            // The border has no normals.
+            if !image.at(column, row).is_within_surface() {
+                continue;
+            }
+            let strength = image.gradient(Pixel::new(column as f32, row as f32)).norm_squared();
+            if strength > best.0 {
                 best = (strength, Some((column, row)));
             }
         }

@@ -23,5 +23,5 @@ pub(crate) struct SavedGraph {
 impl SavedGraph {
     /// Its encoding does not describe itself, so any change to a type within it needs a new version. A graph of
     /// another version is worked out again from the kept frames.
-    pub const VERSION: u32 = 2;
+    pub const VERSION: u32 = 3;
 }

@@ -2,12 +2,15 @@
 
 use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct GlobalSettings {
     pub enabled: bool,
     pub pieces: bool,
     pub finish: bool,
+    pub loops: bool,
+    pub planes: bool,
+    pub calibrate: bool,
 }
 
 impl GlobalSettings {

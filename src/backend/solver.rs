@@ -1,4 +1,4 @@
-//! Robust least squares over poses and edges, by Gauss-Newton and a sparse Cholesky factorisation.
+//! Robust least squares over poses and factors, by Gauss-Newton and a sparse Cholesky factorisation.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -8,12 +8,11 @@ use nalgebra_sparse::factorization::CscCholesky;
 use nalgebra_sparse::{CooMatrix, CscMatrix};
 
 use super::edge::Edge;
+use super::factor::{Factor, LinearFactor};
 use super::refinement::{Refinement, TERMS};
 use crate::estimation::{cauchy_factor, motion_of};
 use crate::geometry::Pose;
 
-/// An edge whose χ² is beyond this counts less and less.
-const ROBUST_CHI2: f64 = 12.0;
 /// What a pair of images says of the calibration by itself counts this much. Its pixels share their errors.
 const OWN_CALIBRATION_WEIGHT: f64 = 0.1;
 /// In metres and radians.
@@ -23,7 +22,7 @@ const DAMPING: f64 = 1.0;
 
 /// One optimisation.
 pub struct GraphProblem<'a> {
-    pub edges: Vec<&'a Edge>,
+    pub factors: Vec<&'a dyn Factor>,
     /// The nodes that may move.
     pub free: Range<usize>,
     /// Edges that count in full on the first iteration, whatever their χ²: a new loop starts far from closed.
@@ -35,7 +34,13 @@ pub struct GraphProblem<'a> {
 
 impl<'a> GraphProblem<'a> {
     pub fn new(edges: impl Iterator<Item = &'a Edge>, free: Range<usize>) -> Self {
-        Self { edges: edges.collect(), free, trusted: &[], refinement_prior: None, iterations: 6 }
+        Self {
+            factors: edges.map(|edge| edge as _).collect(),
+            free,
+            trusted: &[],
+            refinement_prior: None,
+            iterations: 6,
+        }
     }
 
     /// Moves the free nodes, and the refinement if it is free. Returns the standard deviation of each of its terms, or
@@ -45,9 +50,10 @@ impl<'a> GraphProblem<'a> {
         let slot_of = |node: usize| self.free.contains(&node).then(|| slots[node - self.free.start]);
         for iteration in 0..self.iterations {
             let mut equations = SparseEquations::new(slots.len(), refinement, self.refinement_prior.as_ref());
-            let edges = self.edges.iter().map(|&edge| (edge, true));
-            for (edge, is_robust) in edges.chain(self.trusted.iter().map(|edge| (edge, iteration > 0))) {
-                equations.add(edge, is_robust, [edge.source, edge.target].map(slot_of), world_from_node, refinement);
+            let factors = self.factors.iter().map(|&factor| (factor, true));
+            for (factor, is_robust) in factors.chain(self.trusted.iter().map(|edge| (edge as _, iteration > 0))) {
+                let linear = factor.linearised(world_from_node, refinement);
+                equations.add(linear, is_robust, factor.nodes().map(slot_of), refinement);
             }
             let solution = equations.solve()?;
             for (node, slot) in self.free.clone().zip(&slots) {
@@ -69,9 +75,9 @@ impl<'a> GraphProblem<'a> {
         let (count, first) = (self.free.len(), self.free.start);
         let mut pattern = CooMatrix::new(count, count);
         (0..count).for_each(|at| pattern.push(at, at, 1.0));
-        for edge in self.edges.iter().copied().chain(self.trusted) {
-            if self.free.contains(&edge.source) && self.free.contains(&edge.target) {
-                pattern.push(edge.source - first, edge.target - first, 1.0);
+        for [a, b] in self.factors.iter().map(|factor| factor.nodes()).chain(self.trusted.iter().map(Edge::nodes)) {
+            if self.free.contains(&a) && self.free.contains(&b) {
+                pattern.push(a - first, b - first, 1.0);
             }
         }
         let pattern = CscMatrix::from(&pattern);
@@ -103,18 +109,10 @@ impl SparseEquations {
         Self { poses, border, gradient }
     }
 
-    fn add(
-        &mut self,
-        edge: &Edge,
-        is_robust: bool,
-        slots: [Option<usize>; 2],
-        poses: &[Pose],
-        refinement: &Refinement,
-    ) {
-        let error = edge.error(poses, refinement);
-        let weight = if is_robust { cauchy_factor(edge.chi2(&error), ROBUST_CHI2) } else { 1.0 };
-        let information = edge.information * weight;
-        let jacobians = edge.jacobians(poses);
+    fn add(&mut self, factor: LinearFactor, is_robust: bool, slots: [Option<usize>; 2], refinement: &Refinement) {
+        let LinearFactor { error, information, jacobians, calibration, robust_chi2 } = factor;
+        let weight = if is_robust { cauchy_factor(error.dot(&(information * error)), robust_chi2) } else { 1.0 };
+        let information = information * weight;
         let sides = || slots.iter().zip(&jacobians).filter_map(|(slot, jacobian)| Some(((*slot)?, jacobian)));
         for (row, left) in sides() {
             let half = left.tr_mul(&information);
@@ -122,16 +120,19 @@ impl SparseEquations {
             for (column, right) in sides() {
                 *self.poses.entry([row, column]).or_default() += half * right;
             }
-            if let Some((border, on)) = self.border.as_mut().zip(edge.calibration.as_ref()) {
-                add_at(border, 6 * row, -half * on.twist_per_term);
+            if let Some((border, on)) = self.border.as_mut().zip(calibration) {
+                add_at(border, 6 * row, -half * on.shift_per_term);
             }
         }
-        if let Some((border, on)) = self.border.as_mut().zip(edge.calibration.as_ref()) {
-            let (start, half) = (border.nrows() - TERMS, on.twist_per_term.tr_mul(&information));
-            let slope = on.cost.gradient + on.cost.hessian * (refinement - on.measured_at);
-            let own = weight * OWN_CALIBRATION_WEIGHT;
-            add_at(border, start, half * on.twist_per_term + on.cost.hessian * own);
-            add_at(&mut self.gradient, start, slope * own - half * error);
+        if let Some((border, on)) = self.border.as_mut().zip(calibration) {
+            let (start, half) = (border.nrows() - TERMS, on.shift_per_term.tr_mul(&information));
+            add_at(border, start, half * on.shift_per_term);
+            add_at(&mut self.gradient, start, -half * error);
+            if let Some(cost) = &on.cost {
+                let own = weight * OWN_CALIBRATION_WEIGHT;
+                add_at(border, start, cost.hessian * own);
+                add_at(&mut self.gradient, start, (cost.gradient + cost.hessian * (refinement - on.measured_at)) * own);
+            }
         }
     }
 

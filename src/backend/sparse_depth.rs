@@ -3,7 +3,7 @@
 use nalgebra::{Point3, Vector2, Vector3};
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Calibration, DepthImage, MotionMask, Velocity, is_reading};
+use crate::geometry::{Calibration, DepthBias, DepthImage, MotionMask, Velocity, is_reading};
 
 /// Columns and rows.
 const GRID: [u32; 2] = [24, 18];
@@ -35,23 +35,30 @@ fn grid_pixel(index: usize, size: [u32; 2]) -> [u32; 2] {
 
 /// Turns sparse depth into points.
 pub struct GridRays {
-    /// Each with the time of its row, from the middle one's.
-    rays: Vec<(Vector3<f64>, f64)>,
+    /// Each with the time of its row, from the middle one's, and its bias.
+    rays: Vec<(Vector3<f64>, f64, DepthBias)>,
     units_per_m: f64,
 }
 
 impl GridRays {
-    pub fn of(Calibration { depth: camera, readout_s, depth_units_per_m, .. }: &Calibration) -> Self {
+    pub fn of(calibration: &Calibration) -> Self {
+        let Calibration { depth: camera, readout_s, depth_units_per_m, .. } = calibration;
         let pixels =
             (0..(GRID[0] * GRID[1]) as usize).map(|index| Vector2::from(grid_pixel(index, camera.size())).cast());
-        let ray = |pixel| (camera.ray_through_lens(pixel), readout_s * (pixel.y / f64::from(camera.height) - 0.5));
+        let ray = |pixel| {
+            (
+                camera.ray_through_lens(pixel),
+                readout_s * (pixel.y / f64::from(camera.height) - 0.5),
+                calibration.depth_bias(pixel),
+            )
+        };
         Self { rays: pixels.map(ray).collect(), units_per_m: *depth_units_per_m }
     }
 
     pub fn points(&self, SparseDepth(readings): &SparseDepth, velocity: &Velocity) -> Vec<Point3<f64>> {
         let valid = readings.iter().zip(&self.rays).filter(|(reading, _)| is_reading(**reading));
-        let point = |(&reading, (ray, delay_s)): (&u16, &(Vector3<f64>, f64))| {
-            velocity.over(*delay_s) * Point3::from(ray * f64::from(reading) / self.units_per_m)
+        let point = |(&reading, (ray, delay_s, bias)): (&u16, &(Vector3<f64>, f64, DepthBias))| {
+            velocity.over(*delay_s) * Point3::from(ray * bias.corrected_m(f64::from(reading) / self.units_per_m))
         };
         valid.map(point).collect()
     }

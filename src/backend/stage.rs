@@ -3,9 +3,11 @@
 use std::collections::BTreeMap;
 
 use anyhow::Result;
+use nalgebra::Vector3;
 
 use super::hierarchy::{Hierarchy, Relocalisation};
 use super::image::HostFrame;
+use super::keyframe_graph::Findings;
 use super::loop_closer::{LoopCloser, Pacing};
 use super::polish;
 use super::pose_graph::PoseGraph;
@@ -21,7 +23,7 @@ use crate::geometry::{
     Calibration, Frame, FrameId, Grade, Localisation, LossReason, Mesh, MotionMask, PieceId, Pose, PosedFrame,
     ScanEstimate,
 };
-use crate::preprocess::Preprocessed;
+use crate::preprocess::{Detail, Preprocessed};
 
 /// After this long without a pose, ICP may converge on the wrong wall, so its pose is verified against a keyframe.
 const MAX_UNVERIFIED_GAP_S: f64 = 0.9;
@@ -34,8 +36,6 @@ const MAX_QUICK_STARTS: usize = 12;
 /// Across a scene a metre away.
 const POOR_STEP_SIGMA_M: f64 = 0.01;
 const UNDOABLE_CORRECTIONS: usize = 8;
-/// A hand's own acceleration tilts an accelerometer's reading by up to this much.
-const MAX_ACCELEROMETER_TILT_DEG: f64 = 8.0;
 
 #[derive(Clone)]
 pub(crate) struct BackendOptions {
@@ -65,8 +65,8 @@ pub(crate) struct Backend {
     sparse_depth: BTreeMap<FrameId, SparseDepth>,
     /// As things stood before each of the last few corrections.
     checkpoints: Vec<ScanEstimate>,
-    /// How far z may be from the true up, going by the first frame.
-    max_tilt_rad: f64,
+    /// By the accelerometer, in each kept frame's camera.
+    ups: BTreeMap<FrameId, Vector3<f64>>,
     /// The stamp of the first frame with depth since the last pose.
     sought_since_s: Option<f64>,
     /// The keyframe that the frame in hand repeats, if that is redundant.
@@ -88,7 +88,9 @@ impl Backend {
             sparse_depth.retain(|id, _| poses.frame(*id).is_some());
         }
         let may_correct = options.settings.enabled && poses.count(|frame| frame.grade == Grade::Given) == 0;
-        let closer = may_correct.then(|| LoopCloser::start(hierarchy, &calibration, options.pacing)).transpose()?;
+        let closer = may_correct
+            .then(|| LoopCloser::start(hierarchy, &calibration, options.pacing, options.settings))
+            .transpose()?;
         Ok(Self {
             options,
             graph: poses,
@@ -96,7 +98,7 @@ impl Backend {
             closer,
             sparse_depth,
             checkpoints,
-            max_tilt_rad: 0.0,
+            ups: BTreeMap::new(),
             sought_since_s: None,
             twin: None,
             revision: 0,
@@ -130,9 +132,9 @@ impl Backend {
         self.closer.as_ref().map_or(&[], LoopCloser::loops)
     }
 
-    /// The share by which finishing found the focal length too short, and could not mend it. Negative if too long.
-    pub fn focal_error(&self) -> f64 {
-        self.closer.as_ref().map_or(0.0, LoopCloser::focal_error)
+    /// Of the finishing pass.
+    pub fn findings(&self) -> Findings {
+        self.closer.as_ref().map(LoopCloser::findings).unwrap_or_default()
     }
 
     /// Changes whenever a loop is closed or poses move.
@@ -140,9 +142,16 @@ impl Backend {
         self.revision + self.loops().len()
     }
 
-    /// How far the result may be turned to level its floor. Given poses have their own world.
-    pub fn max_tilt_rad(&self) -> f64 {
-        if self.graph.count(|frame| frame.grade == Grade::Given) > 0 { 0.0 } else { self.max_tilt_rad }
+    /// The mean of the accelerometer's readings, in a piece's world.
+    pub fn measured_up(&self, piece: PieceId) -> Option<Vector3<f64>> {
+        let in_world =
+            |(id, up)| Some(self.graph.frame(id).filter(|frame| frame.piece == piece)?.world_from_camera * up);
+        self.ups.iter().map(|(id, up)| (*id, up)).filter_map(in_world).sum::<Vector3<f64>>().try_normalize(1e-6)
+    }
+
+    /// Has the tracker's wait for the GPU bring what is needed of every frame.
+    pub fn prefetch(&self, images: &Preprocessed) -> Result<()> {
+        self.closer.as_ref().map_or(Ok(()), |_| images.prefetch_pyramid(Detail::Coarse))
     }
 
     /// Lets the keyframes find a camera that the front end has lost, or check one that it claims to have found again.
@@ -182,7 +191,9 @@ impl Backend {
     }
 
     fn locate(&mut self, images: &Preprocessed, piece: PieceId, claim: Option<Pose>) -> Result<Relocalisation> {
-        self.closer.as_mut().map_or(Ok(Relocalisation::Unknown), |closer| closer.locate(on_host(images)?, piece, claim))
+        self.closer
+            .as_mut()
+            .map_or(Ok(Relocalisation::Unknown), |closer| closer.locate(on_host(images, Detail::Full)?, piece, claim))
     }
 
     fn verified(
@@ -201,7 +212,7 @@ impl Backend {
     pub fn wants_piece(&mut self, images: &Preprocessed, located: Localisation) -> Result<bool> {
         let Some(last) = self.graph.last().filter(|_| self.closer.is_some()) else { return Ok(false) };
         let is_sought = matches!(located, Localisation::Lost(reason) if reason != LossReason::NoDepth);
-        if !(self.options.settings.pieces && is_sought && on_host(images)?.shows_surfaces()) {
+        if !(self.options.settings.pieces && is_sought && on_host(images, Detail::Coarse)?.shows_surfaces()) {
             self.sought_since_s = None;
             return Ok(false);
         }
@@ -237,7 +248,7 @@ impl Backend {
         if !posed.is_fused && !wants_keyframe {
             return Ok(posed);
         }
-        let (frame, own_depth) = (on_host(images)?, SparseDepth::of(&images.frame.depth, moving));
+        let (frame, own_depth) = (on_host(images, Detail::Coarse)?, SparseDepth::of(&images.frame.depth, moving));
         let newcomer =
             Newcomer::new((&self.graph, &self.sparse_depth), &self.calibration, (&posed, &frame, &own_depth));
         if !newcomer.is_redundant(self.options.fuse_every_m) {
@@ -269,15 +280,21 @@ impl Backend {
             self.closer = None;
         }
         if let Some(closer) = &mut self.closer {
-            let (graph, frame) = (&self.graph, on_host(images)?);
+            let (graph, frame) = (&self.graph, on_host(images, Detail::Coarse)?);
             // A fused frame can be read again when finishing. A poor one serves too: where a loop has drifted, the old
             // map spoils the tracking just when the loop could be found.
             let may_be_keyframe = posed.is_fused || posed.grade == Grade::Poor && frame.shows_surfaces();
             if let Some(twin) = self.twin.take() {
-                closer.add_culled(graph, posed, drift, frame, twin)?;
+                closer.add_culled(graph, posed, drift, on_host(images, Detail::Full)?, twin)?;
             } else if may_be_keyframe && closer.wants_keyframe(graph, posed) {
                 let others = graph.pieces().filter(|piece| piece.id != posed.piece && !piece.is_false_start());
-                closer.add_keyframe(graph, posed, drift, frame, others.map(|piece| piece.id).collect())?;
+                closer.add_keyframe(
+                    graph,
+                    posed,
+                    drift,
+                    on_host(images, Detail::Full)?,
+                    others.map(|piece| piece.id).collect(),
+                )?;
             } else {
                 closer.add_frame(graph, posed, drift, Some(frame))?;
             }
@@ -294,7 +311,13 @@ impl Backend {
             return Ok(());
         };
         if closer.wants_keyframe(&self.graph, posed) {
-            closer.add_keyframe(&self.graph, posed, &drift_by_grade(posed), on_host(images)?, Vec::new())?;
+            closer.add_keyframe(
+                &self.graph,
+                posed,
+                &drift_by_grade(posed),
+                on_host(images, Detail::Full)?,
+                Vec::new(),
+            )?;
         }
         Ok(())
     }
@@ -348,7 +371,7 @@ impl Backend {
 
     /// Measures a keyframe's edges afresh, from images made with the present calibration and velocity.
     pub fn remeasure(&mut self, images: &Preprocessed, keyframe: FrameId) -> Result<()> {
-        self.closer.as_mut().map_or(Ok(()), |closer| closer.remeasure(keyframe, on_host(images)?))
+        self.closer.as_mut().map_or(Ok(()), |closer| closer.remeasure(keyframe, on_host(images, Detail::Full)?))
     }
 
     /// Fits each frame's pose to the finished surface.
@@ -396,9 +419,7 @@ impl Backend {
 
     /// Takes what it keeps of a frame's own readings.
     fn sample(&mut self, posed: &PosedFrame, frame: &Frame, moving: Option<&MotionMask>) {
-        if self.graph.frames().next().is_some_and(|first| first.id == posed.id) {
-            self.max_tilt_rad = frame.measured_up().map_or(f64::INFINITY, |_| MAX_ACCELEROMETER_TILT_DEG.to_radians());
-        }
+        self.ups.extend(frame.measured_up().filter(|_| posed.is_fused).map(|up| (posed.id, up)));
         let is_wanted = |closer: &LoopCloser| {
             posed.is_fused
                 || closer.keyframes().last() == Some(&posed.id)
@@ -429,6 +450,12 @@ fn drift_by_grade(posed: &PosedFrame) -> Covariance {
     if posed.grade == Grade::Poor { isotropic(POOR_STEP_SIGMA_M, POOR_STEP_SIGMA_M) } else { Covariance::zeros() }
 }
 
-fn on_host(images: &Preprocessed) -> Result<HostFrame> {
-    Ok(HostFrame { pyramid: images.pyramid()?, velocity: images.velocity, sensor: images.calibration.sensor_model })
+fn on_host(images: &Preprocessed, detail: Detail) -> Result<HostFrame> {
+    Ok(HostFrame {
+        pyramid: images.pyramid(detail)?,
+        velocity: images.velocity,
+        sensor: images.calibration.sensor_model,
+        is_depth_corrected: !images.calibration.depth_correction.is_zero(),
+        up: images.frame.measured_up(),
+    })
 }

@@ -1,7 +1,5 @@
 //! The optimisation by itself, on graphs whose answer is known. `slam/tests/loops.rs` has it on rendered rooms.
 
-use std::sync::Arc;
-
 use fastrand::Rng;
 use nalgebra::{Matrix6, SMatrix, SVector, Vector2, Vector3};
 
@@ -15,15 +13,19 @@ use super::separation::Separation;
 use super::solver::GraphProblem;
 use crate::estimation::{NormalEquations, Twist, isotropic, motion_of, twist_of};
 use crate::geometry::{Calibration, Camera, FrameId, Grade, Level, Pose, PosedFrame, Pyramid, Texel, Velocity};
+use crate::slam::Settings;
 
 fn camera() -> Camera {
     Camera::pinhole([64, 48], [52.0, 53.0, 31.0, 24.5])
 }
 
 fn blank_frame(velocity: Velocity) -> HostFrame {
-    let pyramid =
-        Pyramid { levels: vec![Level { camera: camera(), offset: 0 }], texels: vec![Texel::default(); 64 * 48] };
-    HostFrame { pyramid: Arc::new(pyramid), velocity, sensor: Default::default() }
+    let pyramid = Pyramid {
+        missing_count: 0,
+        levels: vec![Level { camera: camera(), offset: 0 }],
+        texels: vec![Texel::default(); 64 * 48],
+    };
+    HostFrame { pyramid, velocity, sensor: Default::default(), is_depth_corrected: false, up: None }
 }
 
 fn random_motion(random: &mut Rng, size: f64) -> Pose {
@@ -69,7 +71,11 @@ fn the_calibrations_jacobians_agree_with_finite_differences() {
     let (pixel, direction) = (Vector2::new(50.0, 9.0), Vector3::new(0.48, -0.6, 0.64));
     let point_by = |calibration: &Calibration| {
         let delay_s = calibration.readout_s * (pixel.y / 48.0 - 0.5);
-        (velocity.over(delay_s) * nalgebra::Point3::from(calibration.depth.ray(pixel) * 1.7)).coords
+        (velocity.over(delay_s)
+            * nalgebra::Point3::from(
+                calibration.depth.ray_through_lens(pixel) * calibration.depth_bias(pixel).corrected_m(1.7),
+            ))
+        .coords
     };
     let sensitivity = kinematics.of_depth(point_by(&given).cast(), direction.cast());
     for term in 0..TERMS {
@@ -87,7 +93,7 @@ fn a_condensed_edge_puts_the_pose_where_its_whole_cost_would() {
     let mut random = Rng::with_seed(2);
     let rows = SMatrix::<f64, 40, UNKNOWNS>::from_fn(|_, _| 1e3 * (random.f64() - 0.5));
     let cost = NormalEquations { hessian: rows.tr_mul(&rows), gradient: SVector::zeros() };
-    let edge = Edge::measured([0, 1], Pose::identity(), &cost, Refinement::zeros()).unwrap();
+    let edge = Edge::measured([0, 1], Pose::identity(), &cost, (Refinement::zeros(), false)).unwrap();
     let change = Refinement::from_fn(|_, _| 0.002 * (random.f64() - 0.5));
     let pose_block: Matrix6<f64> = cost.hessian.fixed_view::<6, 6>(0, 0).into();
     let best = -pose_block.try_inverse().unwrap() * cost.hessian.fixed_view::<6, TERMS>(0, 6) * change;
@@ -149,7 +155,7 @@ fn a_true_loop_is_closed_and_a_false_one_is_rejected() {
 
     // One that is taken in without a check is outvoted by the robust kernel.
     graph.close(vec![false_loop], false);
-    graph.refine();
+    graph.refine(&Settings::default().0.global);
     assert!(worst_error(&graph.world_from_keyframe, &truth) < 0.015);
 }
 

@@ -5,7 +5,9 @@ use anyhow::Result;
 use super::edge::TrackedMotion;
 use super::hierarchy::{Hierarchy, KeyframeOrigin, OptimisedPoses, Relocalisation};
 use super::image::HostFrame;
+use super::keyframe_graph::Findings;
 use super::refinement::Refinement;
+use super::settings::GlobalSettings;
 use super::welding::WeldGuide;
 use crate::geometry::{FrameId, PieceId, Pose};
 use crate::worker::Worker;
@@ -57,14 +59,13 @@ pub enum GraphAnswer {
     },
     Located(Relocalisation),
     Welded(Option<OptimisedPoses>),
-    /// With [the focal length's error](Hierarchy::focal_error).
-    Refined(OptimisedPoses, Refinement, f64),
+    Refined(OptimisedPoses, Refinement, Findings),
     Copied(Box<Hierarchy>),
 }
 
 pub type GraphThread = Worker<GraphRequest, GraphAnswer>;
 
-pub fn start(mut hierarchy: Hierarchy) -> Result<GraphThread> {
+pub fn start(mut hierarchy: Hierarchy, settings: GlobalSettings) -> Result<GraphThread> {
     let next_copy_after = |count: usize| (count + count / 2).max(FIRST_COPY_KEYFRAMES);
     let mut next_copy = next_copy_after(hierarchy.keyframes().len());
     Worker::spawn("loop closing", MAX_BACKLOG, move |request| match request {
@@ -73,7 +74,7 @@ pub fn start(mut hierarchy: Hierarchy) -> Result<GraphThread> {
             None
         }
         GraphRequest::Keyframe(id, origin, frame, other_pieces) => {
-            let (closed_loop, correction) = hierarchy.add_keyframe(id, origin, &frame, &other_pieces);
+            let (closed_loop, correction) = hierarchy.add_keyframe(id, origin, &frame, &other_pieces, &settings);
             let copy = (hierarchy.keyframes().len() == next_copy).then(|| {
                 next_copy = next_copy_after(next_copy);
                 Box::new(hierarchy.clone())
@@ -90,12 +91,12 @@ pub fn start(mut hierarchy: Hierarchy) -> Result<GraphThread> {
             Some(GraphAnswer::Located(hierarchy.locate(&frame, piece, previous_from_camera)))
         }
         GraphRequest::Remeasure(keyframe, frame) => {
-            hierarchy.remeasure(keyframe, &frame);
+            hierarchy.remeasure(keyframe, &frame, &settings);
             None
         }
         GraphRequest::Refine => {
-            let (poses, refinement) = hierarchy.refine();
-            Some(GraphAnswer::Refined(poses, refinement, hierarchy.focal_error()))
+            let (poses, refinement) = hierarchy.refine(&settings);
+            Some(GraphAnswer::Refined(poses, refinement, hierarchy.findings()))
         }
         GraphRequest::Copy => Some(GraphAnswer::Copied(Box::new(hierarchy.clone()))),
     })

@@ -10,15 +10,17 @@ use crate::app::{self, Launch};
 use crate::calibration::{self, Board, BoardPattern, LensFit};
 use crate::files::output_guard::OutputGuard;
 use crate::formats::write;
-use crate::geometry::{Calibration, Camera};
+use crate::geometry::{Calibration, Camera, ScanEstimate};
 use crate::session::calibrating::CalibrationJob;
 use crate::sources::CAMERA;
 use crate::sources::astra::{Astra, CaptureMode, DeviceInfo};
+use crate::store::ScanCopy;
 
 #[derive(Args)]
 pub(super) struct CalibrateArgs {
     /// Views of a chessboard (PNG or JPEG, or folders of them), or `astra` to be guided in the window. Two numbered
-    /// series, such as ir01.png and rgb01.png, are taken as pairs
+    /// series, such as ir01.png and rgb01.png, are taken as pairs. A saved scan's folder gives the calibration
+    /// that its finishing pass has found
     #[arg(value_name = "IMAGES", required_unless_present = "colour")]
     images: Vec<PathBuf>,
     /// The colour camera's views, paired in order with IMAGES. Without IMAGES, an Astra's colour camera alone
@@ -50,7 +52,9 @@ impl CalibrateArgs {
             let job = CalibrationJob { board, out: self.out, is_colour_only: false, overwrite: self.overwrite.into() };
             return app::run(Launch { calibration: Some(job), ..Launch::default() });
         }
-        let series = calibration::list_series(&self.images, &self.colour)?;
+        let scan = self.images.first().filter(|path| self.images.len() == 1 && write::holds_our_result(path));
+        let series =
+            if scan.is_some() { Default::default() } else { calibration::list_series(&self.images, &self.colour)? };
         let guard = guard.reading(series.iter().flatten());
         self.out.iter().try_for_each(|out| write::check_calibration_file(out, &guard))?;
         let identity =
@@ -60,7 +64,10 @@ impl CalibrateArgs {
         }
         let known =
             identity.as_ref().map_or_else(|| DeviceInfo::default().factory_calibration(), DeviceInfo::best_calibration);
-        let calibration = measure(&board, &series, known)?;
+        let calibration = match scan {
+            Some(folder) => of_scan(folder)?,
+            None => measure(&board, &series, known)?,
+        };
         calibration.validate()?;
         let kept = identity.map(|identity| DeviceInfo::check_size(&calibration).and(identity.calibration_path()));
         let paths: Vec<_> = self.out.into_iter().map(Ok).chain(kept).collect();
@@ -79,6 +86,17 @@ impl CalibrateArgs {
 fn square_m(text: &str) -> Result<f64, &'static str> {
     let square_m = text.parse().ok().filter(|square_m| Board::SQUARES_M.contains(square_m));
     square_m.ok_or("give the side of a square in metres, such as 0.025 for 25 mm")
+}
+
+fn of_scan(folder: &Path) -> Result<Calibration> {
+    let ScanCopy { contents, estimate: ScanEstimate { calibration, .. }, .. } = ScanCopy::saved(folder)?;
+    if contents.given_calibration.is_none_or(|given| given == calibration) {
+        warn("this scan has found nothing to correct, so the calibration is the one that it was given");
+    }
+    let Camera { fx, fy, cx, cy, .. } = calibration.depth;
+    let bias_mm = 1e3 * calibration.depth_correction.largest_shift_m(2.0);
+    say(format_args!("Depth   fx {fx:.1} fy {fy:.1} cx {cx:.1} cy {cy:.1}, corrected by up to {bias_mm:.0} mm at 2 m"));
+    Ok(calibration)
 }
 
 /// `known` supplies the depth camera when only the colour camera's views are given.

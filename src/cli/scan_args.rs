@@ -22,6 +22,9 @@ pub(super) struct SettingsArgs {
     /// The edge of a voxel in metres [default: 0.01]
     #[arg(long, value_name = "M", allow_negative_numbers = true)]
     voxel: Option<f64>,
+    /// Which way is up in the first frame's camera, where the scan cannot tell. x is right, y down and z forward
+    #[arg(long, value_name = "AXIS", allow_hyphen_values = true, ignore_case = true, value_parser = ["x", "y", "z", "-x", "-y", "-z"])]
+    up: Option<String>,
     /// A TOML file of settings
     #[arg(long, value_name = "FILE")]
     pub(super) config: Option<PathBuf>,
@@ -32,12 +35,13 @@ pub(super) struct SettingsArgs {
 
 impl SettingsArgs {
     pub(super) fn are_given(&self) -> bool {
-        self.voxel.is_some() || self.config.is_some() || !self.set.is_empty()
+        self.voxel.is_some() || self.up.is_some() || self.config.is_some() || !self.set.is_empty()
     }
 
     pub(super) fn over(&self, base: &Settings) -> Result<Settings> {
         let voxel = self.voxel.map(|voxel_m| format!("volume.voxel_m={voxel_m:?}"));
-        base.overridden(self.config.as_deref(), &self.set.iter().cloned().chain(voxel).collect::<Vec<_>>())
+        let up = self.up.as_ref().map(|axis| format!("sensor.up={}", axis.to_lowercase()));
+        base.overridden(self.config.as_deref(), &self.set.iter().cloned().chain(voxel).chain(up).collect::<Vec<_>>())
     }
 }
 

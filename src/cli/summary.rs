@@ -52,6 +52,11 @@ pub(super) fn print(Summary { report, mesh_path, triangle_count, busy }: &Summar
             mesh_path.with_file_name(folder).display()
         ));
     }
+    if let bias_mm @ 5.0.. = 1e3 * report.depth_correction().largest_shift_m(2.0) {
+        say(format_args!(
+            "Depth   corrected by up to {bias_mm:.0} mm at 2 m; `plumbline calibrate` on this folder saves that for the camera"
+        ));
+    }
     say(format_args!("Verdict {}", report.quality.verdict));
     report.quality.reasons.iter().for_each(|reason| say(format_args!("        {reason}")));
 }

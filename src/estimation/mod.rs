@@ -10,4 +10,4 @@ pub(crate) use covariance::{CHI2_99, Covariance, inverse_of, isotropic, sigmas, 
 pub(crate) use degeneracy::{MIN_EIGENVALUE, degenerate_directions};
 pub(crate) use normal_equations::{Accumulator, NormalEquations};
 pub(crate) use robust::{cauchy_factor, cauchy_weight};
-pub(crate) use se3::{Twist, adjoint, motion_of, point_jacobian, twist_of};
+pub(crate) use se3::{Twist, adjoint, motion_of, point_jacobian, stacked, twist_of};

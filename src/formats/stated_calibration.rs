@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 use nalgebra::{Matrix3, Vector3};
 
-use crate::geometry::{Calibration, Camera, Pose};
+use crate::geometry::{Calibration, Camera, DepthCorrection, Pose};
 
 /// The size of a camera whose file does not give one.
 pub(crate) const UNSTATED_SIZE: [u32; 2] = [0, 0];
@@ -43,6 +43,7 @@ pub(crate) struct StatedCalibration {
     pub colour_from_depth: Pose,
     pub depth_units_per_m: Option<f64>,
     pub readout_s: f64,
+    pub depth_correction: DepthCorrection,
     /// Where it is from, as in "from calibration.yaml".
     pub origin: String,
     /// Whether it is only the usual one for its format.
@@ -59,6 +60,7 @@ impl StatedCalibration {
             colour_from_depth: Pose::identity(),
             depth_units_per_m: None,
             readout_s: 0.0,
+            depth_correction: DepthCorrection::default(),
             origin: origin.into(),
             is_assumed: false,
             allows_stretch: false,
@@ -98,9 +100,14 @@ impl StatedCalibration {
             (None, Some(size)) if suits(&self.depth, size) => self.fit(self.depth, size, "colour", warnings)?,
             (None, Some(size)) => self.fit(depth, size, "colour", warnings)?,
         };
-        let (colour_from_depth, readout_s) = (self.colour_from_depth, self.readout_s);
-        let calibration =
-            Calibration { colour, colour_from_depth, readout_s, ..Calibration::registered(depth, units_per_m) };
+        let Self { colour_from_depth, readout_s, depth_correction, .. } = *self;
+        let calibration = Calibration {
+            colour,
+            colour_from_depth,
+            readout_s,
+            depth_correction,
+            ..Calibration::registered(depth, units_per_m)
+        };
         calibration.validate().with_context(|| format!("its camera ({}) is wrong", self.origin))?;
         Ok(calibration)
     }

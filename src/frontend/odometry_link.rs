@@ -1,23 +1,30 @@
-//! Feeds the odometry's thread from the GPU, and ties its motions to the scan's world.
-
-use std::time::Duration;
+//! Takes each frame through the odometry, and ties its motions to the scan's world.
 
 use anyhow::Result;
 use nalgebra::Matrix6;
 
-use super::odometry::{Odometry, OdometryCounts, OdometryFrame, OdometryOutcome, OdometrySettings, Overlay, Selector};
+use super::icp::Fit;
+use super::odometry::{
+    BegunFrame, Odometry, OdometryCounts, OdometryFrame, OdometryOutcome, OdometrySettings, Overlay,
+};
+use crate::estimation::{cauchy_factor, inverse_of, isotropic, motion_of, twist_of};
 use crate::geometry::{Frame, Pose};
-use crate::gpu::{FrameImages, Submission, TimedQueue};
+use crate::gpu::{FrameImages, TimedQueue};
 use crate::preprocess::Preprocessed;
 
 /// Neighbouring pixels share their errors, so the odometry's normal matrix counts this much.
 const INFORMATION_SHARE: f64 = 0.01;
+/// Beside a dense fit, whose colour term has read the same image, it counts this much of that.
+const FUSED_SHARE: f64 = 0.3;
+/// The colour image's timing and shutter move all of it by this much, across a scene a metre away.
+const TIMING_SIGMA_M: f64 = 0.003;
+/// Where the two disagree by more, the odometry counts less and less.
+const ROBUST_CHI2: f64 = 2.0;
 
 /// How far the frame in hand has come.
 enum OdometryPhase {
     Idle,
-    Selecting(Submission),
-    Tracking,
+    Aligning(Box<BegunFrame>),
     Tracked(Box<OdometryOutcome>),
 }
 
@@ -28,10 +35,21 @@ pub(super) struct OdometryPose {
     pub information: Matrix6<f64>,
 }
 
+impl OdometryPose {
+    /// Moves a good dense fit towards this pose, each weighed by its information matrix.
+    pub fn fused_with(&self, fit: Fit) -> Fit {
+        let Some(aligned) = fit.world_from_camera else { return fit };
+        let dense = inverse_of(&(fit.depth_information + fit.colour_information), 1e-6);
+        let sparse = inverse_of(&(self.information * FUSED_SHARE), 1e-6) + isotropic(TIMING_SIGMA_M, TIMING_SIGMA_M);
+        let innovation = twist_of(&aligned.inv_mul(&self.world_from_camera));
+        let chi2 = innovation.dot(&(inverse_of(&(dense + sparse), 1e-12) * innovation));
+        let gain = dense * inverse_of(&(dense + sparse / cauchy_factor(chi2, ROBUST_CHI2)), 1e-12);
+        Fit { world_from_camera: Some(aligned * motion_of(&(gain * innovation))), ..fit }
+    }
+}
+
 pub(crate) struct OdometryLink {
-    queue: TimedQueue,
     odometry: Odometry,
-    selector: Selector,
     phase: OdometryPhase,
     /// The scan's pose for the frame that the odometry measures from.
     anchor: Option<Pose>,
@@ -39,33 +57,29 @@ pub(crate) struct OdometryLink {
     last_motion: Option<Pose>,
     pub overlay: Overlay,
     pub counts: OdometryCounts,
-    pub tracking_time: Duration,
+    pub mapping_ms: f64,
 }
 
 impl OdometryLink {
     /// `None` if the odometry is off.
     pub(super) fn start(queue: &TimedQueue, images: &FrameImages, settings: &OdometrySettings) -> Result<Option<Self>> {
-        let Some(odometry) = Odometry::start(settings)? else { return Ok(None) };
+        let Some(odometry) = Odometry::start(queue, images, settings)? else { return Ok(None) };
         Ok(Some(Self {
-            queue: queue.clone(),
             odometry,
-            selector: Selector::new(queue.gpu(), images)?,
             phase: OdometryPhase::Idle,
             anchor: None,
             last_motion: None,
             overlay: Overlay::default(),
             counts: OdometryCounts::default(),
-            tracking_time: Duration::ZERO,
+            mapping_ms: 0.0,
         }))
     }
 
     /// Forgets its points and keyframes.
-    pub(super) fn restart(&mut self, settings: &OdometrySettings) -> Result<()> {
-        if let Some(odometry) = Odometry::start(settings)? {
-            (self.odometry, self.phase, self.overlay) = (odometry, OdometryPhase::Idle, Overlay::default());
-        }
+    pub(super) fn restart(&mut self) -> Result<()> {
+        (self.phase, self.overlay) = (OdometryPhase::Idle, Overlay::default());
         self.lose_anchor();
-        Ok(())
+        self.odometry.restart()
     }
 
     /// Begins a frame, on the GPU.
@@ -74,30 +88,16 @@ impl OdometryLink {
             // An error has cut the last frame short.
             self.anchor_at(None)?;
         }
-        self.select_points(images)
-    }
-
-    /// Again, for a pyramid that has changed, unless the thread has the frame already.
-    pub(super) fn select_points(&mut self, images: &Preprocessed) -> Result<()> {
-        if !matches!(self.phase, OdometryPhase::Idle | OdometryPhase::Selecting(_)) {
-            return Ok(());
-        }
-        self.phase = OdometryPhase::Selecting(self.queue.submit(|commands| {
-            self.selector.run(commands.stage("preprocess"), images.on_gpu);
-            Ok(())
-        })?);
-        Ok(())
-    }
-
-    /// Hands the frame to the odometry's thread, unless it has it already.
-    pub(super) fn submit(&mut self, images: &Preprocessed) -> Result<()> {
-        let OdometryPhase::Selecting(submission) = self.phase else { return Ok(()) };
-        self.queue.wait_for(submission)?;
         let (&Frame { stamp_s, exposure_s, .. }, last_motion) = (images.frame, self.last_motion.take());
-        let (pyramid, peaks) = (images.pyramid()?, self.selector.read()?);
-        self.odometry.submit(OdometryFrame { stamp_s, pyramid, peaks, exposure_s, last_motion })?;
-        self.phase = OdometryPhase::Tracking;
+        let begun = self.odometry.begin(OdometryFrame { stamp_s, exposure_s, last_motion }, images.on_gpu)?;
+        self.phase = OdometryPhase::Aligning(Box::new(begun));
         Ok(())
+    }
+
+    /// For a pyramid that has been masked since, unless the frame has its outcome already.
+    pub(super) fn begin_again(&mut self, images: &Preprocessed) -> Result<()> {
+        let OdometryPhase::Aligning(begun) = &mut self.phase else { return Ok(()) };
+        self.odometry.begin_again(begun, images.on_gpu)
     }
 
     /// Waits for the frame's pose by the odometry alone, if it has one.
@@ -130,15 +130,16 @@ impl OdometryLink {
         self.anchor = self.anchor.map(|anchor| new_from_old * anchor);
     }
 
-    /// `None` if the thread has not been given the frame.
+    /// `None` if no frame has been begun.
     fn outcome(&mut self) -> Result<Option<&OdometryOutcome>> {
-        if let OdometryPhase::Tracking = self.phase {
-            self.phase = OdometryPhase::Idle;
-            let estimate = self.odometry.receive()?;
-            (self.overlay, self.counts) = (estimate.overlay, estimate.counts);
-            self.tracking_time += estimate.tracking_time;
-            self.phase = OdometryPhase::Tracked(Box::new(estimate.outcome));
-        }
+        self.phase = match std::mem::replace(&mut self.phase, OdometryPhase::Idle) {
+            OdometryPhase::Aligning(begun) => {
+                let estimate = self.odometry.finish(*begun)?;
+                (self.overlay, self.counts, self.mapping_ms) = (estimate.overlay, estimate.counts, estimate.mapping_ms);
+                OdometryPhase::Tracked(Box::new(estimate.outcome))
+            }
+            other => other,
+        };
         Ok(if let OdometryPhase::Tracked(outcome) = &self.phase { Some(outcome) } else { None })
     }
 }

@@ -13,7 +13,7 @@ use super::uncertainty::{Support, Uncertainty};
 use crate::estimation::{Covariance, sigmas, view_sigma_m};
 use crate::geometry::{
     Diagnostics, Frame, FrameId, Grade, Localisation, LossReason, MotionMask, PieceId, Pose, PosedFrame, StampedPose,
-    Tracking, Velocity, is_reading, view_shift_m,
+    Tracking, UpAxis, Velocity, is_reading, view_shift_m,
 };
 use crate::gpu::{FrameImages, ModelView, Predictor, TimedQueue};
 use crate::preprocess::Preprocessed;
@@ -36,10 +36,10 @@ pub(crate) struct FrontendOptions {
     pub odometry: OdometrySettings,
     /// A frame is fused once the view has shifted this far.
     pub fuse_every_m: f64,
+    pub up: UpAxis,
 }
 
 pub(crate) struct Frontend {
-    queue: TimedQueue,
     options: FrontendOptions,
     dense: DenseTracker,
     odometry: Option<OdometryLink>,
@@ -61,7 +61,6 @@ impl Frontend {
         options: FrontendOptions,
     ) -> Result<Self> {
         Ok(Self {
-            queue: queue.clone(),
             odometry: OdometryLink::start(queue, images, &options.odometry)?,
             dense: DenseTracker::new(queue, images, &map.prediction().camera, &options.tracking)?,
             options,
@@ -76,7 +75,7 @@ impl Frontend {
 
     /// Forgets all that it has seen, and goes on from the last of these frames.
     pub fn restart(&mut self, frames: &[PosedFrame]) -> Result<()> {
-        self.odometry.iter_mut().try_for_each(|odometry| odometry.restart(&self.options.odometry))?;
+        self.odometry.iter_mut().try_for_each(OdometryLink::restart)?;
         (self.state, self.last_fit, self.is_prediction_astray) = (TrackingState::after(frames), None, false);
         self.dense.forget_views();
         self.uncertainty = Uncertainty::default();
@@ -125,19 +124,17 @@ impl Frontend {
 
     /// Finds a frame's pose from the frame before, and masks what moves in it.
     pub fn track(&mut self, images: &Preprocessed, map: &mut dyn Predictor) -> Result<Localisation> {
-        images.prefetch_pyramid()?;
         self.odometry.iter_mut().try_for_each(|odometry| odometry.begin(images))?;
         self.dense.begin(images, map.prediction(), self.sigma_m(&self.uncertainty.unanchored))?;
         let stamp_s = images.frame.stamp_s;
         let Some((expected, last_good)) = self.state.predict(stamp_s).zip(self.state.last_good()) else {
-            self.start_odometry(images)?;
-            return Ok(first_pose(self.queue.gpu(), images.frame, images.on_gpu)?.into());
+            return Ok(first_pose(images, self.options.up)?.into());
         };
         let since_good_s = stamp_s - last_good.stamp_s;
         let (fit, measured) = if self.options.tracking.dense {
             self.align(images, map, &expected).map(|(fit, measured)| (Some(fit), measured))?
         } else {
-            (None, self.odometry_pose(images)?)
+            (None, self.odometry_pose()?)
         };
         self.last_fit = fit;
         let measured_pose = measured.map(|measured| measured.world_from_camera);
@@ -188,7 +185,7 @@ impl Frontend {
 
     /// Makes a lost frame the origin of a new world, unless it shows too little. The map must then be cleared.
     pub fn begin_piece(&mut self, images: &Preprocessed) -> Result<Option<Localisation>> {
-        let Some(world_from_camera) = first_pose(self.queue.gpu(), images.frame, images.on_gpu)?.pose() else {
+        let Some(world_from_camera) = first_pose(images, self.options.up)?.pose() else {
             return Ok(None);
         };
         (self.last_fit, self.tentative) = (None, Uncertainty::default());
@@ -306,14 +303,14 @@ impl Frontend {
         view_sigma_m(covariance, self.depth_m())
     }
 
-    /// ICP, with the odometry's help where shape alone does not fix the pose.
+    /// ICP, fused with the odometry. Where shape alone does not fix the pose, that is also its start and its prior.
     fn align(
         &mut self,
         images: &Preprocessed,
         map: &mut dyn Predictor,
         expected: &PosePrediction,
     ) -> Result<(Fit, Option<OdometryPose>)> {
-        // Most frames need no help, and then the odometry runs beside the fusion and the host waits only once. While
+        // Most frames need no such help, and then the host waits only once, for both. While
         // something moves, it is masked before the odometry sees it.
         let mut unaided = None;
         if self.odometry.is_none()
@@ -322,14 +319,14 @@ impl Frontend {
         {
             let fit = *unaided.insert(self.dense.align_and_mask(images, map, expected)?);
             if self.dense.mask().is_some() {
-                self.odometry.iter_mut().try_for_each(|odometry| odometry.select_points(images))?;
+                self.odometry.iter_mut().try_for_each(|odometry| odometry.begin_again(images))?;
             }
             if fit.is_well_conditioned() && fit.is_final(expected) {
-                self.start_odometry(images)?;
-                return Ok((fit, None));
+                let fused = self.odometry_pose()?.map_or(fit, |measured| measured.fused_with(fit));
+                return Ok((fused, None));
             }
         }
-        let measured = self.odometry_pose(images)?;
+        let measured = self.odometry_pose()?;
         let start = measured.map(|measured| expected.updated(&measured.world_from_camera, &measured.information));
         let mut fit = self.dense.best_fit(images, map, expected, start, unaided)?;
         if self.dense.mask_after(images, map, expected, &fit)? {
@@ -338,12 +335,7 @@ impl Frontend {
         Ok((fit, measured))
     }
 
-    fn start_odometry(&mut self, images: &Preprocessed) -> Result<()> {
-        self.odometry.iter_mut().try_for_each(|odometry| odometry.submit(images))
-    }
-
-    fn odometry_pose(&mut self, images: &Preprocessed) -> Result<Option<OdometryPose>> {
-        self.start_odometry(images)?;
+    fn odometry_pose(&mut self) -> Result<Option<OdometryPose>> {
         self.odometry.as_mut().map_or(Ok(None), OdometryLink::pose)
     }
 }

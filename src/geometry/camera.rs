@@ -3,7 +3,7 @@
 use anyhow::{Result, ensure};
 use nalgebra::{Point3, Vector2, Vector3};
 
-use super::{Frame, MotionMask, Photometry, Pose, SensorModel};
+use super::{DepthBias, DepthCorrection, Frame, MotionMask, Photometry, Pose, SensorModel};
 
 const IMAGE_SIDE_PX: std::ops::RangeInclusive<u32> = 32..=4096;
 /// A colour image further than this from its depth image is warped only this far.
@@ -139,6 +139,7 @@ pub struct Calibration {
     /// The colour camera's response curve and vignette, as far as they are known.
     pub(crate) photometry: Photometry,
     pub(crate) sensor_model: SensorModel,
+    pub(crate) depth_correction: DepthCorrection,
 }
 
 impl Calibration {
@@ -153,7 +154,13 @@ impl Calibration {
             colour_lag_s: 0.0,
             photometry: Photometry::default(),
             sensor_model: SensorModel::default(),
+            depth_correction: DepthCorrection::default(),
         }
+    }
+
+    /// At a pixel of the depth image.
+    pub(crate) fn depth_bias(&self, pixel: Vector2<f64>) -> DepthBias {
+        self.depth_correction.at(pixel, self.depth.size())
     }
 
     /// How long after its depth image a frame's colour image was taken.
@@ -184,6 +191,11 @@ impl Calibration {
             self.sensor_model.is_valid(),
             "no depth camera has the noise {:?}; check the calibration",
             self.sensor_model
+        );
+        ensure!(
+            self.depth_correction.is_valid(),
+            "no depth camera needs the depth correction {:?}; check the calibration",
+            self.depth_correction.0
         );
         Ok(())
     }

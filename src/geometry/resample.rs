@@ -45,15 +45,18 @@ impl Resampler {
 
     fn depth(&self, old: &DepthImage) -> DepthImage {
         let ([width, height], size) = (self.to.depth.size(), self.from.depth.size());
-        let scale = self.to.depth_units_per_m / self.from.depth_units_per_m;
-        let reading = |place: Vector2<f64>| {
+        let reading = |pixel: Vector2<f64>, place: Vector2<f64>| {
             let nearest = old.get_pixel_checked(place.x.round() as u32, place.y.round() as u32)?.0[0];
             let is_alike = |units: &u16| f64::from(units.abs_diff(nearest)) < MAX_STEP_SHARE * f64::from(nearest);
             let alike = |index: usize| f64::from(old.get(index).copied().filter(is_alike).unwrap_or(nearest));
-            is_reading(nearest).then(|| (scale * bilinear(place, size, alike)).round() as u16)
+            let depth_m =
+                self.from.depth_bias(place).corrected_m(bilinear(place, size, alike) / self.from.depth_units_per_m);
+            let units = self.to.depth_bias(pixel).reading_m(depth_m) * self.to.depth_units_per_m;
+            is_reading(nearest).then(|| units.round() as u16)
         };
         DepthImage::from_fn(width, height, |x, y| {
-            Luma([self.depth_places[(y * width + x) as usize].and_then(reading).unwrap_or(0)])
+            let place = self.depth_places[(y * width + x) as usize];
+            Luma([place.and_then(|place| reading(Vector2::new(x, y).cast(), place)).unwrap_or(0)])
         })
     }
 

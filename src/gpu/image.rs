@@ -1,18 +1,20 @@
 //! Arrays of pixels that are kept in textures. lavapipe reads those ten times as fast as it reads a buffer.
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use bytemuck::Pod;
 
 use super::{Commands, Gpu};
 
 /// `ROW_LEN` of shaders/shared/images.wgsl.
-pub(super) const ROW_LEN: u32 = 2048;
+pub const ROW_LEN: u32 = 2048;
 
 /// An array of `T`, which is one, two or four words. It starts zeroed.
 ///
 /// It is folded into rows of a fixed length, so that one texture holds a pyramid's levels, or three-byte pixels, as a
 /// buffer would. A shader finds an element with `place_of(index)`.
+#[derive(Clone)]
 pub struct Image<T> {
     texture: wgpu::Texture,
     pub(super) view: wgpu::TextureView,
@@ -94,11 +96,21 @@ impl<T: Pod> Image<T> {
         commands.encoder().copy_texture_to_texture(self.rows_from(0), other.rows_from(0), self.texture.size());
     }
 
-    /// Records a copy of the rows from `first_row` on.
-    pub(super) fn copy_rows(&self, encoder: &mut wgpu::CommandEncoder, first_row: u32, buffer: &wgpu::Buffer) {
-        let (to, rows) =
-            (wgpu::TexelCopyBufferInfo { buffer, layout: Self::layout() }, self.texture.height() - first_row);
-        encoder.copy_texture_to_buffer(self.rows_from(first_row), to, extent(ROW_LEN, rows));
+    /// Records a copy of the elements from `first` on into another image. It copies whole rows, so `start` must lie as far
+    /// into its row as `first` does.
+    pub fn copy_tail_to(&self, commands: &mut Commands, first: u32, other: &Self, start: u32) {
+        let size = extent(ROW_LEN, self.texture.height() - first / ROW_LEN);
+        commands.encoder().copy_texture_to_texture(
+            self.rows_from(first / ROW_LEN),
+            other.rows_from(start / ROW_LEN),
+            size,
+        );
+    }
+
+    /// Records a copy of these rows.
+    pub(super) fn copy_rows(&self, encoder: &mut wgpu::CommandEncoder, rows: Range<u32>, buffer: &wgpu::Buffer) {
+        let to = wgpu::TexelCopyBufferInfo { buffer, layout: Self::layout() };
+        encoder.copy_texture_to_buffer(self.rows_from(rows.start), to, extent(ROW_LEN, rows.len() as u32));
     }
 
     fn rows_from(&self, row: u32) -> wgpu::TexelCopyTextureInfo<'_> {

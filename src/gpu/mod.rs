@@ -18,7 +18,7 @@ mod tally;
 mod timer;
 mod variant;
 
-pub use self::image::Image;
+pub use self::image::{Image, ROW_LEN};
 pub use binding::Bind;
 pub use buffer::Buffer;
 pub use commands::Commands;

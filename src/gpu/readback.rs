@@ -9,23 +9,15 @@ use super::image::ROW_LEN;
 use super::staging::Staging;
 use super::{Buffer, Commands, Gpu, Image};
 
-/// A reusable way from a buffer or an image to the host. Several can share one wait.
+/// A reusable way from a buffer to the host. Several can share one wait.
 pub struct Readback<T> {
     staging: Staging<T>,
-    /// The part of `staging` that is read.
-    wanted: Range<usize>,
 }
 
 impl<T: Pod> Readback<T> {
     /// Room for `len` elements.
     pub fn new(gpu: &Gpu, len: u32) -> Self {
-        let staging = Staging::new(gpu, len);
-        Self { wanted: 0..staging.capacity() as usize, staging }
-    }
-
-    /// Room for [`Self::request_image`].
-    pub fn for_image(gpu: &Gpu, image: &Image<T>) -> Self {
-        Self::new(gpu, image.count().next_multiple_of(ROW_LEN))
+        Self { staging: Staging::new(gpu, len) }
     }
 
     /// Fetches the start of `source` as it is at this point of `commands`.
@@ -38,18 +30,9 @@ impl<T: Pod> Readback<T> {
         self.staging.fetch(commands.gpu(), commands.encoder(), source, len);
     }
 
-    /// Fetches an image's elements from `first` on.
-    pub fn request_image(&mut self, commands: &mut Commands, source: &Image<T>, first: u32) {
-        let (skipped, len) = ((first % ROW_LEN) as usize, source.count() - first);
-        self.wanted = skipped..skipped + len as usize;
-        self.staging.fetch_with(commands.gpu(), commands.encoder(), len, |encoder, buffer| {
-            source.copy_rows(encoder, first / ROW_LEN, buffer);
-        });
-    }
-
     /// Looks at what was requested, once those commands have been waited for.
     pub fn read<R>(&mut self, look: impl FnOnce(&[T]) -> R) -> Result<R> {
-        self.staging.read(|all| look(&all[self.wanted.clone()]))
+        self.staging.read(look)
     }
 
     /// The first element of what was requested.
@@ -72,10 +55,17 @@ impl<T: Pod> Buffer<T> {
 impl<T: Pod> Image<T> {
     /// Waits for the GPU and copies it to the host. Not for the frame loop.
     pub fn download(&self, gpu: &Gpu) -> Result<Vec<T>> {
-        let (mut readback, mut commands) = (Readback::for_image(gpu, self), Commands::new(gpu));
-        readback.request_image(&mut commands, self, 0);
+        self.download_part(gpu, 0..self.count())
+    }
+
+    /// The same for some of its elements.
+    pub fn download_part(&self, gpu: &Gpu, part: Range<u32>) -> Result<Vec<T>> {
+        let rows = part.start / ROW_LEN..part.end.div_ceil(ROW_LEN);
+        let len = rows.len() as u32 * ROW_LEN;
+        let (mut staging, mut commands) = (Staging::new(gpu, len), Commands::new(gpu));
+        staging.fetch_with(gpu, commands.encoder(), len, |encoder, buffer| self.copy_rows(encoder, rows, buffer));
         commands.submit_and_wait()?;
-        readback.read(<[T]>::to_vec)
+        staging.read(|rows: &[T]| rows[(part.start % ROW_LEN) as usize..][..part.len()].to_vec())
     }
 }
 
@@ -90,11 +80,10 @@ mod tests {
             let values: Vec<_> = (0..len).map(|index| [index, !index]).collect();
             let (image, copy) = (Image::<[u32; 2]>::new(&gpu, "", len), Image::new(&gpu, "", len));
             image.write(&gpu, bytemuck::cast_slice(&values));
-            let (mut readback, mut commands) = (Readback::for_image(&gpu, &copy), Commands::new(&gpu));
+            let mut commands = Commands::new(&gpu);
             image.copy_to(&mut commands, &copy);
-            readback.request_image(&mut commands, &copy, 2 * len / 3);
             commands.submit_and_wait().unwrap();
-            assert_eq!(readback.read(<[_]>::to_vec).unwrap(), values[2 * len as usize / 3..]);
+            assert_eq!(copy.download_part(&gpu, 2 * len / 3..len).unwrap(), values[2 * len as usize / 3..]);
             assert_eq!(image.download(&gpu).unwrap(), values);
         }
     }

@@ -2,7 +2,7 @@
 
 use nalgebra::{Point3, Vector2, Vector3};
 
-use crate::geometry::{Calibration, DepthImage, is_reading};
+use crate::geometry::{Calibration, DepthBias, DepthImage, is_reading};
 
 /// A rolling shutter takes the rows one after another. This is a row's time after the depth image's middle one.
 pub(super) fn row_delay_s(calibration: &Calibration, row: f64) -> f64 {
@@ -10,11 +10,15 @@ pub(super) fn row_delay_s(calibration: &Calibration, row: f64) -> f64 {
 }
 
 /// An even sample of the depth image's pixels, with their rays through the lens.
-pub(super) struct DepthRays(Vec<DepthRay>);
+pub(super) struct DepthRays {
+    rays: Vec<DepthRay>,
+    units_per_m: f64,
+}
 
 struct DepthRay {
     pixel: usize,
-    m_per_unit: Vector3<f64>,
+    direction: Vector3<f64>,
+    bias: DepthBias,
     delay_s: f64,
 }
 
@@ -26,17 +30,18 @@ impl DepthRays {
         let pixels = every(camera.height).flat_map(|y| every(camera.width).map(move |x| (x, y)));
         let ray = |(x, y): (u32, u32)| DepthRay {
             pixel: (y * camera.width + x) as usize,
-            m_per_unit: camera.ray_through_lens(Vector2::new(x, y).cast()) / calibration.depth_units_per_m,
+            direction: camera.ray_through_lens(Vector2::new(x, y).cast()),
+            bias: calibration.depth_bias(Vector2::new(x, y).cast()),
             delay_s: row_delay_s(calibration, y.into()),
         };
-        Self(pixels.map(ray).collect())
+        Self { rays: pixels.map(ray).collect(), units_per_m: calibration.depth_units_per_m }
     }
 
     /// The readings as points in the camera's frame at the time of their row, each with that row's delay.
     pub fn points(&self, depth: &DepthImage) -> impl Iterator<Item = (Point3<f64>, f64)> {
-        self.0.iter().filter_map(|ray| {
+        self.rays.iter().filter_map(|ray| {
             let reading = depth.as_raw().get(ray.pixel).filter(|&&reading| is_reading(reading))?;
-            Some(((ray.m_per_unit * f64::from(*reading)).into(), ray.delay_s))
+            Some(((ray.direction * ray.bias.corrected_m(f64::from(*reading) / self.units_per_m)).into(), ray.delay_s))
         })
     }
 }

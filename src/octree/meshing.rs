@@ -1,35 +1,46 @@
-//! Marching cubes over the bricks that have changed.
+//! Dual marching cubes (Schaefer and Warren, 2004) over the nodes that have changed.
 //!
-//! Each level is meshed on its own grid, and a coarse triangle is dropped where a finer level knows all its corners.
-//! So the finest surface shows, and levels overlap by a strip where they meet, which leaves no gap.
+//! The finest voxel at each place is a leaf. The eight leaves round each corner make a cube, in which a coarse leaf may
+//! stand for several of the eight. These cubes fill space, so the levels join without cracks.
 
-use std::collections::{BTreeMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use nalgebra::Vector3;
 
-use super::tree::{BRICK_SIDE_VOX, BrickKey, Octree, OctreeVoxel, corner, voxel_m};
+use super::field::{FieldBlock, FieldSample};
+use super::tree::{BRICK_SIDE_VOX, BrickKey, COARSEST_LEVEL, Octree, corner, grid, index_in, voxel_m};
 use crate::geometry::cubes::{CubeEdge, triangles};
 use crate::geometry::{Mesh, SHARED, Vertex, Welder};
 
-/// What one frame alone has seen is often noise.
-const MIN_WEIGHT: u8 = 2;
-/// A steeper step is the edge of a shadow, not a surface.
-const MAX_STEP: i32 = 3 * i16::MAX as i32 / 2;
+/// A steeper step, in truncation distances for each voxel, is the edge of a shadow and not a surface.
+const MAX_STEP: f32 = 1.5;
 const GREY: [u8; 3] = [180; 3];
-/// A brick's cubes reach one voxel into its neighbours.
-const SPAN: i32 = BRICK_SIDE_VOX + 1;
+/// A node's cubes reach one voxel into its neighbours, on every side.
+const SPAN: i32 = BRICK_SIDE_VOX + 2;
+/// How far a changed voxel is felt, through cubes and interpolation, in voxels of the coarser of two levels.
+const REACH_VOX: i32 = 3;
 
-/// One brick's part of the mesh.
+/// One node's part of the mesh.
 #[derive(Default)]
-struct BrickMesh {
+struct NodeMesh {
     vertices: Vec<Vertex>,
     triangles: Vec<[u32; 3]>,
 }
 
+#[derive(Clone, Copy)]
+struct Leaf {
+    level: u32,
+    /// In voxels of the finest level.
+    at: [i32; 3],
+    sample: FieldSample,
+    /// Whether another node's cubes have it too.
+    is_shared: bool,
+}
+
 pub struct OctreeMesher {
     cases: Vec<Vec<[CubeEdge; 3]>>,
-    /// By the brick's number.
-    cells: BTreeMap<usize, BrickMesh>,
+    /// By each node's level and place.
+    cells: BTreeMap<(u32, [i32; 3]), NodeMesh>,
 }
 
 impl Default for OctreeMesher {
@@ -43,18 +54,14 @@ impl OctreeMesher {
     pub fn update(&mut self, tree: &Octree) -> bool {
         // A tree that has been emptied lists all that it has now as changed.
         let count = self.cells.len();
-        self.cells.retain(|&number, _| number < tree.bricks.len());
-        let reaching = |key: &BrickKey| {
-            (0..8).map({
-                let key = *key;
-                move |index| BrickKey { at: key.at - corner(index), ..key }
-            })
-        };
-        let stale: HashSet<_> = tree.changed.iter().flat_map(reaching).filter_map(|key| tree.find(key)).collect();
-        for &number in &stale {
-            self.cells.insert(number, self.march(tree, tree.bricks[number].0));
+        self.cells.retain(|&(level, at), _| tree.has_node(BrickKey { level, at: at.into() }));
+        let gone = self.cells.len() != count;
+        let reached: HashSet<_> = tree.changed.iter().flat_map(|key| reached_by(*key)).collect();
+        let stale: Vec<_> = reached.into_iter().filter(|key| tree.has_node(*key)).collect();
+        for key in &stale {
+            self.cells.insert((key.level, key.at.into()), self.march(tree, *key));
         }
-        !stale.is_empty() || self.cells.len() != count
+        gone || !stale.is_empty()
     }
 
     pub fn mesh(&self) -> Mesh {
@@ -63,78 +70,86 @@ impl OctreeMesher {
         welder.mesh
     }
 
-    fn march(&self, tree: &Octree, key: BrickKey) -> BrickMesh {
-        let bricks: [_; 8] = std::array::from_fn(|index| tree.brick(BrickKey { at: key.at + corner(index), ..key }));
-        let voxel = |at: Vector3<i32>| {
-            let brick = bricks[index_in(2, at / BRICK_SIDE_VOX)]?;
-            known(brick[index_in(BRICK_SIDE_VOX, at.map(|at| at % BRICK_SIDE_VOX))])
-        };
-        let voxels: Vec<_> = grid(SPAN).map(voxel).collect();
-        // For each edge that has one: its vertex, and whether a finer level covers that.
-        let (mut cell, mut on_edges) = (BrickMesh::default(), vec![[None::<(u32, bool)>; 3]; voxels.len()]);
-        for cube in grid(BRICK_SIDE_VOX) {
-            let bit = |index| Some(usize::from(voxels[index_in(SPAN, cube + corner(index))]?.distance < 0) << index);
-            let Some(case) = (0..8).map(bit).sum::<Option<usize>>() else { continue };
-            let mut vertex_on = |edge: CubeEdge| {
-                let axis = usize::from(edge / 4);
-                let mut start = cube;
-                start[(axis + 1) % 3] += i32::from(edge & 1);
-                start[(axis + 2) % 3] += i32::from(edge >> 1 & 1);
-                let slot = &mut on_edges[index_in(SPAN, start)][axis];
-                if slot.is_none() {
-                    let [from, to] = [start, start + Vector3::ith(axis, 1)].map(|at| voxels[index_in(SPAN, at)]);
-                    let vertex = crossing(key, start, axis, [from?, to?])?;
-                    *slot = Some((cell.vertices.len() as u32, is_covered(tree, key.level, vertex.position_m.into())));
-                    cell.vertices.push(vertex);
-                }
-                *slot
-            };
-            for edges in &self.cases[case] {
-                if let [Some(a), Some(b), Some(c)] = edges.map(&mut vertex_on)
-                    && !(a.1 && b.1 && c.1)
-                {
-                    cell.triangles.push([a.0, b.0, c.0]);
-                }
+    fn march(&self, tree: &Octree, key: BrickKey) -> NodeMesh {
+        let leaves = leaves_round(tree, key);
+        let (mut cell, mut on_edges) = (NodeMesh::default(), HashMap::new());
+        for cube in grid(SPAN - 1) {
+            let leaf = |offset: Vector3<i32>| leaves[index_in(SPAN, cube + offset)].as_ref();
+            let bit = |index| Some(usize::from(leaf(corner(index))?.sample.distance < 0.0) << index);
+            let Some(case @ 1..255) = (0..8).map(bit).sum::<Option<usize>>() else { continue };
+            if is_anothers(tree, key, cube) {
+                continue;
             }
+            let mut vertex_on = |edge: CubeEdge| {
+                let (axis, mut start) = (usize::from(edge / 4), Vector3::zeros());
+                start[(axis + 1) % 3] = i32::from(edge & 1);
+                start[(axis + 2) % 3] = i32::from(edge >> 1 & 1);
+                let ends = [leaf(start)?, leaf(start + Vector3::ith(axis, 1))?];
+                *on_edges.entry(ends.map(|end| end.at)).or_insert_with(|| {
+                    cell.vertices.push(crossing(ends)?);
+                    Some(cell.vertices.len() as u32 - 1)
+                })
+            };
+            let corners = self.cases[case].iter().map(|edges| edges.map(&mut vertex_on));
+            let whole = corners.filter_map(|[a, b, c]| Some([a?, b?, c?]));
+            cell.triangles.extend(whole.filter(|[a, b, c]| a != b && b != c && c != a));
         }
         cell
     }
 }
 
-fn known(voxel: OctreeVoxel) -> Option<OctreeVoxel> {
-    (voxel.weight >= MIN_WEIGHT).then_some(voxel)
+/// Of the nodes of one level that share a corner of their voxels, the last makes its cube.
+fn is_anothers(tree: &Octree, key: BrickKey, cube: Vector3<i32>) -> bool {
+    let nodes = (0..8).rev().map(|index| (cube + corner(index)).map(|at| (at - 1).div_euclid(BRICK_SIDE_VOX)));
+    nodes
+        .take_while(|offset| *offset != Vector3::zeros())
+        .any(|offset| tree.has_node(BrickKey { at: key.at + offset, ..key }))
 }
 
-fn grid(side: i32) -> impl Iterator<Item = Vector3<i32>> {
-    (0..side.pow(3)).map(move |index| Vector3::new(index % side, index / side % side, index / (side * side)))
+/// The nodes of all levels whose meshes may depend on this one.
+fn reached_by(key: BrickKey) -> impl Iterator<Item = BrickKey> {
+    (0..=COARSEST_LEVEL).flat_map(move |level| {
+        let reach = REACH_VOX << level.max(key.level);
+        let node_of = |bricks: i32, beyond: i32| {
+            (((bricks * BRICK_SIDE_VOX) << key.level) + beyond).div_euclid(BRICK_SIDE_VOX << level)
+        };
+        let (first, last) = (key.at.map(|at| node_of(at, -reach)), key.at.map(|at| node_of(at + 1, reach - 1)));
+        let within = grid((last - first).max() + 1).map(move |offset| first + offset).filter(move |at| *at <= last);
+        within.map(move |at| BrickKey { level, at })
+    })
 }
 
-fn index_in(side: i32, at: Vector3<i32>) -> usize {
-    (at.x + side * (at.y + side * at.z)) as usize
+/// For a node's voxels and one more on every side. None where nothing is known, or where a finer node takes over.
+fn leaves_round(tree: &Octree, key: BrickKey) -> Vec<Option<Leaf>> {
+    let first = (key.at * BRICK_SIDE_VOX).add_scalar(-1);
+    let field = FieldBlock::of(tree, key.level, first, SPAN);
+    let first_child = (2 * key.at).add_scalar(-1);
+    let is_split = |offset| key.level > 0 && tree.has_node(BrickKey { level: key.level - 1, at: first_child + offset });
+    let splits: Vec<bool> = grid(4).map(is_split).collect();
+    let leaf = |offset: Vector3<i32>| {
+        let voxel = first + offset;
+        if splits[index_in(4, voxel.map(|at| at.div_euclid(BRICK_SIDE_VOX / 2)) - first_child)] {
+            return None;
+        }
+        let blocks = std::iter::successors(Some(&field), |block| block.coarser.as_deref());
+        let mut covering = blocks.map(|block| (block, voxel.map(|at| at >> (block.level - key.level))));
+        let (block, own) = covering.find(|(block, own)| block.has_node(*own))?;
+        let is_shared = splits.contains(&true) || offset.iter().any(|at| !(2..SPAN - 2).contains(at));
+        Some(Leaf { level: block.level, at: own.map(|at| at << block.level).into(), sample: block.at(own)?, is_shared })
+    };
+    grid(SPAN).map(leaf).collect()
 }
 
-/// Where the surface crosses the edge from `start`, which is counted within the brick.
-fn crossing(key: BrickKey, start: Vector3<i32>, axis: usize, [from, to]: [OctreeVoxel; 2]) -> Option<Vertex> {
-    let step = Some(i32::from(from.distance) - i32::from(to.distance)).filter(|step| step.abs() <= MAX_STEP)?;
+/// Where the surface crosses the way from one leaf to the next.
+fn crossing([from, to]: [&Leaf; 2]) -> Option<Vertex> {
+    let step = from.sample.distance - to.sample.distance;
     // Kept off the ends, so that the vertices of two edges never fall together.
-    let share = (f32::from(from.distance) / step as f32).clamp(0.01, 0.99);
-    let position_vox = (key.at * BRICK_SIDE_VOX + start).cast::<f32>() + Vector3::ith(axis, share);
+    let share = (from.sample.distance / step).clamp(0.01, 0.99);
+    let [start, end] = [from, to].map(|leaf| Vector3::from(leaf.at).cast::<f32>());
     let nearer_first = if share < 0.5 { [from, to] } else { [to, from] };
-    let colour = nearer_first.iter().find(|voxel| voxel.colour_weight > 0).map_or(GREY, |voxel| voxel.colour);
-    let is_on_face = (1..3).any(|turn| start[(axis + turn) % 3] % BRICK_SIDE_VOX == 0);
-    let marks = if is_on_face { SHARED } else { 0 };
-    Some(Vertex { position_m: (position_vox * voxel_m(key.level)).into(), colour, marks })
-}
-
-/// Whether a level below this one has a whole cube round the point.
-fn is_covered(tree: &Octree, level: u32, point_m: Vector3<f32>) -> bool {
-    (0..level).any(|level| {
-        let cube = (point_m / voxel_m(level)).map(|vox| vox.floor() as i32);
-        (0..8).map(|index| cube + corner(index)).all(|at| {
-            let brick = tree.brick(BrickKey { level, at: at.map(|at| at.div_euclid(BRICK_SIDE_VOX)) });
-            brick
-                .and_then(|brick| known(brick[index_in(BRICK_SIDE_VOX, at.map(|at| at.rem_euclid(BRICK_SIDE_VOX)))]))
-                .is_some()
-        })
+    (step.abs() <= MAX_STEP * (1 << from.level.max(to.level)) as f32).then(|| Vertex {
+        position_m: ((start + (end - start) * share) * voxel_m(0)).into(),
+        colour: nearer_first.iter().find_map(|leaf| leaf.sample.colour).unwrap_or(GREY),
+        marks: if from.is_shared && to.is_shared { SHARED } else { 0 },
     })
 }

@@ -1,3 +1,5 @@
+use std::collections::HashSet;
+
 use image::{Luma, Rgb, RgbImage};
 use nalgebra::{Point3, Vector2, Vector3};
 
@@ -8,6 +10,10 @@ const CAMERA: Camera = Camera::pinhole([160, 120], [140.0, 140.0, 79.5, 59.5]);
 
 /// Fuses the wall z = 0 twice, red where x is negative and blue elsewhere.
 fn look(tree: &mut Octree, world_from_camera: Pose) {
+    look_from(tree, world_from_camera, world_from_camera);
+}
+
+fn look_from(tree: &mut Octree, world_from_camera: Pose, believed: Pose) {
     let hit = |x, y| {
         let (ray, eye) = (world_from_camera * CAMERA.ray(Vector2::new(x, y).cast()), world_from_camera.translation);
         (-eye.z / ray.z, eye.x - eye.z / ray.z * ray.x)
@@ -16,7 +22,7 @@ fn look(tree: &mut Octree, world_from_camera: Pose) {
     let colour = RgbImage::from_fn(160, 120, |x, y| Rgb(if hit(x, y).1 < 0.0 { [200, 0, 0] } else { [0, 0, 200] }));
     let (frame, mut fusion) =
         (Frame::new(0.0, depth, Some(colour)), OctreeFusion::new(&Calibration::registered(CAMERA, 1000.0)));
-    (0..2).for_each(|_| fusion.fuse(tree, &frame, &world_from_camera));
+    (0..2).for_each(|_| fusion.fuse(tree, &frame, &believed));
 }
 
 fn facing_wall(distance_m: f64) -> Pose {
@@ -57,7 +63,27 @@ fn a_wall_is_coarser_from_afar_and_is_refined_without_gaps_or_a_second_skin() {
     let (count, cover) = in_the_middle(&mut tree, 0.2);
     assert!(count == 2 * 40 * 40 && (cover - 1.0).abs() < 0.001, "{count} triangles cover {cover}");
     let (_, cover) = in_the_middle(&mut tree, 0.8);
-    assert!((1.0..1.06).contains(&cover), "{cover}");
+    assert!((cover - 1.0).abs() < 0.01, "{cover}");
+}
+
+#[test]
+fn levels_that_disagree_are_joined_without_a_crack() {
+    for (near_m, far_m) in [(0.9, 1.8), (0.9, 3.0), (1.5, 3.0)] {
+        let (mut tree, mut mesher) = (Octree::default(), OctreeMesher::default());
+        // The near view's pose is 1 cm off, so its wall stands before the far one's.
+        look(&mut tree, facing_wall(far_m));
+        look_from(&mut tree, facing_wall(near_m), facing_wall(near_m + 0.01));
+        mesher.update(&tree.snapshot());
+        let mesh = mesher.mesh();
+        let edges: HashSet<_> = mesh.triangles.iter().flat_map(|&[a, b, c]| [[a, b], [b, c], [c, a]]).collect();
+        // The near view's rim lies within this, and the far one's beyond.
+        let is_inner =
+            |vertex: &u32| Vector3::from(mesh.positions_m[*vertex as usize]).norm() < 0.41 * far_m as f32 - 0.06;
+        let inner = edges.iter().filter(|ends| ends.iter().all(is_inner));
+        assert_eq!(inner.clone().filter(|[a, b]| !edges.contains(&[*b, *a])).count(), 0, "from {near_m} and {far_m} m");
+        let heights_m = inner.map(|[a, _]| mesh.positions_m[*a as usize][2]);
+        assert!(heights_m.clone().any(|z| z < -0.009) && heights_m.clone().any(|z| z > -0.001), "both levels show");
+    }
 }
 
 #[test]

@@ -58,6 +58,16 @@ pub fn voxel_m(level: u32) -> f32 {
     FINEST_VOXEL_M * (1 << level) as f32
 }
 
+/// The points of a cube of this side, with x running fastest.
+pub fn grid(side: i32) -> impl Iterator<Item = Vector3<i32>> {
+    (0..side.pow(3)).map(move |index| Vector3::new(index % side, index / side % side, index / (side * side)))
+}
+
+/// A point's place in [`grid`].
+pub fn index_in(side: i32, at: Vector3<i32>) -> usize {
+    (at.x + side * (at.y + side * at.z)) as usize
+}
+
 /// Corner `x + 2y + 4z` of the unit cube.
 pub fn corner(index: usize) -> Vector3<i32> {
     Vector3::new(index & 1, index >> 1 & 1, index >> 2).cast()
@@ -75,7 +85,7 @@ struct OctreeNode {
 pub struct Octree {
     nodes: Vec<OctreeNode>,
     pub(super) bricks: Vec<(BrickKey, Arc<Brick>)>,
-    /// Since the last snapshot.
+    /// The bricks that have changed since the last snapshot, and the nodes made above them.
     pub(super) changed: HashSet<BrickKey>,
 }
 
@@ -97,9 +107,18 @@ impl Octree {
 
     /// A brick's number.
     pub(super) fn find(&self, key: BrickKey) -> Option<usize> {
+        Some(self.node(key)?.brick? as usize)
+    }
+
+    /// Whether there is a brick here, or a finer one within.
+    pub(super) fn has_node(&self, key: BrickKey) -> bool {
+        self.node(key).is_some()
+    }
+
+    fn node(&self, key: BrickKey) -> Option<&OctreeNode> {
         let step =
             |node: usize, child: usize| Some(self.nodes[node].children[child] as usize).filter(|&next| next != 0);
-        Some(self.nodes[key.route()?.try_fold(0, step)?].brick? as usize)
+        Some(&self.nodes[key.route()?.try_fold(0, step)?])
     }
 
     pub(super) fn brick(&self, key: BrickKey) -> Option<&Brick> {
@@ -112,8 +131,9 @@ impl Octree {
             return self.find(key);
         }
         let mut node = 0;
-        for child in key.route()? {
+        for (child, level) in key.route()?.zip((0..ROOT_LEVEL).rev()) {
             if self.nodes[node].children[child] == 0 {
+                self.changed.extend(key.ancestors().find(|ancestor| ancestor.level == level));
                 self.nodes[node].children[child] = self.nodes.len() as u32;
                 self.nodes.push(OctreeNode::default());
             }

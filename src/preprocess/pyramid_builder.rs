@@ -4,7 +4,7 @@ use anyhow::{Result, ensure};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Calibration, Camera, Frame, Level, Photometry, Texel, Velocity};
+use crate::geometry::{Calibration, Camera, DepthCorrection, Frame, Level, Photometry, Texel, UpAxis, Velocity};
 use crate::gpu::{
     Bind, Buffer, CameraParams, Commands, FrameImages, Gpu, Image, Kernel, Matrix, Over, matrix, sensor_constants,
 };
@@ -14,13 +14,14 @@ const MIN_LEVEL_SIDE_PX: u32 = 24;
 /// How many pixels of a column one invocation filters.
 const RUN_PX: u32 = 8;
 
-/// Which of the sensor's readings are used.
+/// Which of the sensor's readings are used, and how it was held.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct SensorSettings {
     pub min_depth_m: f64,
     pub max_depth_m: f64,
     pub max_width_px: u32,
+    pub up: UpAxis,
 }
 
 #[repr(C)]
@@ -53,6 +54,7 @@ struct RegisterParams {
     min_depth_m: f32,
     max_depth_m: f32,
     has_colour: u32,
+    correction: [f32; 12],
 }
 
 /// Uploads a frame and builds its [`FrameImages`].
@@ -168,6 +170,7 @@ impl PyramidBuilder {
             check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
         }
+        let DepthCorrection(coefficients) = self.calibration.depth_correction;
         let params = RegisterParams {
             working: CameraParams::new(self.images.camera(), 0),
             depth: LensParams::new(depth),
@@ -181,6 +184,7 @@ impl PyramidBuilder {
             min_depth_m: self.settings.min_depth_m as f32,
             max_depth_m: self.settings.max_depth_m as f32,
             has_colour: frame.colour.is_some().into(),
+            correction: std::array::from_fn(|term| *coefficients.get(term).unwrap_or(&DepthCorrection::PIVOT_M) as f32),
         };
         self.params.write(gpu, &[params]);
         Ok(())
@@ -215,6 +219,6 @@ crate::gpu::test_layouts! {
     LensParams { camera, radial, tangential } == "preprocess/register"::LensParams;
     RegisterParams {
         working, depth, colour, colour_from_depth, linear_m_per_s, readout_s, angular_per_s, colour_lag_s,
-        metres_per_unit, min_depth_m, max_depth_m, has_colour
+        metres_per_unit, min_depth_m, max_depth_m, has_colour, correction
     } == "preprocess/register"::RegisterParams;
 }

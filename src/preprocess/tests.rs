@@ -8,7 +8,8 @@ use crate::gpu::{Commands, Gpu, Variant};
 fn filtered_spike_mm(gpu: &Gpu, sensor_model: SensorModel) -> f32 {
     let mut calibration = Calibration::registered(Camera::pinhole([64, 48], [64.0, 64.0, 31.5, 23.5]), 1000.0);
     calibration.sensor_model = sensor_model;
-    let settings = SensorSettings { min_depth_m: 0.3, max_depth_m: 3.0, max_width_px: 64 };
+    let settings =
+        SensorSettings { min_depth_m: 0.3, max_depth_m: 3.0, max_width_px: 64, up: crate::geometry::UpAxis::Auto };
     let mut preprocess = PyramidBuilder::new(gpu, &calibration, &settings).unwrap();
     let depth = DepthImage::from_fn(64, 48, |x, y| [if (x, y) == (30, 20) { 1020 } else { 1000 }].into());
     let mut commands = Commands::new(gpu);

@@ -10,19 +10,24 @@ mod elevation;
 mod faces;
 mod facets;
 mod fill;
+mod flatten;
 mod layout;
 mod level;
 mod openings;
 mod outline;
 mod rooms;
+mod settings;
 mod surfaces;
 #[cfg(test)]
 mod tests;
+mod upright;
 mod visibility;
 mod walls;
 
-pub(crate) use fill::MeshSettings;
+pub(crate) use flatten::flatten;
 pub(crate) use layout::{RoomLayout, Viewpoints};
+pub(crate) use settings::MeshSettings;
 #[cfg(test)]
 pub(crate) use surfaces::SurfaceKind;
-pub(crate) use surfaces::{Surface, describe, levelling};
+pub(crate) use surfaces::{Surface, Surfaces};
+pub(crate) use upright::{UpHint, upright_turn};

@@ -6,7 +6,7 @@ use serde::Serialize;
 use super::facets::{self, Facet, area_m2, has_nothing_beyond, refit};
 use super::walls::{self, FaceClass};
 use super::{faces, level};
-use crate::geometry::{Mesh, Plane};
+use crate::geometry::{Mesh, Plane, Pose};
 
 /// A facet belongs to a plane within this distance and angle.
 const ON_PLANE_M: f64 = 0.025;
@@ -43,11 +43,37 @@ struct MeasuredPlane<'a> {
     members: Vec<&'a Facet>,
 }
 
-/// Measures each plane on the mesh and names it. The largest comes first, and scraps are left out.
-pub fn describe(planes: &[Plane], mesh: &Mesh) -> Vec<Surface> {
-    let facets = facets::gather(mesh);
+/// A mesh's facets, and the map's planes as they fit those.
+pub struct Surfaces {
+    pub(super) facets: Vec<Facet>,
+    /// With their areas. The largest comes first, and scraps are left out.
+    pub(super) planes: Vec<(Plane, f64)>,
+}
+
+impl Surfaces {
+    pub fn of(planes: &[Plane], mesh: &Mesh) -> Self {
+        let facets = facets::gather(mesh);
+        let planes = measure(planes, &facets).iter().map(|measured| (measured.plane, measured.area_m2)).collect();
+        Self { facets, planes }
+    }
+
+    /// About the origin.
+    pub fn turn(&mut self, turn: &UnitQuaternion<f64>) {
+        let new_from_old = Pose::from_parts(Default::default(), *turn);
+        self.facets.iter_mut().for_each(|facet| *facet = facet.moved(&new_from_old));
+        self.planes.iter_mut().for_each(|(plane, _)| plane.normal = turn * plane.normal);
+    }
+
+    /// Names each plane. z must be about up.
+    pub fn describe(&self) -> Vec<Surface> {
+        let planes: Vec<_> = self.planes.iter().map(|(plane, _)| *plane).collect();
+        named(&measure(&planes, &self.facets), &self.facets)
+    }
+}
+
+fn measure<'a>(planes: &[Plane], facets: &'a [Facet]) -> Vec<MeasuredPlane<'a>> {
     let mut members = vec![Vec::new(); planes.len()];
-    for facet in &facets {
+    for facet in facets {
         let holds = |plane: &Plane| {
             plane.normal.dot(&facet.normal) > ON_PLANE_COSINE && plane.height_m(&facet.centre_m).abs() < ON_PLANE_M
         };
@@ -62,18 +88,21 @@ pub fn describe(planes: &[Plane], mesh: &Mesh) -> Vec<Surface> {
         .collect();
     measured.retain(|plane| plane.area_m2 >= MIN_AREA_M2);
     measured.sort_by(|a, b| b.area_m2.total_cmp(&a.area_m2));
+    measured
+}
 
+fn named(measured: &[MeasuredPlane], facets: &[Facet]) -> Vec<Surface> {
     // Only the largest counts, so a mat or a low step is not a second floor.
     let bounding = |towards: Vector3<f64>, max_lean: f64| {
         let is_level =
             |plane: &Plane| plane.normal.dot(&towards) > 0.0 && plane.normal.cross(&towards).norm() < max_lean;
         let large = measured.iter().take_while(|plane| plane.area_m2 >= MIN_BOUNDARY_AREA_M2);
-        large.map(|large| &large.plane).find(|plane| is_level(plane) && has_nothing_beyond(plane, &facets))
+        large.map(|large| &large.plane).find(|plane| is_level(plane) && has_nothing_beyond(plane, facets))
     };
     let floor = bounding(Vector3::z(), MAX_FLOOR_LEAN);
-    let (ground, max_lean) = floor.map_or_else(|| (unseen_floor(&facets), MAX_FLOOR_LEAN), |floor| (*floor, MAX_LEAN));
+    let (ground, max_lean) = floor.map_or_else(|| (unseen_floor(facets), MAX_FLOOR_LEAN), |floor| (*floor, MAX_LEAN));
     let ceiling = bounding(-ground.normal, max_lean);
-    let walls = wall_planes(&measured, &facets, &ground, max_lean);
+    let walls = wall_planes(measured, facets, &ground, max_lean);
 
     let surface = |(index, MeasuredPlane { plane, area_m2, .. }): (usize, &MeasuredPlane)| {
         let kind = if floor == Some(plane) {
@@ -88,12 +117,6 @@ pub fn describe(planes: &[Plane], mesh: &Mesh) -> Vec<Surface> {
         Surface { normal: plane.normal.into(), offset_m: plane.offset_m, area_m2: *area_m2, kind }
     };
     measured.iter().enumerate().map(surface).collect()
-}
-
-/// The turn about the origin that makes the floor level, if there is a floor.
-pub fn levelling(surfaces: &[Surface]) -> Option<UnitQuaternion<f64>> {
-    let floor = surfaces.iter().find(|surface| surface.kind == SurfaceKind::Floor)?;
-    UnitQuaternion::rotation_between(&Vector3::from(floor.normal), &Vector3::z())
 }
 
 /// The indices of the planes that hold a wall, among those that are large and upright.

@@ -148,7 +148,10 @@ fn the_report_and_the_floor_plan_agree_on_what_is_a_wall() {
     let planes = [(Vector3::z(), 0.0), (Vector3::y(), 0.0), (-Vector3::y(), -2.4), (-Vector3::y(), -3.0)];
     let planes = planes.map(|(normal, offset_m)| Plane { normal, offset_m });
     let wall_places_m = |model: Model| {
-        let walls = describe(&planes, &model.mesh).into_iter().filter(|surface| surface.kind == SurfaceKind::Wall);
+        let walls = Surfaces::of(&planes, &model.mesh)
+            .describe()
+            .into_iter()
+            .filter(|surface| surface.kind == SurfaceKind::Wall);
         walls.map(|wall| (wall.offset_m * wall.normal[1]).round()).collect::<Vec<_>>()
     };
     assert_eq!(wall_places_m(room()), [0.0, 3.0]);

@@ -5,7 +5,7 @@ use nalgebra::Vector3;
 
 use super::report::Report;
 use crate::geometry::{Camera, Mesh, ScanEstimate, Trajectory};
-use crate::room::{self, RoomLayout, Viewpoints};
+use crate::room::{self, RoomLayout, Surfaces, UpHint, Viewpoints};
 
 pub(crate) struct Outputs {
     pub mesh: Mesh,
@@ -27,18 +27,16 @@ impl Outputs {
         }
     }
 
-    /// Turns everything about the origin until the floor is level, if there is one within `max_turn_rad` of that.
-    pub(super) fn level(&mut self, max_turn_rad: f64) {
-        let Some(turn) = room::levelling(&self.report.planes).filter(|turn| turn.angle() <= max_turn_rad) else {
-            return;
-        };
+    /// Turns everything about the origin until z is up.
+    pub(super) fn set_upright(&mut self, surfaces: &mut Surfaces, hint: &UpHint) {
+        let turn = room::upright_turn(surfaces, &self.estimate.trajectory(), hint);
         let matrix = turn.to_rotation_matrix().cast::<f32>();
         self.mesh
             .positions_m
             .iter_mut()
             .for_each(|position_m| *position_m = (matrix * Vector3::from(*position_m)).into());
         self.estimate.frames.iter_mut().for_each(|frame| frame.world_from_camera = turn * frame.world_from_camera);
-        self.report.planes.iter_mut().for_each(|plane| plane.normal = (turn * Vector3::from(plane.normal)).into());
+        surfaces.turn(&turn);
     }
 }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Sections;
 use crate::frontend::odometry::OdometryCounts;
-use crate::geometry::{Calibration, Camera, Trajectory};
+use crate::geometry::{Calibration, Camera, DepthCorrection, Trajectory};
 use crate::gpu::Tally;
 use crate::map::tsdf::VolumeStatistics;
 use crate::quality::Quality;
@@ -62,6 +62,9 @@ pub struct PieceReport {
 #[derive(Clone, Copy, Debug, Default, Serialize)]
 pub struct GlobalReport {
     pub keyframes: usize,
+    pub plane_landmarks: usize,
+    /// Whether finishing could measure how the depth's error grows with range. If not, the room's size is the sensor's word.
+    pub depth_bias_observed: bool,
     /// The wall time of the last finishing pass since the scan was opened.
     pub finishing_s: f64,
 }
@@ -91,6 +94,8 @@ struct CameraReport {
     cy: f64,
     distortion: [f64; 5],
     depth_units_per_m: f64,
+    #[serde(default)]
+    depth_correction_per_m: DepthCorrection,
 }
 
 /// Frames that were read are either tracked or lost. Those fused are among the tracked, and those of
@@ -129,20 +134,24 @@ impl Report {
         Calibration::registered(camera, depth_units_per_m).validate().map(|()| camera)
     }
 
+    pub fn depth_correction(&self) -> &DepthCorrection {
+        &self.camera.depth_correction_per_m
+    }
+
     pub fn filled_triangles_in(json: &str) -> Option<usize> {
         serde_json::from_str::<serde_json::Value>(json).ok()?["filled_triangles"].as_u64()?.try_into().ok()
     }
 
     /// The report of a run with no frames.
     pub(super) fn new(adapter: String, calibration: &Calibration, settings: &Sections) -> Self {
-        let Calibration { depth, depth_units_per_m, .. } = *calibration;
+        let Calibration { depth, depth_units_per_m, depth_correction: depth_correction_per_m, .. } = *calibration;
         let (fx, fy, cx, cy, distortion) = (depth.fx, depth.fy, depth.cx, depth.cy, depth.distortion);
         Self {
             version: REPORT_VERSION,
             adapter,
             live: false,
             warnings: Vec::new(),
-            camera: CameraReport { fx, fy, cx, cy, distortion, depth_units_per_m },
+            camera: CameraReport { fx, fy, cx, cy, distortion, depth_units_per_m, depth_correction_per_m },
             frames: FrameCounts::default(),
             ms_per_frame: Timing::default(),
             gpu: Tally::default(),

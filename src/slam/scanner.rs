@@ -85,6 +85,7 @@ impl Scanner {
         let mut located = match given {
             Some(world_from_camera) => frontend.follow(&images, map, world_from_camera)?,
             None => {
+                backend.prefetch(&images)?;
                 let (is_adrift, tracked) = (frontend.is_adrift(), frontend.track(&images, map)?);
                 backend.relocalise(&images, tracked, is_adrift, |guess| frontend.verify(&images, map, guess))?
             }
@@ -153,7 +154,7 @@ impl Scanner {
         let preprocess = Preprocess::new(&queue, &estimate.calibration, &sensor)?;
         let images = preprocess.images();
         let map = Box::new(TsdfMap::new(&queue, images, sensor.min_depth_m..sensor.max_depth_m, &volume)?);
-        let options = FrontendOptions { tracking, odometry, fuse_every_m: volume.fuse_every_m };
+        let options = FrontendOptions { tracking, odometry, fuse_every_m: volume.fuse_every_m, up: sensor.up };
         let frontend = Frontend::new(&queue, images, map.as_ref(), options)?;
         let options = BackendOptions {
             settings: global,

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::wire::{Put, pose_numbers, pose_of};
 use crate::files::binary::Bytes;
-use crate::geometry::{Calibration, Camera, Photometry, SensorModel, Vignette};
+use crate::geometry::{Calibration, Camera, DepthCorrection, Photometry, SensorModel, Vignette};
 
 #[derive(Serialize, Deserialize)]
 struct Figures {
@@ -19,6 +19,8 @@ struct Figures {
     colour: Camera,
     #[serde(default)]
     sensor_model: SensorModel,
+    #[serde(default)]
+    depth_correction: DepthCorrection,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -43,10 +45,19 @@ pub(super) fn put(out: &mut Vec<u8>, calibration: &Calibration) -> Result<()> {
         colour_lag_s,
         ref photometry,
         sensor_model,
+        depth_correction,
     } = *calibration;
     let colour_from_depth = pose_numbers(&colour_from_depth);
-    let figures =
-        Figures { colour_from_depth, depth_units_per_m, readout_s, colour_lag_s, depth, colour, sensor_model };
+    let figures = Figures {
+        colour_from_depth,
+        depth_units_per_m,
+        readout_s,
+        colour_lag_s,
+        depth,
+        colour,
+        sensor_model,
+        depth_correction,
+    };
     out.put_counted(toml::to_string(&figures)?.as_bytes());
     for table in [photometry.inverse_response.as_deref(), photometry.vignette.as_deref()] {
         out.put_counted(&table.into_iter().flatten().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>());
@@ -55,8 +66,16 @@ pub(super) fn put(out: &mut Vec<u8>, calibration: &Calibration) -> Result<()> {
 }
 
 pub(super) fn take(bytes: &mut Bytes) -> Result<Calibration> {
-    let Figures { colour_from_depth, depth_units_per_m, readout_s, colour_lag_s, depth, colour, sensor_model } =
-        toml::from_str(&bytes.string()?)?;
+    let Figures {
+        colour_from_depth,
+        depth_units_per_m,
+        readout_s,
+        colour_lag_s,
+        depth,
+        colour,
+        sensor_model,
+        depth_correction,
+    } = toml::from_str(&bytes.string()?)?;
     let (inverse_response, vignette) = (take_table(bytes)?, take_table(bytes)?);
     ensure!(inverse_response.as_ref().is_none_or(|table| table.len() == 256), "its response curve is damaged");
     let vignette = vignette.map(|table| Vignette::from_raw(colour.width, colour.height, table));
@@ -71,6 +90,7 @@ pub(super) fn take(bytes: &mut Bytes) -> Result<Calibration> {
         colour_lag_s,
         photometry,
         sensor_model,
+        depth_correction,
     };
     calibration.validate()?;
     Ok(calibration)

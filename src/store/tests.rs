@@ -19,6 +19,7 @@ const SIZE: [u32; 2] = [45, 33];
 fn calibration() -> Calibration {
     let mut calibration = Calibration::registered(Camera::pinhole(SIZE, [100.0 / 3.0, 40.1, 22.2, 16.3]), 5000.0);
     (calibration.colour_from_depth, calibration.colour_lag_s) = (pose(3).world_from_camera, -0.007);
+    calibration.depth_correction.0[3] = -0.003;
     calibration.photometry.inverse_response = Some((0..=255u8).map(|level| f32::from(level) / 255.0).collect());
     calibration.photometry.vignette = Some(Vignette::from_pixel(SIZE[0], SIZE[1], [0.7].into()));
     calibration

@@ -26,6 +26,7 @@ mod sandbox;
 #[cfg(all(target_os = "linux", feature = "camera"))]
 #[path = "../stand_in/mod.rs"]
 mod stand_in;
+mod structure;
 mod thinned;
 mod troubled;
 mod troubles;

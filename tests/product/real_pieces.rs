@@ -42,6 +42,12 @@ fn a_second_day_in_dimmer_light_is_merged_and_localised_and_another_room_is_not(
     assert_is_one_room(&sandbox, "both", &["first", "second"], (188, 7.0));
 
     Printed::expecting(0, sandbox.command("reconstruct --out whole").arg(recording("scannet_room")).output().unwrap());
+    // BundleFusion's poses leave its walls leaning by over 2°.
+    let whole = report(&sandbox, "whole");
+    let is_large_wall = |plane: &&serde_json::Value| plane["kind"] == "wall" && plane["area_m2"].as_f64() > Some(3.0);
+    let leans = whole["planes"].as_array().unwrap().iter().filter(is_large_wall).map(|wall| wall["normal"][2].as_f64());
+    let lean_deg = leans.map(|sine| sine.unwrap().abs().asin().to_degrees()).reduce(f64::max).unwrap();
+    assert!(lean_deg <= 0.6 && whole["quality"]["depth_error_m"].as_f64() < Some(0.0053), "{lean_deg}°, {whole}");
     sandbox.succeeds("localise whole second --out path");
     let (found, poses) = (numbers(&sandbox, "path/trajectory.txt"), numbers(&sandbox, "whole/trajectory.txt"));
     let off_m = |row: &Vec<f64>| {

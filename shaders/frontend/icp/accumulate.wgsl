@@ -10,6 +10,7 @@
 override LANES: u32 = 64u;
 override INVOCATIONS: u32 = 4096u;
 override SEARCHES: bool = false;
+override BY_NORMALS: bool = false;
 
 @group(0) @binding(0) var<uniform> stage: Stage;
 @group(0) @binding(1) var<storage> alignment: Alignment;
@@ -91,7 +92,7 @@ fn add_depth_term(sums: ptr<function, Sums>, stage: Stage, moved: Moved, min_dep
     let noise_m = depth_sigma_m(moved.texel.depth_m);
     let max_distance_m = stage.max_distance_m + 3.0 * noise_m;
     var partner: Match;
-    if SEARCHES {
+    if SEARCHES && BY_NORMALS {
         let step_px = stage.model.focal_px.x / stage.level.focal_px.x;
         partner = match_by_search(stage.model, moved.point, moved.normal, max_distance_m, step_px);
     } else {

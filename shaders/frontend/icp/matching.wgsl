@@ -19,6 +19,9 @@ struct Match {
 const SEARCH_RADIUS = 1.5;
 // A candidate's normal must be this much nearer to win, or noise would choose.
 const NORMAL_MARGIN = 0.1;
+// Bound the search, in pixels of the frame's level: round a projected pair, and where there is none.
+const MAX_REACH = 4.0;
+const UNPAIRED_REACH = 2.0;
 const EDGE_WINDOW_PX = 2;
 
 fn reference_at(index: u32) -> Texel {
@@ -37,27 +40,30 @@ fn match_by_projection(model: Camera, point: vec3f) -> Match {
     return model_at(model, nearest_pixel(project(model, point)));
 }
 
-// Of the model's points within 1.5 |pq| of the middle of the projected pair, the one whose normal agrees best.
-// Where projection found nothing, any point of the window within `max_distance_m` will do.
+// Of all the model's points within 1.5 |pq| of the middle of the projected pair, the one whose normal agrees best.
+// Where projection found nothing, any within `max_distance_m` will do. Points are `step_px` apart on the frame's level.
 fn match_by_search(model: Camera, point: vec3f, normal: vec3f, max_distance_m: f32, step_px: f32) -> Match {
     let projected = match_by_projection(model, point);
     let apart_m = distance(point, projected.vertex);
     let is_pair = projected.exists & (apart_m < max_distance_m);
     let centre = select(point, 0.5 * (point + projected.vertex), is_pair);
     let radius_m = select(max_distance_m, SEARCH_RADIUS * apart_m, is_pair);
-    let reach_px = select(2.0 * step_px, 0.7 * radius_m * model.focal_px.x / max(point.z, 0.1), is_pair);
+    let radius_px = radius_m * model.focal_px.x / max(centre.z, 0.1);
+    let reach = i32(select(UNPAIRED_REACH, min(radius_px / step_px, MAX_REACH), is_pair));
+    let side = select(0, 2 * reach + 1, any(normal != vec3(0.0)));
     let pixel = project(model, point);
 
     var best = projected;
     var best_cosine = select(-1.0, dot(normal, projected.normal) + NORMAL_MARGIN, is_pair);
-    for (var cell = 0; cell < 8 && best_cosine < 1.0; cell++) {
-        let place = cell + i32(cell >= 4);
-        let candidate = model_at(model, nearest_pixel(pixel + reach_px * vec2f(vec2(place % 3, place / 3) - 1)));
+    var offset = vec2(-reach);
+    for (var cell = 0; cell < side * side && best_cosine < 1.0; cell++) {
+        let candidate = model_at(model, nearest_pixel(pixel + step_px * vec2f(offset)));
         let cosine = dot(normal, candidate.normal);
         if candidate.exists & (distance(candidate.vertex, centre) < radius_m) & (cosine > best_cosine) {
             best = candidate;
             best_cosine = cosine;
         }
+        offset = select(offset + vec2(1, 0), vec2(-reach, offset.y + 1), offset.x == reach);
     }
     return best;
 }

@@ -1,5 +1,6 @@
 // Solves one Gauss-Newton step and moves the estimate, so that the host need not wait between iterations.
 
+#import shared/se3
 #import frontend/icp/alignment
 #import frontend/icp/matrix6
 
@@ -77,15 +78,10 @@ fn measured_pull(eigen: Eigen, strayed: Vector6, lever_m: f32, scale: f32) -> Sy
     return System(product(pull, free), apply(free, apply(pull, strayed)));
 }
 
-fn rotation_of(pose: mat4x4f) -> mat3x3f {
-    return mat3x3(pose[0].xyz, pose[1].xyz, pose[2].xyz);
-}
-
 // The step from the prior to the estimate.
 fn strayed_from_prior(model_from_camera: mat4x4f, lever_m: f32) -> Vector6 {
-    let turn = rotation_of(model_from_camera) * transpose(rotation_of(prior.model_from_camera));
-    let angles = 0.5 * vec3(turn[1].z - turn[2].y, turn[2].x - turn[0].z, turn[0].y - turn[1].x);
-    return Vector6(model_from_camera[3].xyz - turn * prior.model_from_camera[3].xyz, angles * lever_m);
+    let twist = twist_between(prior.model_from_camera, model_from_camera);
+    return Vector6(twist[0], twist[1] * lever_m);
 }
 
 // Draws the estimate back to its start along directions that nothing measures. Later stages only damp those, so as
@@ -94,13 +90,6 @@ fn prior_pull(strayed: Vector6) -> System {
     let pull = select(0.0, PRIOR_WEIGHT, stage.searches != 0u || stage.number <= 2u);
     let damping = select(vec2(PRIOR_WEIGHT), vec2(1e3, TURN_DAMPING), stage.rotation_only != 0u);
     return System(diagonal(Vector6(damping.xxx, damping.yyy)), Vector6(pull * strayed.t, pull * strayed.r));
-}
-
-fn motion(translation_m: vec3f, angles: vec3f) -> mat4x4f {
-    let q = normalize(vec4(0.5 * angles, 1.0));
-    let skew = mat3x3(0.0, q.z, -q.y, -q.z, 0.0, q.x, q.y, -q.x, 0.0);
-    let r = diagonal3(vec3(1.0)) + skew * (2.0 * q.w) + skew * skew * 2.0;
-    return mat4x4(vec4(r[0], 0.0), vec4(r[1], 0.0), vec4(r[2], 0.0), vec4(translation_m, 1.0));
 }
 
 // Matches the two images' means and spreads. A regression would shrink the gain while they are still misaligned.

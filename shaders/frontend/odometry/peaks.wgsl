@@ -1,53 +1,52 @@
-// Finds the pixel with the largest intensity gradient in each block of a few pyramid levels. The odometry takes its
-// points from these peaks, and grows its line segments from them.
+// Selects a keyframe's points: the pixel with the largest gradient in each block of a few pyramid levels. On the finest,
+// it also follows the straight edge that the pixel may lie on.
 
 #import shared/dispatch
-#import shared/camera
-#import shared/images
+#import frontend/odometry/line_support
 
 override BLOCK_PX: u32 = 8u;
 
-struct Params {
+struct PeakParams {
     camera: Camera,
     blocks: vec2u,
     first_peak: u32,
     level: u32,
+    with_lines: u32,
+    padding: u32,
 }
 
 struct Peak {
     place: u32, // the column in the low half, the row in the high half
-    level: u32,
-    gradient: f32,
-    mean_gradient: f32,
+    traits: u32, // a byte each: the level, whether it is prominent, and the width of its edge in pixels, or 0
+    ends: vec2u, // of its edge, as shares of the image's size
 }
 
-@group(0) @binding(0) var<uniform> bound_params: Params;
+@group(0) @binding(0) var<storage> bound_params: PeakParams;
 @group(0) @binding(1) var texels: Image4;
 @group(0) @binding(2) var<storage, read_write> peaks: array<Peak>;
 
-@if(card) fn fetch_texels(place: vec2u) -> vec4u { return textureLoad(texels, place, 0); }
-@if(software) fn fetch_texels(place: vec2u) -> vec4u { return textureLoad(texels, place); }
-
-var<private> params: Params;
-
-fn load_uniforms() {
-    params = bound_params;
-}
+// By how much a peak must exceed its block's mean gradient, in grey levels for each pixel of its level.
+const MIN_PROMINENCE = 3.0;
 
 @compute @workgroup_size(GROUP)
 fn find_peaks(@builtin(global_invocation_id) id: vec3u) {
-    load_uniforms();
+    let params = bound_params;
     if id.x >= params.blocks.x * params.blocks.y { return; }
     let corner = BLOCK_PX * vec2(id.x % params.blocks.x, id.x / params.blocks.x);
-    var peak = Peak(corner.x | (corner.y << 16u), params.level, 0.0, 0.0);
+    var place = corner;
+    var largest = 0.0;
+    var mean = 0.0;
     for (var step = 0u; step < BLOCK_PX * BLOCK_PX; step++) {
-        // A block that overhangs the image repeats its border, where the gradient is 0.
-        let pixel = min(corner + vec2(step % BLOCK_PX, step / BLOCK_PX), params.camera.size - 1u);
-        let texel = texel_from(fetch_texels(place_of(pixel_index(params.camera, vec2i(pixel)))));
-        let gradient = length(unpack2x16float(texel.gradient));
-        peak.place = select(peak.place, pixel.x | (pixel.y << 16u), gradient > peak.gradient);
-        peak.gradient = max(peak.gradient, gradient);
-        peak.mean_gradient += gradient / f32(BLOCK_PX * BLOCK_PX);
+        let pixel = corner + vec2(step % BLOCK_PX, step / BLOCK_PX);
+        let gradient = length(sample_at(params.camera, vec2i(pixel)).gradient);
+        place = select(place, pixel, gradient > largest);
+        largest = max(largest, gradient);
+        mean += gradient / f32(BLOCK_PX * BLOCK_PX);
     }
-    peaks[params.first_peak + id.x] = peak;
+    var segment = Segment();
+    if params.with_lines != 0u { segment = segment_through(params.camera, vec2i(place)); }
+    let traits = params.level | (u32(largest - mean > MIN_PROMINENCE) << 8u) | (u32(segment.width_px + 0.5) << 16u);
+    let size = vec2f(params.camera.size);
+    let ends = vec2(pack2x16unorm(segment.ends[0] / size), pack2x16unorm(segment.ends[1] / size));
+    peaks[params.first_peak + id.x] = Peak(place.x | (place.y << 16u), traits, ends);
 }

@@ -81,7 +81,7 @@ fn request_blocks(@builtin(global_invocation_id) id: vec3u) {
     run_cells(id);
 }
 
-// A workgroup empties a new block's slot, and pushes the block on the front of its column's chain.
+// A workgroup empties a new block's slot, and pushes the block on the front of its chain.
 // Nothing walks the chains during this dispatch.
 @compute @workgroup_size(GROUP)
 fn link_blocks(

@@ -1,4 +1,4 @@
-// The structured skip list: an ordered xy index of heads, each starting a chain of the blocks above one another.
+// The structured skip list: an ordered xy index of heads, each starting a chain of the blocks in 2×2 columns.
 
 #import map/tsdf/voxel
 
@@ -26,16 +26,20 @@ struct BlockNode {
 
 var<private> grid: GridParams;
 
-// No chain is longer than the scan is tall. The bound keeps a damaged one from hanging the GPU.
-const MAX_CHAIN = 4096;
+// No chain is longer than four times the scan's height. The bound keeps a damaged one from hanging the GPU.
+const MAX_CHAIN = 16384;
+
+fn tile_of(column: vec2i) -> vec2i {
+    return column >> vec2(1u);
+}
 
 fn in_index(column: vec2i) -> bool {
-    return all(vec2u(column - grid.first_column) < grid.column_count);
+    return all(vec2u(tile_of(column) - grid.first_tile) < grid.tile_count);
 }
 
 fn head_index(column: vec2i) -> u32 {
-    let offset = vec2u(column - grid.first_column);
-    return select(0u, offset.y * grid.column_count.x + offset.x, in_index(column));
+    let offset = vec2u(tile_of(column) - grid.first_tile);
+    return select(0u, offset.y * grid.tile_count.x + offset.x, in_index(column));
 }
 
 fn first_block(column: vec2i) -> u32 {
@@ -45,7 +49,7 @@ fn first_block(column: vec2i) -> u32 {
 fn find_block(block: vec3i) -> u32 {
     var id = first_block(block.xy);
     for (var step = 0; step < MAX_CHAIN && id != NO_BLOCK; step++) {
-        if nodes[id - 1u].z == block.z { break; }
+        if nodes[id - 1u].z == block.z && nodes[id - 1u].x == block.x && nodes[id - 1u].y == block.y { break; }
         id = nodes[id - 1u].next;
     }
     return id;

@@ -35,11 +35,10 @@ fn in_frustum(block: vec3i) -> bool {
 }
 
 fn run_cell(cell: vec2u) {
-    if any(cell >= frustum.box_blocks.xy) { return; }
-    let column = frustum.first_block.xy + vec2i(cell);
-    var id = first_block(column);
+    if any(cell > frustum.box_blocks.xy / 2u) { return; }
+    var id = first_block(frustum.first_block.xy + 2 * vec2i(cell));
     for (var step = 0; step < MAX_CHAIN && id != NO_BLOCK; step++) {
-        let block = vec3(column, nodes[id - 1u].z);
+        let block = vec3(nodes[id - 1u].x, nodes[id - 1u].y, nodes[id - 1u].z);
         let slot = nodes[id - 1u].slot;
         if in_frustum(block) && slot != NO_SLOT {
             // As map/tsdf/visible_list reads it.

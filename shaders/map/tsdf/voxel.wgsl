@@ -9,8 +9,8 @@ const NO_BLOCK = 0u;
 
 struct GridParams {
     // The rectangle of columns that the index covers.
-    first_column: vec2i,
-    column_count: vec2u,
+    first_tile: vec2i,
+    tile_count: vec2u,
     voxel_m: f32,
     truncation_m: f32,
     block_count: u32,

@@ -79,7 +79,7 @@ impl Icp {
         };
         let solution = || Solution { alignment: Buffer::storage(gpu, "alignment", 1), result: Readback::new(gpu, 1) };
         Ok(Self {
-            iteration: Iteration::new(gpu, images)?,
+            iteration: Iteration::new(gpu, images, settings)?,
             has_reference: false,
             stages: schedule(&images.levels, model, settings).into_iter().map(step).collect(),
             whole: solution(),
@@ -183,13 +183,14 @@ impl Icp {
 }
 
 impl Iteration {
-    fn new(gpu: &Gpu, images: &FrameImages) -> Result<Self> {
+    fn new(gpu: &Gpu, images: &FrameImages, settings: &TrackingSettings) -> Result<Self> {
         // A CPU wants one SIMD register's worth for each of a few threads; a card wants thousands of invocations.
         let (lanes, groups) = if gpu.variant() == gpu::Variant::Software { (8, FOLDED / 8) } else { (64, 64) };
         let invocations = ("INVOCATIONS", f64::from(lanes * groups));
         let folded = ("FOLDED", f64::from(FOLDED));
         let accumulate = |searches: bool| {
-            let constants = [("LANES", f64::from(lanes)), ("SEARCHES", f64::from(searches)), invocations];
+            let by_normals = ("BY_NORMALS", f64::from(settings.search_by_normals));
+            let constants = [("LANES", f64::from(lanes)), ("SEARCHES", f64::from(searches)), by_normals, invocations];
             let constants = gpu::sensor_constants(&images.sensor_model, &constants);
             Kernel::compile(gpu, "frontend/icp/accumulate", ["accumulate"], &constants).map(|[kernel]| kernel)
         };

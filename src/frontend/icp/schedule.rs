@@ -15,6 +15,7 @@ pub struct TrackingSettings {
     pub colour_weight: f64,
     pub max_pixels: u32,
     pub search_levels: u32,
+    pub search_by_normals: bool,
     pub ignore_moving: bool,
 }
 

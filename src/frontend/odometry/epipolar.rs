@@ -1,41 +1,33 @@
-//! Finds the depth of immature points by searching along their epipolar lines in later frames.
+//! Runs shaders/frontend/odometry/epipolar.wgsl, which finds the depth of points that the sensor gave none.
 
-use wide::f32x8;
+use anyhow::Result;
+use bytemuck::{Pod, Zeroable};
 
 use super::features::{Features, INVERSE_DEPTHS, InverseDepth, Point};
-use super::image::LevelImage;
-use super::residual::{PATTERN_RADIUS_PX, PatchResiduals, Warp};
-use crate::geometry::Pixel;
+use super::frame_pool::{MAX_KEYFRAMES, PooledFrame, PooledImages};
+use super::warp::Warp;
+use crate::gpu::{Buffer, CameraParams, Image, Kernel, Over, Readback, TimedQueue};
 
-/// A search starts from the far end of a point's range and goes no further than this.
-const MAX_SEARCH_PX: f32 = 40.0;
-/// How well a match is placed across an edge, including the error of the frame's pose.
-const MATCH_SIGMA_PX: f32 = 0.3;
-/// A search runs only if it can shrink the uncertainty to this share.
-const MIN_IMPROVEMENT: f32 = 0.7;
-/// The best match must be this many times better than any other that is not its neighbour.
-const MIN_UNIQUENESS: f32 = 1.5;
-/// The mean squared residual that a match may have, on an even surface and for each unit of squared gradient.
-const MATCH_ENERGY: f32 = 60.0;
-const MATCH_ENERGY_PER_CONTRAST: f32 = 0.5;
+/// Of all hosts together. Any more wait for a later frame.
+const MAX_SEARCHES: u32 = 8192;
 const MAX_MISMATCHES: u8 = 2;
 
-/// Refines the features that have no sensor depth, drops those that failed, and refits the lines.
-pub(super) fn refine(features: &mut Features, target_from_host: &Warp, target: &LevelImage) {
-    let mut changed = false;
-    for point in features.all_points_mut().filter(|point| !point.sensed.is_known()) {
-        match search(point, target_from_host, target) {
-            EpipolarMatch::Found(inverse_depth) => (point.inverse_depth, point.mismatches) = (inverse_depth, 0),
-            EpipolarMatch::Mismatch => point.mismatches += 1,
-            EpipolarMatch::OutOfView => point.mismatches = MAX_MISMATCHES,
-            EpipolarMatch::Uninformative => continue,
-        }
-        changed = true;
-    }
-    if changed {
-        features.retain(|point| point.mismatches < MAX_MISMATCHES);
-        features.straighten_lines();
-    }
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct SearchParams {
+    camera: CameraParams,
+    count: u32,
+    max_inverse_depth: f32,
+}
+
+#[repr(C)]
+#[derive(Clone, Copy, Pod, Zeroable)]
+struct SearchPoint {
+    pixel: [f32; 2],
+    inverse_depth: f32,
+    sigma: f32,
+    patch_number: u32,
+    host: u32,
 }
 
 #[derive(Debug, PartialEq)]
@@ -47,61 +39,104 @@ pub(super) enum EpipolarMatch {
     OutOfView,
 }
 
-pub(super) fn search(point: &Point, warp: &Warp, target: &LevelImage) -> EpipolarMatch {
-    let belief = point.inverse_depth;
-    let reach = 2.0 * belief.sigma();
-    let (far, near) = ((belief.mean - reach).max(0.0), (belief.mean + reach).min(INVERSE_DEPTHS.end));
-    let in_view = |(pixel, _): &(Pixel, f32)| target.lens.contains(*pixel, PATTERN_RADIUS_PX);
-    if warp.project(&target.lens, point.ray, far).filter(in_view).is_none() {
-        return EpipolarMatch::OutOfView;
-    }
-    if sigma_of_match(point, warp, target, far) > MIN_IMPROVEMENT * belief.sigma().min(1.0) {
-        return EpipolarMatch::Uninformative;
-    }
-
-    let compare = |inverse_depth| warp.compare(&point.patch, f32x8::splat(inverse_depth), target);
-    let px = |inverse_depth| pixel_velocity(point, warp, target, inverse_depth).norm().recip();
-    let steps = std::iter::successors(Some(far), |&last| (last < near).then(|| last + px(last)));
-    let candidates: Vec<(f32, f32)> =
-        steps.take(MAX_SEARCH_PX as usize).map(|candidate| (candidate, energy(&compare(candidate)))).collect();
-    let least = |a: &(f32, f32), b: &(f32, f32)| a.1.total_cmp(&b.1);
-    let Some((mut best, best_energy)) = candidates.iter().copied().min_by(least) else {
-        return EpipolarMatch::Mismatch;
-    };
-    let px = px(best);
-    let rival = candidates.iter().copied().filter(|(other, _)| (other - best).abs() > 2.5 * px).min_by(least);
-
-    for _ in 0..2 {
-        let PatchResiduals { residual, by_inverse_depth: slope, .. } = compare(best);
-        let step = -(slope * residual).reduce_add() / ((slope * slope).reduce_add() + f32::EPSILON);
-        best += step.clamp(-0.5 * px, 0.5 * px);
-    }
-    // The energy that a true match can have only because it lies between two steps.
-    let between_steps = 0.1 * point.patch.contrast();
-    if energy(&compare(best)) > MATCH_ENERGY + MATCH_ENERGY_PER_CONTRAST * point.patch.contrast() {
-        EpipolarMatch::Mismatch
-    } else if rival.is_some_and(|(_, energy)| energy < MIN_UNIQUENESS * (best_energy + between_steps)) {
-        EpipolarMatch::Uninformative
-    } else {
-        EpipolarMatch::Found(InverseDepth::new(best.max(0.0), sigma_of_match(point, warp, target, best)))
+impl EpipolarMatch {
+    fn of(&[mean, sigma]: &[f32; 2]) -> Self {
+        match sigma {
+            0.0 => Self::Uninformative,
+            -2.0 => Self::OutOfView,
+            0.0.. if mean.is_finite() => Self::Found(InverseDepth::new(mean, sigma)),
+            _ => Self::Mismatch,
+        }
     }
 }
 
-fn energy(residuals: &PatchResiduals) -> f32 {
-    if residuals.seen.all() { residuals.energy() } else { f32::INFINITY }
+pub(super) struct EpipolarSearch {
+    queue: TimedQueue,
+    images: PooledImages,
+    patches: Image<u32>,
+    kernel: Kernel,
+    params: Buffer<SearchParams>,
+    warps: Buffer<Warp>,
+    points: Buffer<SearchPoint>,
+    matches: Buffer<[f32; 2]>,
+    readback: Readback<[f32; 2]>,
 }
 
-/// How the point's pixel in the target moves with its inverse depth.
-fn pixel_velocity(point: &Point, warp: &Warp, target: &LevelImage, inverse_depth: f32) -> Pixel {
-    let (shift, moved) = (warp.translation, warp.rotation * point.ray + warp.translation * inverse_depth);
-    let velocity = (shift.xy() * moved.z - moved.xy() * shift.z) / (moved.z * moved.z);
-    Pixel::new(velocity.x * target.lens.fx, velocity.y * target.lens.fy)
+impl EpipolarSearch {
+    pub fn new(queue: &TimedQueue, images: &PooledImages, patches: &Image<u32>) -> Result<Self> {
+        let gpu = queue.gpu();
+        let [kernel] = Kernel::compile(gpu, "frontend/odometry/epipolar", ["search_lines"], &[])?;
+        Ok(Self {
+            queue: queue.clone(),
+            images: images.clone(),
+            patches: patches.clone(),
+            kernel,
+            params: Buffer::storage(gpu, "epipolar search", 1),
+            warps: Buffer::storage(gpu, "epipolar warps", MAX_KEYFRAMES as u32),
+            points: Buffer::storage(gpu, "immature points", MAX_SEARCHES),
+            matches: Buffer::storage(gpu, "epipolar matches", MAX_SEARCHES),
+            readback: Readback::new(gpu, MAX_SEARCHES),
+        })
+    }
+
+    /// Refines each host's features that have no sensor depth, drops those that failed, and refits the lines.
+    /// Each host comes with its warp to the frame.
+    pub fn refine(&mut self, frame: &PooledFrame, hosts: &mut [(Warp, &mut Features)]) -> Result<()> {
+        let mut matches = self.search(frame, hosts)?.into_iter();
+        for (_, features) in hosts {
+            let mut has_changed = false;
+            for (point, found) in features.all_points_mut().filter(|point| lacks_depth(point)).zip(&mut matches) {
+                match found {
+                    EpipolarMatch::Found(inverse_depth) => (point.inverse_depth, point.mismatches) = (inverse_depth, 0),
+                    EpipolarMatch::Mismatch => point.mismatches += 1,
+                    EpipolarMatch::OutOfView => point.mismatches = MAX_MISMATCHES,
+                    EpipolarMatch::Uninformative => continue,
+                }
+                has_changed = true;
+            }
+            if has_changed {
+                features.retain(|point| point.mismatches < MAX_MISMATCHES);
+                features.straighten_lines();
+            }
+        }
+        Ok(())
+    }
+
+    /// For each point that has no sensor depth, host by host.
+    pub fn search(&mut self, frame: &PooledFrame, hosts: &[(Warp, &mut Features)]) -> Result<Vec<EpipolarMatch>> {
+        let records = hosts.iter().zip(0..).flat_map(|((_, features), host)| {
+            features.all_points().filter(|point| lacks_depth(point)).map(move |point| SearchPoint {
+                pixel: point.pixel.into(),
+                inverse_depth: point.inverse_depth.mean,
+                sigma: point.inverse_depth.sigma().min(INVERSE_DEPTHS.end),
+                patch_number: point.patch_number,
+                host,
+            })
+        });
+        let (records, gpu): (Vec<_>, _) = (records.take(MAX_SEARCHES as usize).collect(), self.queue.gpu());
+        let count @ 1.. = records.len() as u32 else { return Ok(Vec::new()) };
+        let camera = self.images.camera(frame, 0);
+        self.params.write(gpu, &[SearchParams { camera, count, max_inverse_depth: INVERSE_DEPTHS.end }]);
+        self.warps.write(gpu, &hosts.iter().map(|(warp, _)| *warp).collect::<Vec<_>>());
+        self.points.write(gpu, &records);
+        let Self { queue, kernel, params, images, patches, warps, points, matches, readback } = self;
+        queue.submit_and_wait(|commands| {
+            kernel.run(
+                commands.stage("mapping"),
+                &[params, &images.texels, patches, warps, points, matches],
+                Over::Items(count),
+            );
+            readback.request_first(commands, matches, count);
+        })?;
+        readback.read(|found| found[..records.len()].iter().map(EpipolarMatch::of).collect())
+    }
 }
 
-/// The standard deviation of the inverse depth that a match would give. Only motion across the gradient counts.
-fn sigma_of_match(point: &Point, warp: &Warp, target: &LevelImage, inverse_depth: f32) -> f32 {
-    let velocity = pixel_velocity(point, warp, target, inverse_depth);
-    let change = point.patch.gradient[0] * velocity.x + point.patch.gradient[1] * velocity.y;
-    let mean_square = (change * change).reduce_add() / 8.0;
-    MATCH_SIGMA_PX * ((point.patch.contrast() + 1.0) / (mean_square + f32::EPSILON)).sqrt()
+fn lacks_depth(point: &Point) -> bool {
+    !point.sensed.is_known()
+}
+
+crate::gpu::test_layouts! {
+    SearchParams { camera, count, max_inverse_depth } == "frontend/odometry/epipolar"::SearchParams;
+    SearchPoint { pixel, inverse_depth, sigma, patch_number, host } == "frontend/odometry/epipolar"::SearchPoint;
 }

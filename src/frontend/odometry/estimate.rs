@@ -1,21 +1,14 @@
 //! What the odometry is given for a frame, and what it answers.
 
-use std::sync::Arc;
-use std::time::Duration;
-
 use nalgebra::Matrix6;
 use serde::{Deserialize, Serialize};
 
-use super::extract::Peak;
-use crate::geometry::{Pose, Pyramid};
+use crate::geometry::Pose;
 
-/// One frame's input. Every frame's pyramid must have the same levels.
-#[derive(Clone)]
+/// What goes with a frame's images.
+#[derive(Clone, Copy)]
 pub(crate) struct OdometryFrame {
     pub stamp_s: f64,
-    pub pyramid: Arc<Pyramid>,
-    /// The pyramid's gradient peaks, from the GPU.
-    pub peaks: Vec<Peak>,
     pub exposure_s: Option<f64>,
     /// A better estimate of the motion into the frame before this one, from the frame before that, as
     /// `previous_from_current`.
@@ -27,8 +20,8 @@ pub(crate) struct OdometryFrame {
 pub(crate) struct Estimate {
     pub outcome: OdometryOutcome,
     pub overlay: Overlay,
-    /// How long the frame took on the tracking thread, without the scheduled wait for mapping.
-    pub tracking_time: Duration,
+    /// The time that the mapping thread's kernels have taken so far.
+    pub mapping_ms: f64,
     pub counts: OdometryCounts,
 }
 

@@ -1,74 +1,54 @@
-//! Turns the GPU's gradient peaks into a new keyframe's immature points and lines.
+//! Chooses a new keyframe's immature points and lines among the GPU's peaks and segments.
 
-use bytemuck::{Pod, Zeroable};
+use anyhow::Result;
 
 use super::cell_grid::CellGrid;
-use super::features::{Features, Line, Point};
-use super::image::{LevelImage, WHITE};
+use super::features::{Features, Line};
+use super::frame_pool::PooledFrame;
 use super::segments::{self, Segment};
-use crate::geometry::Pixel;
+use super::selector::{BLOCK_PX, PEAK_LEVELS, Peak, Selector};
+use crate::geometry::{Pinhole, Pixel};
 
-/// The side of the blocks in which peaks are sought, in pixels of the peak's own level.
-pub(super) const BLOCK_PX: usize = 8;
-pub(super) const PEAK_LEVELS: usize = 3;
-/// By how much a peak must exceed its block's mean gradient, in grey levels for each pixel of its level.
-const MIN_PROMINENCE: f32 = 3.0;
 const LINE_SPACING_PX: f32 = 7.0;
 
-/// The pixel with the largest gradient in one block of one level, as the shader writes it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Pod, Zeroable)]
-#[repr(C)]
-pub(crate) struct Peak {
-    pub(super) place: [u16; 2],
-    /// Counted from the first level that the odometry works on.
-    pub(super) level: u32,
-    /// In intensity for each pixel.
-    pub(super) gradient: f32,
-    pub(super) mean_gradient: f32,
-}
-
-impl Peak {
-    /// Where the peak is on the first level.
-    pub(super) fn pixel(&self) -> Pixel {
-        Pixel::from(self.place.map(|value| (f32::from(value) + 0.5) * (1 << self.level) as f32 - 0.5))
-    }
-
-    pub(super) fn is_prominent(&self) -> bool {
-        (self.gradient - self.mean_gradient) * WHITE > MIN_PROMINENCE
-    }
-}
-
-pub(super) fn extract(image: &LevelImage, peaks: &[Peak], with_lines: bool) -> Features {
-    let segments = if with_lines { find_segments(image, peaks) } else { Vec::new() };
-    let mut near_line = CellGrid::<bool>::new(&image.lens, 2);
-    let mut features = Features::default();
-    for segment in &segments {
-        let points = segment.samples(LINE_SPACING_PX).filter_map(|pixel| Point::new(image, pixel)).collect();
-        features.lines.push(Line { points });
-        // A blurred edge is wider, and so is the band in which a free point would only repeat it.
-        let across = Pixel::new(-segment.direction().y, segment.direction().x) * (segment.width_px / 2.0 + 1.0);
-        for pixel in segment.samples(1.0) {
-            let band = Segment { ends: [pixel - across, pixel + across], ..*segment };
-            band.samples(1.5).for_each(|pixel| *near_line.cell(pixel) = true);
-        }
-    }
+pub(super) fn extract(
+    selector: &mut Selector,
+    frame: &PooledFrame,
+    lens: &Pinhole,
+    with_lines: bool,
+) -> Result<Features> {
+    let peaks = selector.peaks(frame, with_lines)?;
+    let mut near_line = CellGrid::<bool>::new(lens, 2);
+    let mut segments = segments::merge(peaks.iter().filter_map(|peak| peak.segment(lens)).collect());
+    segments.retain(|segment| claim(&mut near_line, segment));
+    let lines: Vec<Vec<Pixel>> = segments.iter().map(|segment| segment.samples(LINE_SPACING_PX).collect()).collect();
 
     // A coarser level adds a point only to a block where the finer levels found none.
+    let mut free: Vec<Pixel> = Vec::new();
     for level in 0..PEAK_LEVELS {
-        let mut taken = CellGrid::<bool>::new(&image.lens, BLOCK_PX << level);
-        features.points.iter().for_each(|point| *taken.cell(point.pixel) = true);
-        let pixels = peaks.iter().filter(|peak| peak.level as usize == level && peak.is_prominent()).map(Peak::pixel);
-        let free = pixels.filter(|&pixel| !*taken.cell(pixel) && !*near_line.cell(pixel));
-        features.points.extend(free.filter_map(|pixel| Point::new(image, pixel)));
+        let mut taken = CellGrid::<bool>::new(lens, BLOCK_PX << level);
+        free.iter().for_each(|pixel| *taken.cell(*pixel) = true);
+        let pixels = peaks.iter().filter(|peak| usize::from(peak.level) == level).filter_map(Peak::prominent_pixel);
+        free.extend(pixels.filter(|&pixel| !*taken.cell(pixel) && !*near_line.cell(pixel)));
     }
+
+    let mut points = selector.points(frame, &[lines.concat(), free].concat())?;
+    let lines =
+        lines.iter().map(|line| Line { points: points.by_ref().take(line.len()).flatten().collect() }).collect();
+    let mut features = Features { lines, points: points.flatten().collect() };
     features.straighten_lines();
-    features
+    Ok(features)
 }
 
-/// The peaks seed the detector, which spares it sorting every pixel by gradient.
-fn find_segments(image: &LevelImage, peaks: &[Peak]) -> Vec<Segment> {
-    let is_seed = |peak: &&Peak| peak.level == 0 && peak.gradient * WHITE >= segments::MIN_GRADIENT;
-    let mut seeds: Vec<&Peak> = peaks.iter().filter(is_seed).collect();
-    seeds.sort_by(|a, b| b.gradient.total_cmp(&a.gradient));
-    segments::merge(segments::detect(image, seeds.iter().map(|peak| peak.place.map(usize::from))))
+/// Marks the band round a segment in which another feature would only repeat it, unless most of it is marked already.
+fn claim(near_line: &mut CellGrid<bool>, segment: &Segment) -> bool {
+    let taken_count = segment.samples(2.0).filter(|pixel| *near_line.cell(*pixel)).count();
+    let is_new = 2 * taken_count < segment.samples(2.0).count();
+    // A blurred edge is wider, and so is its band.
+    let across = Pixel::new(-segment.direction().y, segment.direction().x) * (segment.width_px / 2.0 + 0.5);
+    for pixel in segment.samples(1.0).filter(|_| is_new) {
+        let band = Segment { ends: [pixel - across, pixel + across], ..*segment };
+        band.samples(1.5).for_each(|pixel| *near_line.cell(pixel) = true);
+    }
+    is_new
 }

@@ -2,18 +2,10 @@
 
 use nalgebra::Vector3;
 
-use super::image::LevelImage;
-use super::residual::{PATTERN_RADIUS_PX, PixelPatch};
 use crate::geometry::Pixel;
 
 /// Any two points are collinear, so a line needs three to say anything.
 pub(super) const MIN_LINE_POINTS: usize = 3;
-/// The standard deviation of a depth sensor's inverse depth, in 1/m. Triangulation makes it the same at any range.
-const SENSOR_SIGMA: f32 = 0.003;
-/// The same at the rim of an object, where the sensor is unsure which surface a pixel belongs to.
-const RIM_SIGMA: f32 = 0.008;
-/// Inverse depths further apart than this ratio belong to different surfaces.
-const RIM_RATIO: f32 = 1.06;
 /// Inverse depths outside this range, in 1/m, are taken for failures.
 pub(super) const INVERSE_DEPTHS: std::ops::Range<f32> = 0.02..5.0;
 /// A point further than this many standard deviations from its line is not part of it.
@@ -39,27 +31,14 @@ impl InverseDepth {
     pub fn is_known(&self) -> bool {
         self.precision > 0.0
     }
-
-    /// What the depth sensor reads at a point. An edge between two surfaces moves with the nearer one.
-    fn sensed(image: &LevelImage, pixel: Pixel) -> Self {
-        let (column, row) = ((pixel.x + 0.5) as usize, (pixel.y + 0.5) as usize);
-        let around = [(0, 2), (4, 2), (2, 0), (2, 4), (1, 1), (3, 1), (1, 3), (3, 3), (2, 2)]
-            .map(|(x, y)| image.at(column + x - 2, row + y - 2).inverse_depth);
-        let nearest = around.into_iter().fold(0.0, f32::max);
-        if !INVERSE_DEPTHS.contains(&nearest) {
-            return Self::default();
-        }
-        let front = around.into_iter().filter(|value| value * RIM_RATIO > nearest);
-        let (sum, count) = front.fold((0.0, 0), |(sum, count), value| (sum + value, count + 1));
-        Self::new(sum / count as f32, if count == around.len() { SENSOR_SIGMA } else { RIM_SIGMA })
-    }
 }
 
 #[derive(Clone, Debug)]
 pub(super) struct Point {
     pub pixel: Pixel,
     pub ray: Vector3<f32>,
-    pub patch: PixelPatch,
+    /// Where its pixels are in the table on the GPU.
+    pub patch_number: u32,
     pub inverse_depth: InverseDepth,
     /// The depth sensor's reading, which stays as a prior.
     pub sensed: InverseDepth,
@@ -67,23 +46,8 @@ pub(super) struct Point {
     pub mismatches: u8,
     /// How many keyframes showed the point when the window was last optimised.
     pub matches: u8,
-}
-
-impl Point {
-    /// The point at a pixel, unless its pattern leaves the image or has no colour.
-    pub fn new(image: &LevelImage, pixel: Pixel) -> Option<Self> {
-        let patch = PixelPatch::around(image, pixel).filter(|_| image.lens.contains(pixel, PATTERN_RADIUS_PX + 1.0))?;
-        let sensed = InverseDepth::sensed(image, pixel);
-        Some(Self {
-            pixel,
-            ray: image.lens.ray(pixel),
-            patch,
-            inverse_depth: sensed,
-            sensed,
-            mismatches: 0,
-            matches: 0,
-        })
-    }
+    /// Whether the newest keyframe did, matching or not.
+    pub is_in_newest: bool,
 }
 
 /// Points along a straight edge, in order. The first and the last are its endpoints.
@@ -98,7 +62,7 @@ pub(super) struct Line {
 impl Line {
     /// How far along the line each point is, in pixels from the points' centre of precision. About that centre,
     /// the line's inverse depth and its slope are independent.
-    pub fn positions(&self) -> Vec<f32> {
+    fn positions(&self) -> Vec<f32> {
         let start = self.points[0].pixel;
         let mut positions: Vec<f32> = self.points.iter().map(|point| (point.pixel - start).norm()).collect();
         let centre = self.weighted_sum(|index, _| positions[index]) / self.weighted_sum(|_, _| 1.0);
@@ -187,7 +151,7 @@ impl Features {
         self.dissolve_short_lines();
     }
 
-    fn dissolve_short_lines(&mut self) {
+    pub fn dissolve_short_lines(&mut self) {
         let short = self.lines.extract_if(.., |line| line.points.len() < MIN_LINE_POINTS);
         self.points.extend(short.flat_map(|line| line.points));
     }

@@ -2,18 +2,26 @@
 
 use std::sync::Arc;
 
+use anyhow::Result;
+
 use super::cell_grid::CellGrid;
-use super::epipolar;
-use super::extract::{Peak, extract};
-use super::features::{Features, INVERSE_DEPTHS, Line, MIN_LINE_POINTS, Point};
-use super::image::LevelImage;
-use super::linearise::MAX_KEYFRAMES;
+use super::epipolar::EpipolarSearch;
+use super::extract::extract;
+use super::features::{Features, INVERSE_DEPTHS, InverseDepth, Line, MIN_LINE_POINTS, Point};
+use super::frame_pool::{MAX_KEYFRAMES, PooledFrame, PooledImages};
+use super::lineariser::Lineariser;
 use super::photometric_pose::PhotometricPose;
 use super::reference::TrackingReference;
-use super::residual::Warp;
+use super::selector::Selector;
+use super::warp::Warp;
 use super::window::{SlidingWindow, WindowKeyframe};
 use crate::geometry::{Pinhole, Pixel};
+use crate::gpu::{Gpu, TimedQueue};
 
+/// A map starts from a frame with at least this many points of known depth.
+const MIN_ORIGIN_POINTS: usize = 20;
+/// A line outlives its host if the newest keyframe shows this many of its points.
+const MIN_LONG_LINE_POINTS: usize = 6;
 /// At most one point is activated in each cell of this size, as the newest keyframe sees them.
 const ACTIVE_CELL_PX: usize = 10;
 /// A point is mature once its inverse depth is known this well, in 1/m.
@@ -23,51 +31,87 @@ const MIN_SHARED_POINTS: usize = 5;
 
 /// A tracked frame, handed to the mapping thread.
 pub(super) struct MappingJob {
-    pub images: Arc<[LevelImage]>,
+    pub frame: PooledFrame,
     pub exposure_s: Option<f64>,
     /// Relative, because the tracker may not yet know where the optimisation has put the newest keyframe.
     pub frame_from_newest: PhotometricPose,
     pub role: FrameRole,
 }
 
+#[derive(Clone, Copy, PartialEq)]
 pub(super) enum FrameRole {
     Frame,
-    Keyframe(Vec<Peak>),
-    /// The first keyframe of a new map.
-    Origin(Vec<Peak>),
+    Keyframe,
+    /// The first keyframe of a new map, if it shows enough.
+    Origin,
+}
+
+/// The answer to a keyframe.
+pub(super) struct Mapped {
+    /// None if it was to start a map, and shows too little.
+    pub reference: Option<TrackingReference>,
+    /// The time of all mapping on the GPU so far.
+    pub total_ms: f64,
 }
 
 pub(super) struct LocalMapping {
-    window: SlidingWindow,
+    /// Its own, so that the frame loop never waits for a lock.
+    queue: TimedQueue,
+    images: PooledImages,
+    selector: Selector,
+    epipolar: EpipolarSearch,
+    pub window: SlidingWindow,
     with_lines: bool,
 }
 
 impl LocalMapping {
-    pub fn new(with_lines: bool) -> Self {
-        Self { window: SlidingWindow::new(), with_lines }
+    pub fn new(gpu: &Gpu, images: &PooledImages, with_lines: bool) -> Result<Self> {
+        let queue = TimedQueue::new(gpu.clone());
+        let selector = Selector::new(&queue, images)?;
+        Ok(Self {
+            epipolar: EpipolarSearch::new(&queue, images, &selector.patches)?,
+            window: SlidingWindow::new(Lineariser::new(&queue, images, &selector.patches)?),
+            images: images.clone(),
+            queue,
+            selector,
+            with_lines,
+        })
     }
 
-    /// Returns the new reference if the frame is a keyframe.
-    pub fn process(&mut self, job: MappingJob) -> Option<TrackingReference> {
-        if matches!(job.role, FrameRole::Origin(_)) {
-            self.window = SlidingWindow::new();
+    /// Only a keyframe has an answer.
+    pub fn process(
+        &mut self,
+        MappingJob { frame, exposure_s, frame_from_newest, role }: MappingJob,
+    ) -> Result<Option<Mapped>> {
+        let newest = self.window.keyframes.last().filter(|_| role != FrameRole::Origin);
+        let frame_from_world = frame_from_newest * newest.map(|newest| newest.keyframe_from_world).unwrap_or_default();
+        if newest.is_some() {
+            let hosts =
+                self.window.keyframes.iter_mut().map(|host| (host.warp_to(&frame_from_world), &mut host.immature));
+            self.epipolar.refine(&frame, &mut hosts.collect::<Vec<_>>())?;
         }
-        let newest_from_world = self.window.keyframes.last().map(|newest| newest.keyframe_from_world);
-        let frame_from_world = job.frame_from_newest * newest_from_world.unwrap_or_default();
-        for host in &mut self.window.keyframes {
-            let warp = host.warp_to(&frame_from_world);
-            epipolar::refine(&mut host.immature, &warp, &job.images[0]);
+        if role == FrameRole::Frame {
+            return Ok(None);
         }
+        let immature = extract(&mut self.selector, &frame, &self.images.lens(), self.with_lines)?;
+        let is_enough = immature.all_points().filter(|point| point.sensed.is_known()).count() >= MIN_ORIGIN_POINTS;
+        if role == FrameRole::Origin && is_enough {
+            self.window.clear();
+        }
+        let keyframe = WindowKeyframe::new(Arc::new(frame), exposure_s, frame_from_world, immature);
+        let reference = (role == FrameRole::Keyframe || is_enough).then(|| self.add(keyframe)).transpose()?;
+        Ok(Some(Mapped { reference, total_ms: self.queue.totals_ms().values().sum() }))
+    }
 
-        let (FrameRole::Keyframe(peaks) | FrameRole::Origin(peaks)) = job.role else { return None };
-        let lens = job.images[0].lens;
-        let immature = extract(&job.images[0], &peaks, self.with_lines);
-        self.window.push(WindowKeyframe::new(job.images, job.exposure_s, frame_from_world, immature));
-        self.activate(&lens, &frame_from_world);
-        self.window.optimise();
-        let reference = TrackingReference::new(self.window.keyframes.last()?, &self.window.keyframes);
-        self.marginalise(&lens, &reference.keyframe_from_world);
-        Some(reference)
+    fn add(&mut self, keyframe: WindowKeyframe) -> Result<TrackingReference> {
+        let (lens, newest) = (self.images.lens(), self.window.keyframes.len());
+        let tracked_from_world = keyframe.keyframe_from_world;
+        self.window.push(keyframe);
+        self.activate(&lens, &tracked_from_world);
+        self.window.optimise()?;
+        let keyframes = &self.window.keyframes;
+        let reference = TrackingReference::new(&keyframes[newest], keyframes, &self.images.levels);
+        self.marginalise(&lens, &reference.keyframe_from_world).map(|()| reference)
     }
 
     /// Activates mature features where the newest keyframe shows no active ones. Lines go first.
@@ -106,8 +150,9 @@ impl LocalMapping {
     }
 
     /// Marginalises the features that have left the view, and enough keyframes to leave room for the next.
-    fn marginalise(&mut self, lens: &Pinhole, newest_from_world: &PhotometricPose) {
+    fn marginalise(&mut self, lens: &Pinhole, newest_from_world: &PhotometricPose) -> Result<()> {
         let leaving = self.keyframes_to_leave(lens, newest_from_world);
+        self.hand_on_long_lines(lens, newest_from_world, &leaving)?;
         let retire = |(index, host): (usize, &mut WindowKeyframe)| {
             if leaving.contains(&index) {
                 return std::mem::take(&mut host.active);
@@ -119,9 +164,41 @@ impl LocalMapping {
                 lines: host.active.lines.extract_if(.., |line| line.points.iter().all(is_gone)).collect(),
             }
         };
-        let retired = self.window.keyframes.iter_mut().enumerate().map(retire).collect();
-        self.window.marginalise_features(retired);
+        let retired: Vec<_> = self.window.keyframes.iter_mut().enumerate().map(retire).collect();
+        self.window.marginalise_features(&retired)?;
         leaving.iter().rev().for_each(|&index| self.window.marginalise_keyframe(index));
+        Ok(())
+    }
+
+    /// Lets the long lines of leaving keyframes live on, hosted by the newest. Each keeps its place in space, and takes
+    /// new patches.
+    fn hand_on_long_lines(
+        &mut self,
+        lens: &Pinhole,
+        newest_from_world: &PhotometricPose,
+        leaving: &[usize],
+    ) -> Result<()> {
+        let mut lines: Vec<Vec<(Pixel, InverseDepth)>> = Vec::new();
+        for host in leaving.iter().map(|index| &self.window.keyframes[*index]) {
+            let warp = host.warp_to(newest_from_world);
+            let moved = |point: &Point| {
+                let (pixel, mean) = warp.project(lens, point.ray, point.inverse_depth.mean)?;
+                point.is_in_newest.then_some((pixel, InverseDepth { mean, ..point.inverse_depth }))
+            };
+            lines.extend(host.active.lines.iter().map(|line| line.points.iter().filter_map(moved).collect()));
+        }
+        lines.retain(|line| line.len() >= MIN_LONG_LINE_POINTS);
+        let Some(newest) = self.window.keyframes.last_mut().filter(|_| !lines.is_empty()) else { return Ok(()) };
+        let pixels: Vec<_> = lines.iter().flatten().map(|(pixel, _)| *pixel).collect();
+        let mut described = self.selector.points(&newest.frame, &pixels)?;
+        for line in lines {
+            let placed = |(&(_, inverse_depth), point): (&(Pixel, InverseDepth), Option<Point>)| {
+                Some(Point { inverse_depth, ..point? })
+            };
+            newest.active.lines.push(Line { points: line.iter().zip(&mut described).filter_map(placed).collect() });
+        }
+        newest.active.dissolve_short_lines();
+        Ok(())
     }
 
     /// In rising order. The two newest keyframes always stay.

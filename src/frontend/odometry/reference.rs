@@ -1,29 +1,24 @@
 //! What frames are tracked against: the newest keyframe, with the depth of all the window's points projected into it.
 
+use std::sync::Arc;
+
 use nalgebra::Vector3;
-use wide::f32x8;
 
 use super::features::{InverseDepth, Point};
-use super::image::LevelImage;
+use super::frame_pool::PooledFrame;
 use super::photometric_pose::PhotometricPose;
-use super::residual::{PixelPatch, Warp};
+use super::warp::Warp;
 use super::window::WindowKeyframe;
-use crate::geometry::{Pinhole, Pixel};
+use crate::geometry::{Level, Pinhole, Pixel};
 
-/// Flatter pixels are not worth comparing, in grey levels for each pixel.
-const MIN_GRADIENT: f32 = 1.0;
 /// With fewer points of known depth than this, the others are tracked too, at a guessed depth. They hold the rotation
 /// while the camera turns on the spot without a depth image.
 const FEW_POINTS: usize = 300;
 /// The standard deviation of that guess, as a share of it.
 const GUESS_SHARE: f32 = 0.4;
 
-/// Eight pixels to track.
-pub(super) struct PixelBatch {
-    pub patch: PixelPatch,
-    pub inverse_depth: f32x8,
-    pub inverse_depth_variance: f32x8,
-}
+/// A pixel's column and row, its inverse depth, and that one's variance.
+pub(super) type TrackedPixel = [f32; 4];
 
 /// A point as the newest keyframe sees it.
 #[derive(Clone, Copy)]
@@ -33,10 +28,11 @@ pub(super) struct ReferencePoint {
 }
 
 pub(super) struct TrackingReference {
+    pub frame: Arc<PooledFrame>,
     pub keyframe_from_world: PhotometricPose,
     pub exposure_s: Option<f64>,
     /// The pixels to track on each level, the largest level first.
-    pub levels: Vec<Vec<PixelBatch>>,
+    pub levels: Vec<Vec<TrackedPixel>>,
     /// Every point, including those on lines.
     pub points: Vec<ReferencePoint>,
     /// The endpoints of each line.
@@ -44,12 +40,13 @@ pub(super) struct TrackingReference {
 }
 
 impl TrackingReference {
-    pub fn new(newest: &WindowKeyframe, window: &[WindowKeyframe]) -> Self {
+    pub fn new(newest: &WindowKeyframe, window: &[WindowKeyframe], levels: &[Level]) -> Self {
+        let lens = Pinhole::new(&levels[0].camera);
         let (mut points, mut lines) = (Vec::new(), Vec::new());
         let active = window.iter().map(|host| (host, &host.active));
         for (host, features) in active.chain([(newest, &newest.immature)]) {
             let warp = host.warp_to(&newest.keyframe_from_world);
-            let projected = |point: &Point| ReferencePoint::new(point, &warp, &newest.images[0]);
+            let projected = |point: &Point| ReferencePoint::new(point, &warp, &lens).filter(|_| point.is_in_newest);
             points.extend(features.all_points().filter_map(projected));
             lines.extend(features.lines.iter().filter_map(|line| {
                 let mut seen = line.points.iter().filter_map(projected);
@@ -63,9 +60,10 @@ impl TrackingReference {
             points.extend(unknown.map(|point| ReferencePoint { ray: point.ray, inverse_depth }));
         }
         Self {
+            frame: Arc::clone(&newest.frame),
             keyframe_from_world: newest.keyframe_from_world,
             exposure_s: newest.exposure_s,
-            levels: newest.images.iter().map(|image| batches(image, &points)).collect(),
+            levels: levels.iter().map(|level| tracked_pixels(&Pinhole::new(&level.camera), &points)).collect(),
             points,
             lines,
         }
@@ -74,12 +72,10 @@ impl TrackingReference {
 
 impl ReferencePoint {
     /// The point in the target image, if it is in view and has a depth.
-    fn new(point: &Point, warp: &Warp, target: &LevelImage) -> Option<Self> {
+    fn new(point: &Point, warp: &Warp, lens: &Pinhole) -> Option<Self> {
         let belief = Some(point.inverse_depth).filter(|belief| belief.is_known() && belief.mean > 0.0)?;
-        let (pixel, mean) = warp.project(&target.lens, point.ray, belief.mean)?;
-        let is_seen = target.lens.contains(pixel, 1.0)
-            && warp.compare(&point.patch, f32x8::splat(belief.mean), target).seen.all();
-        is_seen.then(|| Self { ray: target.lens.ray(pixel), inverse_depth: InverseDepth { mean, ..belief } })
+        let (pixel, mean) = warp.project(lens, point.ray, belief.mean)?;
+        lens.contains(pixel, 1.0).then(|| Self { ray: lens.ray(pixel), inverse_depth: InverseDepth { mean, ..belief } })
     }
 
     pub fn project(&self, warp: &Warp, lens: &Pinhole) -> Option<Pixel> {
@@ -88,41 +84,27 @@ impl ReferencePoint {
 }
 
 /// Spreads each point's depth to its pixel and the four beside it. Where points meet, their depths are averaged.
-fn batches(image: &LevelImage, points: &[ReferencePoint]) -> Vec<PixelBatch> {
-    let Pinhole { width, height, .. } = image.lens;
-    let mut slots = vec![u32::MAX; width * height];
-    // Each pixel, with its sum of precisions and of weighted inverse depths.
+fn tracked_pixels(lens: &Pinhole, points: &[ReferencePoint]) -> Vec<TrackedPixel> {
+    let mut slots = vec![u32::MAX; lens.width * lens.height];
+    // Each pixel, with its sum of weighted inverse depths and of precisions.
     let mut pixels: Vec<[f32; 4]> = Vec::with_capacity(5 * points.len());
-    for projected in points {
-        let pixel = image.lens.project(projected.ray);
-        if !image.lens.contains(pixel, 1.5) {
+    for ReferencePoint { ray, inverse_depth } in points {
+        let pixel = lens.project(*ray);
+        if !lens.contains(pixel, 1.5) {
             continue;
         }
         let (column, row) = ((pixel.x + 0.5) as usize, (pixel.y + 0.5) as usize);
         for (column, row) in [(column, row - 1), (column - 1, row), (column, row), (column + 1, row), (column, row + 1)]
         {
-            let sample = image.at(column, row);
-            if sample.grey.is_nan() || Pixel::from(sample.gradient).norm_squared() < MIN_GRADIENT.powi(2) {
-                continue;
-            }
-            let slot = &mut slots[row * width + column];
+            let slot = &mut slots[row * lens.width + column];
             if *slot == u32::MAX {
                 *slot = pixels.len() as u32;
                 pixels.push([column as f32, row as f32, 0.0, 0.0]);
             }
-            let [.., precision, weighted] = &mut pixels[*slot as usize];
-            *precision += projected.inverse_depth.precision;
-            *weighted += projected.inverse_depth.precision * projected.inverse_depth.mean;
+            let [.., weighted, precision] = &mut pixels[*slot as usize];
+            *precision += inverse_depth.precision;
+            *weighted += inverse_depth.precision * inverse_depth.mean;
         }
     }
-    let batch = |pixels: &[[f32; 4]; 8]| {
-        let [x, y, precision, weighted] = [0, 1, 2, 3].map(|field| f32x8::from(pixels.map(|pixel| pixel[field])));
-        let variance = f32x8::ONE / precision;
-        PixelBatch {
-            patch: PixelPatch::at(image, x, y),
-            inverse_depth: weighted * variance,
-            inverse_depth_variance: variance,
-        }
-    };
-    pixels.as_chunks().0.iter().map(batch).collect()
+    pixels.into_iter().map(|[x, y, weighted, precision]| [x, y, weighted / precision, precision.recip()]).collect()
 }

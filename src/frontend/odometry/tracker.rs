@@ -1,25 +1,21 @@
-//! The tracking thread's work: it aligns each frame, and decides which frames become keyframes.
-
-use std::sync::Arc;
-use std::time::Instant;
+//! The odometry's part in the frame loop: it aligns each frame, and decides which frames become keyframes.
 
 use anyhow::Result;
-use nalgebra::Matrix3;
 
-use super::align::{DirectAligner, DirectAlignment};
+use super::align::{AlignmentTask, DirectAligner, DirectAlignment};
 use super::estimate::{Estimate, OdometryCounts, OdometryFrame, OdometryOutcome, Overlay, RelativeMotion};
-use super::extract::Peak;
-use super::features::Point;
-use super::image::{LevelImage, WHITE};
-use super::mapping::{FrameRole, LocalMapping, MappingJob};
+use super::frame_pool::{FramePool, PooledFrame, SLOTS};
+use super::mapping::{FrameRole, LocalMapping, Mapped, MappingJob};
 use super::photometric_pose::{BrightnessPrior, PhotometricPose};
 use super::reference::TrackingReference;
-use super::residual::Warp;
+use super::settings::{OdometryMode, OdometrySettings};
+use super::warp::Warp;
 use crate::geometry::{Pinhole, Pixel, Pose, scale_motion};
+use crate::gpu::{FrameImages, Submission, TimedQueue};
 use crate::worker::Worker;
 
-/// How many frames may wait for each of the two threads.
-pub(super) const MAX_BACKLOG: usize = 8;
+/// The shaders' intensities are grey levels, from 0 to this.
+const WHITE: f64 = 255.0;
 /// Alignment has failed below this correlation.
 const MIN_CORRELATION: f32 = 0.45;
 /// Other starts are tried when the correlation falls to this share of the last frame's.
@@ -35,13 +31,16 @@ const KEYFRAME_CORRELATION_SHARE: f32 = 0.75;
 const MAPPING_FRAMES: u32 = 2;
 /// It is taken at once if the next frame would be this many keyframes' worth of change from the old reference.
 const STALE_CHANGE: f32 = 2.0;
-/// A map starts from a frame with at least this many points of known depth.
-const MIN_ORIGIN_POINTS: usize = 20;
 /// Constant motion is not trusted over more than this many of the last frame's intervals.
 const MAX_EXTRAPOLATION: f64 = 3.0;
 
-pub(super) struct OdometryTracker {
-    mapping: Worker<MappingJob, TrackingReference>,
+/// The same frames always give the same motions.
+pub(crate) struct Odometry {
+    queue: TimedQueue,
+    pool: FramePool,
+    aligner: DirectAligner,
+    mapping: Worker<MappingJob, Result<Mapped>>,
+    mapping_ms: f64,
     reference: Option<TrackingReference>,
     /// The correlation of the first frame that was aligned to the reference.
     fresh_correlation: Option<f32>,
@@ -57,6 +56,15 @@ pub(super) struct OdometryTracker {
     counts: OdometryCounts,
 }
 
+/// A frame whose alignment is under way on the GPU.
+pub(crate) struct BegunFrame {
+    facts: OdometryFrame,
+    frame: PooledFrame,
+    /// Of the motion from the last frame, the likeliest first.
+    guesses: [PhotometricPose; 4],
+    submission: Submission,
+}
+
 #[derive(Default)]
 struct LastFrame {
     frame_from_world: PhotometricPose,
@@ -68,11 +76,20 @@ struct LastFrame {
     was_lost: bool,
 }
 
-impl OdometryTracker {
-    pub fn new(with_lines: bool) -> Result<Self> {
-        let mut mapping = LocalMapping::new(with_lines);
-        Ok(Self {
-            mapping: Worker::spawn("mapping", MAX_BACKLOG, move |job| mapping.process(job))?,
+impl Odometry {
+    /// Starts the mapping thread, unless the odometry is off. Every frame must have the levels of `images`.
+    pub fn start(queue: &TimedQueue, images: &FrameImages, settings: &OdometrySettings) -> Result<Option<Self>> {
+        if settings.mode == OdometryMode::Off {
+            return Ok(None);
+        }
+        let pool = FramePool::new(queue.gpu(), images);
+        let mut mapping = LocalMapping::new(queue.gpu(), &pool.images, settings.mode == OdometryMode::Lines)?;
+        Ok(Some(Self {
+            queue: queue.clone(),
+            aligner: DirectAligner::new(queue.gpu(), &pool.images)?,
+            pool,
+            mapping: Worker::spawn("odometry", SLOTS as usize, move |job| mapping.process(job).transpose())?,
+            mapping_ms: 0.0,
             reference: None,
             fresh_correlation: None,
             mapping_due: None,
@@ -80,40 +97,72 @@ impl OdometryTracker {
             last: LastFrame::default(),
             reported_from_world: Pose::identity(),
             counts: OdometryCounts::default(),
-        })
+        }))
     }
 
-    pub fn track(&mut self, mut frame: OdometryFrame) -> Result<Estimate> {
-        self.mapping_due = self.mapping_due.map(|frames| frames - 1);
+    /// Forgets its reference, so that the next frame starts a new map.
+    pub fn restart(&mut self) -> Result<()> {
+        if self.mapping_due.is_some() {
+            self.take_mapping()?;
+        }
+        (self.reference, self.last) = Default::default();
+        Ok(())
+    }
+
+    /// Starts to align the preprocessed frame, and does not wait for that.
+    pub fn begin(&mut self, mut facts: OdometryFrame, images: &FrameImages) -> Result<BegunFrame> {
+        self.mapping_due = self.mapping_due.map(|frames| frames.saturating_sub(1));
         if self.mapping_due == Some(0) {
             self.take_mapping()?;
         }
-        let started = Instant::now();
-        frame.exposure_s = frame.exposure_s.filter(|exposure_s| exposure_s.is_normal() && *exposure_s > 0.0);
-        let images: Arc<[LevelImage]> = LevelImage::pyramid(&frame.pyramid).into();
-        let guesses = self.guesses(&frame);
-        let mut alignment = self.align(&frame, &images, &guesses);
+        facts.exposure_s = facts.exposure_s.filter(|exposure_s| exposure_s.is_normal() && *exposure_s > 0.0);
+        let (guesses, frame) = (self.guesses(&facts), self.pool.take()?);
+        let submission = self.submit(&facts, &frame, &guesses, Some(images))?;
+        Ok(BegunFrame { facts, frame, guesses, submission })
+    }
+
+    /// Starts over, for images that have been masked since.
+    pub fn begin_again(&mut self, begun: &mut BegunFrame, images: &FrameImages) -> Result<()> {
+        begun.submission = self.submit(&begun.facts, &begun.frame, &begun.guesses, Some(images))?;
+        Ok(())
+    }
+
+    /// Waits for the alignment, unless another stage has, and hands the frame to the mapping thread.
+    pub fn finish(&mut self, mut begun: BegunFrame) -> Result<Estimate> {
+        let mut alignment = self.alignment(&begun)?;
         if alignment.is_none() && self.mapping_due.is_some() {
             self.take_mapping()?;
-            alignment = self.align(&frame, &images, &guesses);
+            begun.submission = self.submit(&begun.facts, &begun.frame, &begun.guesses, None)?;
+            alignment = self.alignment(&begun)?;
         }
         let (outcome, overlay) = match alignment {
-            Some(alignment) => self.follow(frame, images, &alignment)?,
-            None => (self.coast(frame, images, guesses[0])?, Overlay::default()),
+            Some(alignment) => self.follow(begun, &alignment)?,
+            None => (self.coast(begun)?, Overlay::default()),
         };
-        Ok(Estimate { outcome, overlay, tracking_time: started.elapsed(), counts: self.counts })
+        Ok(Estimate { outcome, overlay, mapping_ms: self.mapping_ms, counts: self.counts })
     }
 
     /// Waits for the mapping thread's reference, and moves the last frame with the keyframe.
     fn take_mapping(&mut self) -> Result<()> {
-        let reference = self.mapping.receive()?;
+        self.mapping_due = None;
+        let Some(reference) = self.receive_reference()? else { return Ok(()) };
         let last_from_newest = self.last.frame_from_world * self.newest_from_world.inverse();
-        self.newest_from_world = reference.keyframe_from_world;
-        self.last.frame_from_world = last_from_newest * self.newest_from_world;
-        self.counts.points = reference.points.len();
-        self.counts.lines = reference.lines.len();
-        (self.reference, self.fresh_correlation, self.mapping_due) = (Some(reference), None, None);
+        self.last.frame_from_world = last_from_newest * reference.keyframe_from_world;
+        self.adopt(reference);
         Ok(())
+    }
+
+    fn receive_reference(&mut self) -> Result<Option<TrackingReference>> {
+        let Mapped { reference, total_ms } = self.mapping.receive()??;
+        self.mapping_ms = total_ms;
+        Ok(reference)
+    }
+
+    fn adopt(&mut self, reference: TrackingReference) {
+        self.aligner.set_reference(self.queue.gpu(), &reference);
+        self.newest_from_world = reference.keyframe_from_world;
+        (self.counts.points, self.counts.lines) = (reference.points.len(), reference.lines.len());
+        (self.reference, self.fresh_correlation) = (Some(reference), None);
     }
 
     /// Motion hypotheses from the last frame to this one, the likeliest first.
@@ -135,31 +184,42 @@ impl OdometryTracker {
         })
     }
 
-    fn align(
-        &self,
-        frame: &OdometryFrame,
-        images: &[LevelImage],
+    /// With `images`, it first copies them into the frame's slot.
+    fn submit(
+        &mut self,
+        facts: &OdometryFrame,
+        frame: &PooledFrame,
         guesses: &[PhotometricPose; 4],
-    ) -> Option<DirectAlignment> {
-        let reference = self.reference.as_ref()?;
-        let brightness = BrightnessPrior::between(frame.exposure_s, reference.exposure_s);
-        let aligner = DirectAligner { reference, images, brightness };
-        let last_from_reference = self.last.frame_from_world * reference.keyframe_from_world.inverse();
-        let guesses = guesses.map(|frame_from_last| frame_from_last * last_from_reference);
-        let mut best = aligner.align(guesses[0]);
-        if best.correlation < MIN_CORRELATION.max(RETRY_SHARE * self.last.correlation)
-            && let Some(other) = aligner.retry(&guesses).filter(|other| other.score() > best.score())
-        {
-            best = other;
+        images: Option<&FrameImages>,
+    ) -> Result<Submission> {
+        self.queue.submit(|commands| {
+            images.inspect(|images| self.pool.fill(commands, frame, images));
+            if let Some(reference) = &self.reference {
+                self.aligner.align(commands, &self.last.task(reference, facts, frame, guesses));
+            }
+            Ok(())
+        })
+    }
+
+    fn alignment(
+        &mut self,
+        BegunFrame { facts, frame, guesses, submission }: &BegunFrame,
+    ) -> Result<Option<DirectAlignment>> {
+        let Some(reference) = &self.reference else { return Ok(None) };
+        self.queue.wait_for(*submission)?;
+        let mut best = self.aligner.read()?.pop();
+        let min_correlation = MIN_CORRELATION.max(RETRY_SHARE * self.last.correlation);
+        if best.as_ref().is_none_or(|best| best.correlation < min_correlation) {
+            let other = self.aligner.retry(&self.queue, &self.last.task(reference, facts, frame, guesses))?;
+            best = other.into_iter().chain(best).max_by(|a, b| a.score().total_cmp(&b.score()));
         }
-        (best.correlation >= MIN_CORRELATION).then_some(best)
+        Ok(best.filter(|best| best.correlation >= MIN_CORRELATION))
     }
 
     /// Accepts an aligned frame and passes it to the mapping thread.
     fn follow(
         &mut self,
-        frame: OdometryFrame,
-        images: Arc<[LevelImage]>,
+        BegunFrame { facts, frame, .. }: BegunFrame,
         alignment: &DirectAlignment,
     ) -> Result<(OdometryOutcome, Overlay)> {
         let Some(reference) = &self.reference else { return Ok((OdometryOutcome::Lost, Overlay::default())) };
@@ -170,50 +230,39 @@ impl OdometryTracker {
             previous_from_current: self.reported_from_world * frame_from_world.pose.inverse(),
             information: alignment.information(),
             gain: frame_from_last.log_gain.exp(),
-            offset: frame_from_last.offset_grey / f64::from(WHITE),
+            offset: frame_from_last.offset_grey / WHITE,
         };
-        let overlay = overlay(reference, &frame_from_reference, &Pinhole::new(frame.pyramid.level(0).0));
-        let change = view_change(reference, &frame_from_reference, &images[0].lens);
-        let pace = view_change(reference, &frame_from_last, &images[0].lens);
+        let lens = self.pool.images.lens();
+        let overlay = overlay(reference, &frame_from_reference, &lens);
+        let [change, pace] =
+            [frame_from_reference, frame_from_last].map(|motion| view_change(reference, &motion, &lens));
         let has_faded = alignment.correlation
             < KEYFRAME_CORRELATION_SHARE * *self.fresh_correlation.get_or_insert(alignment.correlation);
 
-        self.advance(&frame, frame_from_last, Some(alignment.correlation));
+        self.advance(&facts, frame_from_last, Some(alignment.correlation));
         self.reported_from_world = frame_from_world.pose;
         let frame_from_newest = frame_from_world * self.newest_from_world.inverse();
         let mut role = FrameRole::Frame;
         if self.mapping_due.is_none() && (change > 1.0 || has_faded) {
-            role = FrameRole::Keyframe(frame.peaks);
+            role = FrameRole::Keyframe;
             self.await_keyframe(if change + pace > STALE_CHANGE || has_faded { 1 } else { MAPPING_FRAMES });
         }
-        self.mapping.send(MappingJob { images, exposure_s: frame.exposure_s, frame_from_newest, role })?;
+        self.mapping.send(MappingJob { frame, exposure_s: facts.exposure_s, frame_from_newest, role })?;
         Ok((OdometryOutcome::Tracked(motion), overlay))
     }
 
     /// Starts a new map from a frame that could not be aligned. Without enough depth for that, keeps the old map.
-    fn coast(
-        &mut self,
-        frame: OdometryFrame,
-        images: Arc<[LevelImage]>,
-        frame_from_last: PhotometricPose,
-    ) -> Result<OdometryOutcome> {
-        self.advance(&frame, frame_from_last, None);
-        let points = frame.peaks.iter().filter(|peak| peak.is_prominent()).map(Peak::pixel);
-        let with_depth =
-            points.filter_map(|pixel| Point::new(&images[0], pixel)).filter(|point| point.sensed.is_known());
-        if with_depth.take(MIN_ORIGIN_POINTS).count() < MIN_ORIGIN_POINTS {
+    fn coast(&mut self, BegunFrame { facts, frame, guesses, .. }: BegunFrame) -> Result<OdometryOutcome> {
+        self.advance(&facts, guesses[0], None);
+        let (frame_from_newest, role) = (PhotometricPose::default(), FrameRole::Origin);
+        self.mapping.send(MappingJob { frame, exposure_s: facts.exposure_s, frame_from_newest, role })?;
+        let Some(reference) = self.receive_reference()? else {
             self.last.was_lost = true;
             return Ok(OdometryOutcome::Lost);
-        }
+        };
         (self.last.frame_from_world, self.reported_from_world) = Default::default();
-        self.await_keyframe(1);
-        let role = FrameRole::Origin(frame.peaks);
-        self.mapping.send(MappingJob {
-            images,
-            exposure_s: frame.exposure_s,
-            frame_from_newest: PhotometricPose::default(),
-            role,
-        })?;
+        self.counts.keyframes += 1;
+        self.adopt(reference);
         Ok(OdometryOutcome::Started)
     }
 
@@ -240,11 +289,30 @@ impl OdometryTracker {
     }
 }
 
+impl LastFrame {
+    /// For the frame after it.
+    fn task<'a>(
+        &self,
+        reference: &'a TrackingReference,
+        facts: &OdometryFrame,
+        frame: &'a PooledFrame,
+        guesses: &[PhotometricPose; 4],
+    ) -> AlignmentTask<'a> {
+        let last_from_reference = self.frame_from_world * reference.keyframe_from_world.inverse();
+        let guesses = guesses.map(|frame_from_last| frame_from_last * last_from_reference);
+        AlignmentTask {
+            reference,
+            frame,
+            brightness: BrightnessPrior::between(facts.exposure_s, reference.exposure_s),
+            guesses,
+        }
+    }
+}
+
 /// The weighted sum of image motion, parallax and change of exposure. A keyframe is due at 1.
 fn view_change(reference: &TrackingReference, frame_from_reference: &PhotometricPose, lens: &Pinhole) -> f32 {
     let full = Warp::new(frame_from_reference);
-    let mut unturned = full;
-    unturned.rotation = Matrix3::identity();
+    let unturned = Warp::new(&PhotometricPose::moved(frame_from_reference.pose.translation.into()));
     let flow = |warp: &Warp| {
         let points = reference.points.iter().step_by(4);
         let squares = points.clone().filter_map(|projected| {

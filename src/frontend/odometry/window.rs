@@ -2,14 +2,15 @@
 
 use std::sync::Arc;
 
+use anyhow::Result;
 use nalgebra::DVector;
 
 use super::equations::WindowEquations;
-use super::features::{Features, INVERSE_DEPTHS, Line};
-use super::image::LevelImage;
-use super::linearise::{DepthRow, Lineariser, TargetKeyframe};
+use super::features::{Features, INVERSE_DEPTHS};
+use super::frame_pool::PooledFrame;
+use super::lineariser::{Lineariser, PosedKeyframe};
 use super::photometric_pose::{BrightnessPrior, PhotometricPose};
-use super::residual::Warp;
+use super::warp::Warp;
 use crate::estimation::NormalEquations;
 
 const MAX_ITERATIONS: usize = 3;
@@ -19,8 +20,7 @@ const CONVERGED_STEP: f64 = 1e-3;
 const CHAIN_PRECISION: f64 = 1e4;
 
 pub(super) struct WindowKeyframe {
-    /// The pyramid, the largest level first.
-    pub images: Arc<[LevelImage]>,
+    pub frame: Arc<PooledFrame>,
     pub exposure_s: Option<f64>,
     pub keyframe_from_world: PhotometricPose,
     /// The pose that the prior's steps are measured from.
@@ -32,13 +32,13 @@ pub(super) struct WindowKeyframe {
 
 impl WindowKeyframe {
     pub fn new(
-        images: Arc<[LevelImage]>,
+        frame: Arc<PooledFrame>,
         exposure_s: Option<f64>,
         keyframe_from_world: PhotometricPose,
         immature: Features,
     ) -> Self {
         let active = Features::default();
-        Self { images, exposure_s, keyframe_from_world, first_estimate: keyframe_from_world, immature, active }
+        Self { frame, exposure_s, keyframe_from_world, first_estimate: keyframe_from_world, immature, active }
     }
 
     pub fn warp_to(&self, target_from_world: &PhotometricPose) -> Warp {
@@ -51,11 +51,16 @@ pub(super) struct SlidingWindow {
     pub keyframes: Vec<WindowKeyframe>,
     /// All that marginalised features and keyframes said about the keyframes that remain.
     prior: WindowEquations,
+    pub lineariser: Lineariser,
 }
 
 impl SlidingWindow {
-    pub fn new() -> Self {
-        Self { keyframes: Vec::new(), prior: WindowEquations::zeros(0) }
+    pub fn new(lineariser: Lineariser) -> Self {
+        Self { keyframes: Vec::new(), prior: WindowEquations::zeros(0), lineariser }
+    }
+
+    pub fn clear(&mut self) {
+        (self.keyframes, self.prior) = (Vec::new(), WindowEquations::zeros(0));
     }
 
     pub fn push(&mut self, keyframe: WindowKeyframe) {
@@ -72,55 +77,52 @@ impl SlidingWindow {
     }
 
     /// Gauss-Newton over every keyframe's pose and every active inverse depth. Features that fail are dropped.
-    pub fn optimise(&mut self) {
-        let mut active: Vec<Features> =
-            self.keyframes.iter_mut().map(|keyframe| std::mem::take(&mut keyframe.active)).collect();
+    pub fn optimise(&mut self) -> Result<()> {
+        self.lineariser.load(self.keyframes.iter().map(|keyframe| &keyframe.active));
+        let mut last_steps = None;
         for _ in 0..MAX_ITERATIONS {
-            if self.iterate(&mut active).is_none_or(|largest_step| largest_step < CONVERGED_STEP) {
+            last_steps = self.equations(last_steps.as_ref())?.solve();
+            if last_steps.as_ref().is_none_or(|steps| self.take_steps(steps) < CONVERGED_STEP) {
                 break;
             }
         }
-        for (keyframe, mut features) in self.keyframes.iter_mut().zip(active) {
-            features.retain(|point| {
+        self.lineariser.unload(self.keyframes.iter_mut().map(|keyframe| &mut keyframe.active), last_steps.as_ref())?;
+        for keyframe in &mut self.keyframes {
+            keyframe.active.retain(|point| {
                 point.mismatches <= point.matches + 1 && INVERSE_DEPTHS.contains(&point.inverse_depth.mean)
             });
-            keyframe.active = features;
         }
+        Ok(())
     }
 
-    /// The cost of the prior and of one set of features for each host keyframe, and the rows of their inverse depths.
-    pub fn equations(&self, features: &mut [Features]) -> (WindowEquations, Vec<Vec<DepthRow>>) {
-        let mut lineariser = self.lineariser();
-        let rows = features.iter_mut().enumerate().map(|(host, features)| lineariser.add(host, features)).collect();
-        let mut equations = lineariser.finish();
+    /// The cost of the prior and of the lineariser's features, once those have followed the keyframes' last steps.
+    pub fn equations(&mut self, last_steps: Option<&DVector<f64>>) -> Result<WindowEquations> {
+        let posed = self.keyframes.iter().map(|keyframe| PosedKeyframe {
+            frame: &keyframe.frame,
+            keyframe_from_world: keyframe.keyframe_from_world,
+            first_estimate: keyframe.first_estimate,
+        });
+        let mut equations = self.lineariser.equations(&posed.collect::<Vec<_>>(), last_steps)?;
         equations.add(&self.prior.about(&self.steps_taken()));
-        (equations, rows)
+        Ok(equations)
     }
 
-    /// Takes one step and returns its largest motion.
-    fn iterate(&mut self, active: &mut [Features]) -> Option<f64> {
-        let (equations, rows) = self.equations(active);
-        let steps = equations.solve()?;
-
-        for (features, rows) in active.iter_mut().zip(rows) {
-            for (point, row) in features.all_points_mut().zip(rows) {
-                point.inverse_depth.mean += row.step(&steps);
-            }
-            // Weighted by each row's Hessian, the refit is the exact step of the line's own two unknowns.
-            features.lines.iter_mut().for_each(Line::refit);
-        }
+    /// Returns the largest motion.
+    fn take_steps(&mut self, steps: &DVector<f64>) -> f64 {
         let mut largest = 0.0;
         for (index, keyframe) in self.keyframes.iter_mut().enumerate() {
             let step = steps.fixed_rows::<8>(8 * index).into_owned();
             keyframe.keyframe_from_world = keyframe.keyframe_from_world.stepped(&step);
             largest = step.fixed_rows::<6>(0).amax().max(largest);
         }
-        Some(largest)
+        largest
     }
 
     /// Folds what features say about the keyframes into the prior. There is one set for each host keyframe.
-    pub fn marginalise_features(&mut self, mut features: Vec<Features>) {
-        self.prior = self.equations(&mut features).0.about(&-self.steps_taken());
+    pub fn marginalise_features(&mut self, features: &[Features]) -> Result<()> {
+        self.lineariser.load(features.iter());
+        self.prior = self.equations(None)?.about(&-self.steps_taken());
+        Ok(())
     }
 
     /// Removes a keyframe whose own features have been marginalised. Other points lose their residuals in it, which
@@ -128,15 +130,6 @@ impl SlidingWindow {
     pub fn marginalise_keyframe(&mut self, index: usize) {
         self.prior.marginalise(index);
         self.keyframes.remove(index);
-    }
-
-    fn lineariser(&self) -> Lineariser<'_> {
-        let targets = self.keyframes.iter().map(|keyframe| TargetKeyframe {
-            image: &keyframe.images[0],
-            keyframe_from_world: keyframe.keyframe_from_world,
-            first_estimate: keyframe.first_estimate,
-        });
-        Lineariser::new(targets.collect())
     }
 
     /// How far each keyframe is from its first estimate.

@@ -8,6 +8,12 @@ use super::pool::Slot;
 pub type BlockCoords = [i32; 3];
 /// The x and y of the blocks above one another.
 pub type Column = [i32; 2];
+
+/// The 2×2 columns that share a chain, as `tile_of` in shaders/map/tsdf/skip_list.wgsl.
+pub fn tile_of(column: Column) -> [i32; 2] {
+    column.map(|along| along >> 1)
+}
+
 /// A block's number in the skip list, from 1.
 pub type BlockId = u32;
 
@@ -82,6 +88,8 @@ impl Directory {
 
     /// The length of each chain.
     pub fn chain_lengths(&self) -> impl ExactSizeIterator<Item = usize> {
-        self.columns.values().map(Vec::len)
+        let mut lengths = BTreeMap::new();
+        self.columns.iter().for_each(|(column, ids)| *lengths.entry(tile_of(*column)).or_default() += ids.len());
+        lengths.into_values()
     }
 }

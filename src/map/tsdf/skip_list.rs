@@ -11,8 +11,8 @@ pub const BLOCK_SIDE: u32 = 8;
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 pub struct GridParams {
-    pub first_column: [i32; 2],
-    pub column_count: [u32; 2],
+    pub first_tile: [i32; 2],
+    pub tile_count: [u32; 2],
     pub voxel_m: f32,
     pub truncation_m: f32,
     pub block_count: u32,
@@ -41,7 +41,7 @@ impl BlockNode {
 }
 
 crate::gpu::test_layouts! {
-    GridParams { first_column, column_count, voxel_m, truncation_m, block_count } == "map/tsdf/voxel"::GridParams;
+    GridParams { first_tile, tile_count, voxel_m, truncation_m, block_count } == "map/tsdf/voxel"::GridParams;
     BlockNode {
         x, y, z, next, slot, plane, changed_at, has_surface, contradictions
     } == "map/tsdf/skip_list"::BlockNode;

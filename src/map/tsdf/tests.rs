@@ -23,7 +23,12 @@ impl Stages {
         let gpu = Gpu::for_tests().with_variant(variant);
         let mut calibration = Calibration::registered(CAMERA, 1000.0);
         calibration.sensor_model = sensor_model;
-        let sensor = SensorSettings { min_depth_m: 0.3, max_depth_m: 2.5, max_width_px: CAMERA.width };
+        let sensor = SensorSettings {
+            min_depth_m: 0.3,
+            max_depth_m: 2.5,
+            max_width_px: CAMERA.width,
+            up: crate::geometry::UpAxis::Auto,
+        };
         let volume =
             VolumeSettings { voxel_m: VOXEL_M, fuse_every_m: 0.0, planes, gpu_budget_mb: Budget::Megabytes(64.0) };
         Self {

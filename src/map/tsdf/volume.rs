@@ -101,9 +101,9 @@ impl Volume {
 
     /// Grows the index to take in these blocks.
     pub(super) fn cover(&mut self, gpu: &Gpu, blocks: &[BlockCoords]) -> Result<()> {
-        let covered = self.index.columns;
+        let covered = self.index.tiles;
         self.index.cover(gpu, blocks.iter().map(|[x, y, _]| [*x, *y]))?;
-        if self.index.columns != covered {
+        if self.index.tiles != covered {
             self.publish(gpu);
         }
         Ok(())
@@ -136,8 +136,8 @@ impl Volume {
 
     pub(super) fn publish(&self, gpu: &Gpu) {
         let grid = GridParams {
-            first_column: self.index.columns.map_or([0; 2], |columns| columns.first.into()),
-            column_count: self.index.columns.map_or([0; 2], |columns| columns.size().into()),
+            first_tile: self.index.tiles.map_or([0; 2], |tiles| tiles.first.into()),
+            tile_count: self.index.tiles.map_or([0; 2], |tiles| tiles.size().into()),
             voxel_m: self.voxel_m as f32,
             truncation_m: (TRUNCATION_VOX * self.voxel_m).max(MIN_TRUNCATION_M) as f32,
             block_count: self.directory.block_count(),

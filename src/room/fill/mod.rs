@@ -14,20 +14,12 @@ use std::collections::{HashMap, HashSet};
 
 use nalgebra::Vector3;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::layout::RoomLayout;
 use crate::geometry::Mesh;
 use half_edges::{HalfEdge, boundary, edges, edges_among, flags, position_m};
 use patch::PatchVertex;
 use sheet::Sheet;
-
-/// The `[mesh]` section of configs/default.toml.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct MeshSettings {
-    pub fill_holes: bool,
-}
 
 /// What was added to a mesh.
 #[derive(Clone, Copy, Debug)]

@@ -58,7 +58,7 @@ impl Scanner {
             unjoined_counts: &unjoined_counts,
             skipped_count: if is_largest { self.store.contents().missed_count(Miss::Skipped) } else { 0 },
             agreements: &agreements,
-            focal_error: self.backend.focal_error(),
+            focal_error: self.backend.findings().focal_error,
             is_map_full: self.map.usage().is_full,
         }))
     }
@@ -70,13 +70,8 @@ impl Scanner {
         self.map.predict(&posed.world_from_camera)?;
         let (model, gpu) = (self.map.prediction(), self.queue.gpu());
         let Some(level) = images.levels.iter().find(|level| level.camera == model.camera) else { return Ok(None) };
-        let (texels, hits) = (images.texels.download(gpu)?, model.hits.download(gpu)?);
-        Ok(Agreement::of(
-            posed.stamp_s,
-            level.camera.size(),
-            (&texels[level.offset..], &hits),
-            moving.as_ref(),
-            &images.sensor_model,
-        ))
+        let own_part = level.offset as u32..level.offset as u32 + level.camera.pixel_count();
+        let (texels, hits) = (images.texels.download_part(gpu, own_part)?, model.hits.download(gpu)?);
+        Ok(Agreement::of(posed.stamp_s, level.camera.size(), (&texels, &hits), moving.as_ref(), &images.sensor_model))
     }
 }

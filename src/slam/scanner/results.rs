@@ -11,17 +11,26 @@ use crate::frontend::Frontend;
 use crate::geometry::{Grade, Mesh, PieceId, ScanEstimate};
 use crate::gpu::FrameImages;
 use crate::map::{LiveMesh, Map};
+use crate::room::{self, Surfaces, UpHint};
 use crate::slam::outputs::{Outputs, Scanned};
+use crate::slam::phase::ScannerPhase;
 use crate::slam::report::{FrameCounts, PieceReport, Report, Timing};
 use crate::store::Store;
 
 impl Scanner {
     /// The surface of the largest piece, as scanned so far. Only what has changed since the last call is meshed
     /// again, unless the camera is in another piece: then each call fuses the largest afresh.
+    ///
+    /// After [`Self::finish`] it is laid on its planes, unless the setting `mesh.flatten` is off.
     pub fn mesh(&mut self) -> Result<Mesh> {
         self.complete_rebuild()?;
         self.map_whole_piece(self.backend.graph().largest_piece())?;
-        self.map.extract()
+        let mut mesh = self.map.extract()?;
+        if self.settings.mesh.flatten && matches!(self.phase, ScannerPhase::Finished) {
+            let surfaces = Surfaces::of(&self.map.planes()?.0, &mesh);
+            room::flatten(&mut mesh, &surfaces, self.settings.volume.voxel_m);
+        }
+        Ok(mesh)
     }
 
     /// The map as it stands, even in mid-rebuild, for drawing.
@@ -64,13 +73,12 @@ impl Scanner {
     /// Each stage's time so far.
     pub(crate) fn stage_totals_ms(&self) -> BTreeMap<&'static str, f64> {
         let mut totals_ms = self.queue.totals_ms();
-        totals_ms
-            .extend(self.frontend.odometry().map(|odometry| ("odometry", 1e3 * odometry.tracking_time.as_secs_f64())));
+        totals_ms.extend(self.frontend.odometry().map(|odometry| ("mapping", odometry.mapping_ms)));
         totals_ms.insert("mesh", self.map.usage().meshing_ms);
         totals_ms
     }
 
-    /// Everything that a saved scan holds, of one of [`Self::pieces`]. Its floor levels it.
+    /// Everything that a saved scan holds, of one of [`Self::pieces`]. It is turned upright.
     pub(crate) fn outputs(&mut self, piece_number: usize) -> Result<Outputs> {
         self.complete_rebuild()?;
         let piece = self.pieces().get(piece_number).map_or(0, |piece| piece.id);
@@ -81,13 +89,28 @@ impl Scanner {
         if has_dropped_some {
             report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
         }
-        report.planes = crate::room::describe(&planes, &mesh);
+        let mut surfaces = Surfaces::of(&planes, &mesh);
         let mut outputs = Outputs { mesh, estimate: self.backend.estimate().only(piece), report };
-        outputs.level(self.backend.max_tilt_rad());
+        if self.settings.mesh.flatten {
+            room::flatten(&mut outputs.mesh, &surfaces, self.settings.volume.voxel_m);
+        }
+        // Given poses have their own world.
+        if self.backend.graph().count(|frame| frame.grade == Grade::Given) == 0 {
+            outputs.set_upright(&mut surfaces, &self.up_hint(piece));
+        }
+        outputs.report.planes = surfaces.describe();
         if self.settings.mesh.fill_holes {
             outputs.fill_holes(&self.backend.calibration().depth, self.settings.sensor.max_depth_m);
         }
         Ok(outputs)
+    }
+
+    fn up_hint(&self, piece: PieceId) -> UpHint {
+        let first = self.backend.graph().frames().find(|frame| frame.piece == piece);
+        match self.settings.sensor.up.direction().zip(first) {
+            Some((axis, first)) => UpHint::Given(first.world_from_camera * axis),
+            None => self.backend.measured_up(piece).map_or(UpHint::None, UpHint::Measured),
+        }
     }
 
     /// As [`Store::save_with`], with the poses and the graph. `in_mesh_world` has the largest piece's poses.
@@ -138,6 +161,8 @@ impl Scanner {
         };
         report.pieces = vec![PieceReport { frames: tracked, joined: true, folder: None }];
         report.global.keyframes = self.backend.keyframes().len();
+        report.global.plane_landmarks = self.backend.findings().plane_landmarks;
+        report.global.depth_bias_observed = self.backend.findings().is_depth_bias_observed;
         report.volume = self.map.statistics()?;
         report.gpu = gpu.tally().clone();
         report.odometry = self.frontend.odometry().map(|odometry| odometry.counts).unwrap_or_default();

@@ -7,16 +7,16 @@ use nalgebra::{DVector, Matrix3xX};
 use super::*;
 use crate::geometry::{Tracking, fit_rigid};
 
-const RING: &str = include_str!("../../../tests/scenes/ring.toml");
+pub(super) const RING: &str = include_str!("../../../tests/scenes/ring.toml");
 const TWINS: &str = include_str!("../../../tests/scenes/twins.toml");
-const QUICK: [&str; 2] = ["sensor.max_width_px=160", "volume.voxel_m=0.02"];
+pub(super) const QUICK: [&str; 2] = ["sensor.max_width_px=160", "volume.voxel_m=0.02"];
 
-fn push_all(scanner: &mut Scanner, scene: &Simulator, frames: Range<usize>) -> Vec<Tracking> {
+pub(super) fn push_all(scanner: &mut Scanner, scene: &Simulator, frames: Range<usize>) -> Vec<Tracking> {
     frames.map(|index| scanner.push(&scene.frame(index)).unwrap()).collect()
 }
 
 /// How far the last pose is from where it should be, seen from the first.
-fn end_error_m(scanner: &Scanner, scene: &Simulator) -> f64 {
+pub(super) fn end_error_m(scanner: &Scanner, scene: &Simulator) -> f64 {
     let (poses, truth) = (scanner.trajectory().poses(), scene.trajectory());
     let [first, last] = [poses[0], poses[poses.len() - 1]];
     let true_step = truth.pose_at(first.stamp_s).unwrap().inv_mul(&truth.pose_at(last.stamp_s).unwrap());
@@ -97,6 +97,9 @@ fn a_long_loop_with_a_biased_sensor_closes_and_leaves_one_copy_of_each_wall() {
     // Of about 100 m² in all.
     assert!(finished.end_m <= 0.01 && finished.doubled_m2 <= 0.1 && closed.report().unwrap().loops > 0);
     assert!(open.worst_m >= 0.3 && live.worst_m <= 0.06 && finished.worst_m <= 0.045 && finished.ate_m <= 0.024);
+    // The depth correction gives the ring its true size: this fit has no scale.
+    let unscaled_m = closed.trajectory().absolute_error_m(&ring.trajectory()).unwrap();
+    assert!(closed.report().unwrap().global.depth_bias_observed && unscaled_m <= 0.04, "{unscaled_m} m");
 
     // Undoing the frames that closed the loop brings the drift back.
     closed.undo(6.0).unwrap();

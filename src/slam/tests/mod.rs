@@ -2,6 +2,7 @@
 
 mod demo;
 mod erasing;
+mod flattening;
 mod fusion;
 mod history;
 mod loops;
@@ -12,6 +13,7 @@ mod planes;
 mod preprocess;
 mod registration;
 mod rooms;
+mod structure;
 mod swapping;
 mod tracking;
 mod uncertainty;

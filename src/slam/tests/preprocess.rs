@@ -3,8 +3,8 @@ use nalgebra::Vector2;
 
 use super::*;
 use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pyramid, Velocity};
-use crate::gpu::Commands;
-use crate::preprocess::PyramidBuilder;
+use crate::gpu::{Commands, TimedQueue};
+use crate::preprocess::{Detail, Preprocess, PyramidBuilder};
 
 const CAMERA: Camera = Camera::pinhole([640, 480], [520.0, 522.0, 318.0, 245.0]);
 
@@ -15,7 +15,7 @@ fn pyramid(calibration: &Calibration, frame: &Frame, velocity: &Velocity, overri
     preprocess.run(&mut commands, frame, velocity).unwrap();
     commands.submit();
     let images = preprocess.images();
-    Pyramid { levels: images.levels.clone(), texels: images.texels.download(&gpu).unwrap() }
+    Pyramid { missing_count: 0, levels: images.levels.clone(), texels: images.texels.download(&gpu).unwrap() }
 }
 
 fn depth_image(camera: &Camera, mut depth_m: impl FnMut(Vector2<f64>) -> f64) -> DepthImage {
@@ -139,4 +139,36 @@ fn a_rolling_shutter_is_undone() {
         inner_pixels(camera, 20).map(error_m).fold(0.0, f64::max)
     });
     assert!(moving_m < 0.002 && at_rest_m > 0.01, "{moving_m} m against {at_rest_m} m");
+}
+
+#[test]
+fn the_shader_corrects_depth_as_the_host_does() {
+    let mut calibration = Calibration::registered(CAMERA, 5000.0);
+    calibration.depth_correction.0 = [-0.02, 0.009, -0.004, 0.003, 0.002, -0.003, 0.001, -0.002, 0.002, 0.001];
+    let frame = Frame::new(0.0, depth_image(&CAMERA, |pixel| calibration.depth_bias(pixel).reading_m(2.5)), None);
+    let pyramid = pyramid(&calibration, &frame, &Velocity::default(), &[]);
+    let (camera, texels) = pyramid.level(0);
+    assert!(inner_pixels(camera, 2).all(|(_, at)| (texels[at].depth_m - 2.5).abs() < 5e-4));
+    assert!(frame.depth.iter().all(|units| units.abs_diff(12_500) > 150), "the readings are 3 cm off or more");
+}
+
+#[test]
+fn the_pyramid_reaches_the_host_packed_and_nearly_exact() {
+    let (room, queue) = (small_room(), TimedQueue::new(Gpu::for_tests()));
+    let (mut preprocess, frame) =
+        (Preprocess::new(&queue, &room.calibration(), &settings(&[]).0.sensor).unwrap(), room.frame(100));
+    let images = preprocess.run(&frame, Velocity::default()).unwrap();
+    let coarse = images.pyramid(Detail::Coarse).unwrap();
+    assert!(queue.gpu().tally().downloaded_bytes < 160_000);
+    let (packed, exact) = (images.pyramid(Detail::Full).unwrap(), images.on_gpu.texels.download(queue.gpu()).unwrap());
+    assert!(
+        coarse.level(0) == packed.level(1) && coarse.level(2) == packed.level(2) && packed.texels.len() == exact.len()
+    );
+    for (packed, exact) in packed.texels.iter().zip(exact) {
+        assert!(
+            (packed.depth_m - exact.depth_m).abs() < 1.3e-4 && packed.is_within_surface() == exact.is_within_surface()
+        );
+        assert!((packed.intensity - exact.intensity).abs() < 5e-4 || packed.intensity.max(exact.intensity) < 0.0);
+        assert!((packed.normal().unwrap_or_default() - exact.normal().unwrap_or_default()).norm() < 0.016);
+    }
 }

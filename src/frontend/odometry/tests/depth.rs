@@ -1,12 +1,16 @@
 //! Where points get their depth.
 
 use super::*;
-use crate::frontend::odometry::epipolar::{EpipolarMatch, refine, search};
+use crate::frontend::odometry::epipolar::{EpipolarMatch, EpipolarSearch};
 use crate::frontend::odometry::photometric_pose::PhotometricPose;
-use crate::frontend::odometry::residual::Warp;
+use crate::frontend::odometry::warp::Warp;
 
 fn warp_to(world_from_camera: Pose) -> Warp {
     Warp::new(&PhotometricPose::moved(world_from_camera.inverse()))
+}
+
+fn search_on(easel: &Easel) -> EpipolarSearch {
+    EpipolarSearch::new(&easel.queue, &easel.pool.images, &easel.selector.patches).unwrap()
 }
 
 fn depth_error_share(point: &Point) -> f64 {
@@ -16,7 +20,8 @@ fn depth_error_share(point: &Point) -> f64 {
 
 #[test]
 fn a_point_on_a_rim_takes_the_nearer_depth_with_a_larger_sigma() {
-    let image = painted(|x, _| {
+    let mut easel = Easel::new();
+    let image = easel.paint(|x, _| {
         (
             x,
             if x < 50.0 {
@@ -28,7 +33,7 @@ fn a_point_on_a_rim_takes_the_nearer_depth_with_a_larger_sigma() {
             },
         )
     });
-    let [face, rim, hole] = [20.0, 50.0, 120.0].map(|x| Point::new(&image, Pixel::new(x, 60.0)).unwrap().inverse_depth);
+    let [face, rim, hole] = [20.0, 50.0, 120.0].map(|x| easel.point(&image, [x, 60.0]).unwrap().inverse_depth);
     assert_eq!((face.mean, rim.mean), (1.0, 1.0));
     assert!(rim.sigma() > face.sigma());
     assert!(!hole.is_known());
@@ -36,20 +41,23 @@ fn a_point_on_a_rim_takes_the_nearer_depth_with_a_larger_sigma() {
 
 #[test]
 fn no_point_is_made_on_the_border_or_without_colour() {
-    let image = painted(|x, _| (if x < 50.0 { -1.0 } else { x }, 1.0));
-    assert!(Point::new(&image, Pixel::new(80.0, 60.0)).is_some());
+    let mut easel = Easel::new();
+    let image = easel.paint(|x, _| (if x < 50.0 { -1.0 } else { x }, 1.0));
+    assert!(easel.point(&image, [80.0, 60.0]).is_some());
     for pixel in [[51.0, 60.0], [158.0, 60.0], [80.0, 0.0], [-5.0, 1e9], [f32::NAN, 60.0]] {
-        assert!(Point::new(&image, pixel.into()).is_none(), "{pixel:?}");
+        assert!(easel.point(&image, pixel).is_none(), "{pixel:?}");
     }
 }
 
 #[test]
 fn epipolar_search_finds_depth_that_the_sensor_missed() {
-    let mut features = scattered_features(&wall(&Pose::identity(), false, swirls));
+    let mut easel = Easel::new();
+    let (host, mut search) = (easel.wall(&Pose::identity(), false, swirls), search_on(&easel));
+    let mut features = easel.scattered_features(&host);
     let count = features.all_points().count();
     for step in 1..=8 {
         let pose = Pose::new(Vector3::new(0.03, 0.015, 0.01) * f64::from(step), Vector3::y() * -0.01 * f64::from(step));
-        refine(&mut features, &warp_to(pose), &wall(&pose, false, swirls));
+        search.refine(&easel.wall(&pose, false, swirls), &mut [(warp_to(pose), &mut features)]).unwrap();
     }
     let is_right = |point: &&Point| point.inverse_depth.sigma() < 0.05 && depth_error_share(point) < 0.03;
     let right = features.all_points().filter(is_right).count();
@@ -61,9 +69,12 @@ fn epipolar_search_finds_depth_that_the_sensor_missed() {
 #[test]
 fn epipolar_search_says_when_it_cannot_tell() {
     let bands = |_: f64, y: f64| 128.0 + 80.0 * (20.0 * y).sin();
-    let point = Point::new(&wall(&Pose::identity(), false, bands), Pixel::new(78.0, 61.0)).unwrap();
-    let result =
-        |pose: Pose, texture: &dyn Fn(f64, f64) -> f64| search(&point, &warp_to(pose), &wall(&pose, false, texture));
+    let mut easel = Easel::new();
+    let (host, mut search) = (easel.wall(&Pose::identity(), false, bands), search_on(&easel));
+    let mut features = Features { points: Vec::from_iter(easel.point(&host, [78.0, 61.0])), lines: Vec::new() };
+    let mut result = |pose: Pose, texture: &dyn Fn(f64, f64) -> f64| {
+        search.search(&easel.wall(&pose, false, texture), &[(warp_to(pose), &mut features)]).unwrap().remove(0)
+    };
     assert_eq!(result(Pose::translation(0.05, 0.0, 0.0), &bands), EpipolarMatch::Uninformative, "along the edge");
     assert_eq!(result(Pose::rotation(Vector3::x() * 0.05), &bands), EpipolarMatch::Uninformative, "no baseline");
     assert_eq!(result(Pose::translation(0.0, 0.05, 0.0), &|_, _| 20.0), EpipolarMatch::Mismatch);

@@ -3,15 +3,15 @@
 use fastrand::Rng;
 
 use super::*;
-use crate::frontend::odometry::extract::{Peak, extract};
+use crate::frontend::odometry::extract::extract;
 use crate::frontend::odometry::features::InverseDepth;
-use crate::frontend::odometry::segments::{detect, merge};
+use crate::frontend::odometry::segments::merge;
+use crate::frontend::odometry::selector::BLOCK_PX;
 
-fn segments(image: &LevelImage) -> Vec<Segment> {
-    let strength = |[x, y]: [usize; 2]| Pixel::from(image.at(x, y).gradient).norm();
-    let mut seeds: Vec<[usize; 2]> = (0..160 * 120).map(|index| [index % 160, index / 160]).collect();
-    seeds.sort_by(|&a, &b| strength(b).total_cmp(&strength(a)));
-    merge(detect(image, seeds.into_iter()))
+fn segments(paint: impl Fn(f64, f64) -> (f64, f64)) -> Vec<Segment> {
+    let mut easel = Easel::new();
+    let peaks = easel.selector.peaks(&easel.paint(paint), true).unwrap();
+    merge(peaks.iter().filter_map(|peak| peak.segment(&easel.pool.images.lens())).collect())
 }
 
 fn segment(from: [f32; 2], to: [f32; 2]) -> Segment {
@@ -24,6 +24,21 @@ fn grain(x: f64, y: f64, size: f64) -> f64 {
 }
 
 #[test]
+fn peaks_are_the_largest_gradients_of_their_blocks() {
+    let (mut easel, grey) = (Easel::new(), |x: f64, y: f64| swirls(0.013 * x, 0.011 * y));
+    let peaks = easel.selector.peaks(&easel.paint(|x, y| (grey(x, y), 1.0)), false).unwrap();
+    let gradient = |[x, y]: [f64; 2]| (grey(x + 1.0, y) - grey(x - 1.0, y)).hypot(grey(x, y + 1.0) - grey(x, y - 1.0));
+    assert_eq!(peaks.len(), 20 * 15);
+    for (block, peak) in peaks.iter().enumerate() {
+        let pixels =
+            (0..64).map(|at| [block % 20 * BLOCK_PX + at % 8, block / 20 * BLOCK_PX + at / 8].map(|px| px as f64));
+        let inner: Vec<_> = pixels.filter(|[x, y]| (1.0..159.0).contains(x) && (1.0..119.0).contains(y)).collect();
+        let (place, largest) = (peak.place.map(f64::from), inner.iter().copied().map(gradient).fold(0.0, f64::max));
+        assert!(inner.contains(&place) && gradient(place) > 0.998 * largest, "block {block}");
+    }
+}
+
+#[test]
 fn a_rectangle_gives_its_four_sides_at_any_angle() {
     for angle in [0.0, 0.04, 0.4, 0.785, 1.3_f64] {
         let (sine, cosine) = angle.sin_cos();
@@ -31,7 +46,7 @@ fn a_rectangle_gives_its_four_sides_at_any_angle() {
             let (x, y) = (x - 80.3, y - 59.6);
             ((x * cosine + y * sine).abs() - 40.0).max((y * cosine - x * sine).abs() - 25.0)
         };
-        let found = segments(&painted(|x, y| (120.0 + 25.0 * outside_px(x, y).tanh() + grain(x, y, 1.5), 1.0)));
+        let found = segments(|x, y| (120.0 + 25.0 * outside_px(x, y).tanh() + grain(x, y, 1.5), 1.0));
         assert_eq!(found.len(), 4, "at {angle}: {found:?}");
         for (segment, side_px) in found.iter().zip([80.0, 80.0, 50.0, 50.0]) {
             assert!((segment.length_px() - side_px).abs() < 5.0, "at {angle}: {segment:?}");
@@ -48,9 +63,9 @@ fn a_rectangle_gives_its_four_sides_at_any_angle() {
 
 #[test]
 fn noise_shading_and_tight_curves_give_no_lines() {
-    assert_eq!(segments(&painted(|x, y| (128.0 + grain(x, y, 60.0), 1.0))), []);
-    assert_eq!(segments(&painted(|x, _| (1.58 * x, 1.0))), []);
-    assert_eq!(segments(&painted(|x, y| (128.0 + 50.0 * ((x - 80.0).hypot(y - 60.0) - 12.0).tanh(), 1.0))), []);
+    assert_eq!(segments(|x, y| (128.0 + grain(x, y, 60.0), 1.0)), []);
+    assert_eq!(segments(|x, _| (1.58 * x, 1.0)), []);
+    assert_eq!(segments(|x, y| (128.0 + 50.0 * ((x - 80.0).hypot(y - 60.0) - 12.0).tanh(), 1.0)), []);
 }
 
 #[test]
@@ -73,22 +88,24 @@ fn pieces_of_one_line_merge_and_others_do_not() {
 #[test]
 fn a_line_is_sampled_evenly_and_displaces_the_points_near_it() {
     let spot = |x: f64, y: f64| 60.0 * (-((x - 30.0).powi(2) + (y - 60.0).powi(2)) / 4.0).exp();
-    let image = painted(|x, y| (100.0 + 30.0 * (x - 100.0).tanh() + spot(x, y), 1.0));
-    let peak = |place| Peak { place, level: 0, gradient: 0.09, mean_gradient: 0.01 };
-    let peaks = [peak([100, 20]), peak([101, 70]), peak([29, 60])];
+    let mut easel = Easel::new();
+    let (frame, lens) =
+        (easel.paint(|x, y| (100.0 + 30.0 * (x - 100.0).tanh() + spot(x, y), 1.0)), easel.pool.images.lens());
 
-    let Features { points, lines } = extract(&image, &peaks, true);
-    assert_eq!((points.len(), points[0].pixel, lines.len()), (1, Pixel::new(29.0, 60.0), 1));
+    let Features { points, lines } = extract(&mut easel.selector, &frame, &lens, true).unwrap();
+    assert!(lines.len() == 1 && !points.is_empty());
+    assert!(points.iter().all(|point| (point.pixel - Pixel::new(30.0, 60.0)).norm() < 4.0));
     let gaps: Vec<f32> = lines[0].points.windows(2).map(|pair| (pair[1].pixel - pair[0].pixel).norm()).collect();
     assert!(gaps.len() > 10 && gaps.iter().all(|gap| (gap - gaps[0]).abs() < 1e-3), "{gaps:?}");
 
-    let Features { points, lines } = extract(&image, &peaks, false);
-    assert_eq!((points.len(), lines.len()), (3, 0));
+    let Features { points, lines } = extract(&mut easel.selector, &frame, &lens, false).unwrap();
+    assert!(lines.is_empty() && points.iter().filter(|point| point.pixel.x == 100.0).count() >= 13);
 }
 
 #[test]
 fn refitting_makes_points_collinear_fills_gaps_and_frees_strays() {
-    let truth = line(&wall(&Pose::identity(), true, swirls), [20.0, 30.0], [140.0, 90.0]);
+    let mut easel = Easel::new();
+    let truth = easel.line(&easel.wall(&Pose::identity(), true, swirls), [20.0, 30.0], [140.0, 90.0]);
     let mut rng = Rng::with_seed(3);
     for _ in 0..50 {
         let mut noisy = truth.clone();
@@ -109,7 +126,8 @@ fn refitting_makes_points_collinear_fills_gaps_and_frees_strays() {
 
 #[test]
 fn a_line_shortens_and_dissolves_below_three_points() {
-    let lines = vec![line(&wall(&Pose::identity(), true, swirls), [20.0, 30.0], [60.0, 30.0])];
+    let mut easel = Easel::new();
+    let lines = vec![easel.line(&easel.wall(&Pose::identity(), true, swirls), [20.0, 30.0], [60.0, 30.0])];
     let mut features = Features { points: Vec::new(), lines };
     features.retain(|point| point.pixel.x < 40.0);
     assert_eq!((features.points.len(), features.lines[0].points.len()), (0, 3));

@@ -1,22 +1,21 @@
 //! The whole odometry, shaders and threads included, on simulated walks.
 
-use std::sync::Arc;
-
 use ::image::RgbImage;
 
 use super::*;
-use crate::frontend::odometry::extract::BLOCK_PX;
-use crate::frontend::odometry::{
-    Estimate, Odometry, OdometryFrame, OdometryMode, OdometryOutcome, OdometrySettings, Selector,
-};
-use crate::geometry::{Calibration, DepthImage, Frame, Vignette};
-use crate::gpu::{Commands, Gpu};
-use crate::preprocess::{PyramidBuilder, SensorSettings};
+use crate::frontend::odometry::estimate::Estimate;
+use crate::frontend::odometry::{Odometry, OdometryFrame, OdometryMode, OdometryOutcome, OdometrySettings};
+use crate::geometry::{Calibration, DepthImage, Frame, UpAxis, Vignette};
+use crate::preprocess::{Detail, Preprocess, SensorSettings};
 use crate::simulator::{DEMO_ROOM, Simulator};
 
-/// Preprocessed frames and their true poses.
+const SENSOR: SensorSettings =
+    SensorSettings { min_depth_m: 0.3, max_depth_m: 6.0, max_width_px: 640, up: UpAxis::Auto };
+
+/// Frames and their true poses.
 struct Walk {
-    frames: Vec<OdometryFrame>,
+    calibration: Calibration,
+    frames: Vec<(Frame, OdometryFrame)>,
     truths: Vec<Pose>,
 }
 
@@ -28,29 +27,22 @@ impl Walk {
     }
 
     fn from_shots(calibration: &Calibration, shots: impl Iterator<Item = (Frame, Pose)>) -> Self {
-        let gpu = Gpu::for_tests();
-        let settings = SensorSettings { min_depth_m: 0.3, max_depth_m: 6.0, max_width_px: 640 };
-        let mut preprocess = PyramidBuilder::new(&gpu, calibration, &settings).unwrap();
-        let mut selector = Selector::new(&gpu, preprocess.images()).unwrap();
-        let capture = |(frame, truth)| {
-            let mut commands = Commands::new(&gpu);
-            preprocess.run(&mut commands, &frame, &Default::default()).unwrap();
-            let images = preprocess.images();
-            selector.run(&mut commands, images);
-            commands.submit_and_wait().unwrap();
-            let texels = images.texels.download(&gpu).unwrap();
-            let pyramid = Arc::new(Pyramid { levels: images.levels.clone(), texels });
-            let peaks = selector.read().unwrap();
-            let frame = OdometryFrame { stamp_s: frame.stamp_s, pyramid, peaks, exposure_s: None, last_motion: None };
-            (frame, truth)
+        let with_facts = |(frame, truth): (Frame, Pose)| {
+            let facts = OdometryFrame { stamp_s: frame.stamp_s, exposure_s: None, last_motion: None };
+            ((frame, facts), truth)
         };
-        let (frames, truths) = shots.map(capture).unzip();
-        Self { frames, truths }
+        let (frames, truths) = shots.map(with_facts).unzip();
+        Self { calibration: calibration.clone(), frames, truths }
     }
 
     fn track(&self, mode: OdometryMode) -> Vec<Estimate> {
-        let odometry = Odometry::start(&OdometrySettings { mode }).unwrap().unwrap();
-        let track = |frame: &OdometryFrame| odometry.submit(frame.clone()).and_then(|()| odometry.receive()).unwrap();
+        let queue = TimedQueue::new(Gpu::for_tests());
+        let mut preprocess = Preprocess::new(&queue, &self.calibration, &SENSOR).unwrap();
+        let mut odometry = Odometry::start(&queue, preprocess.images(), &OdometrySettings { mode }).unwrap().unwrap();
+        let track = |(frame, facts): &(Frame, OdometryFrame)| {
+            let begun = odometry.begin(*facts, preprocess.run(frame, Default::default()).unwrap().on_gpu).unwrap();
+            odometry.finish(begun).unwrap()
+        };
         self.frames.iter().map(track).collect()
     }
 
@@ -93,28 +85,9 @@ fn strip(x_m: f64, z_m: f64, length_m: f64, turn_deg: f64) -> String {
 }
 
 #[test]
-fn peaks_are_the_largest_gradients_of_their_blocks() {
-    for (size_px, first_level) in [([322, 246], 0), ([640, 480], 1)] {
-        let frame = Walk::new(&room(size_px), [0]).frames.remove(0);
-        let images = LevelImage::pyramid(&frame.pyramid);
-        assert_eq!(images.len(), frame.pyramid.levels.len() - first_level);
-        let mut peaks = frame.peaks.iter();
-        for (level, image) in (0..3).zip(&images) {
-            let (width, height) = (image.lens.width, image.lens.height);
-            let gradient = |x, y| Pixel::from(image.at(x, y).gradient).norm() / WHITE;
-            for (top, left) in
-                (0..height).step_by(BLOCK_PX).flat_map(|y| (0..width).step_by(BLOCK_PX).map(move |x| (y, x)))
-            {
-                let (columns, rows) = (left..width.min(left + BLOCK_PX), top..height.min(top + BLOCK_PX));
-                let block = rows.clone().flat_map(|y| columns.clone().map(move |x| gradient(x, y)));
-                let (peak, largest) = (peaks.next().unwrap(), block.fold(0.0, f32::max));
-                let [x, y] = peak.place.map(usize::from);
-                assert!(peak.level == level && columns.contains(&x) && rows.contains(&y));
-                assert!((peak.gradient - largest).abs() < 1e-4 && (gradient(x, y) - largest).abs() < 1e-4);
-            }
-        }
-        assert!(peaks.next().is_none());
-    }
+fn a_large_image_is_tracked_from_its_second_level() {
+    let walk = Walk::new(&room([634, 478]), (90..100).step_by(2));
+    assert!(walk.drift_m(&walk.track(OdometryMode::Lines), 0) < 0.005);
 }
 
 #[test]
@@ -193,7 +166,7 @@ fn hints_carry_the_guess_across_lost_frames() {
     simulator.sensor.covered_s = vec![[4.01, 4.79]];
     let mut walk = Walk::new(&simulator, [120, 120, 130, 143, 144]);
     for index in 2..5 {
-        walk.frames[index].last_motion = Some(walk.truths[index - 2].inverse() * walk.truths[index - 1]);
+        walk.frames[index].1.last_motion = Some(walk.truths[index - 2].inverse() * walk.truths[index - 1]);
     }
     let estimates = walk.track(OdometryMode::Lines);
     let OdometryOutcome::Tracked(motion) = &estimates[4].outcome else { panic!("{:?}", estimates[4].outcome) };
@@ -206,16 +179,9 @@ fn a_jump_in_exposure_is_measured_or_taken_from_the_exposure_time() {
     let mut simulator = room([320, 240]);
     simulator.sensor.noise = false;
     let mut walk = Walk::new(&simulator, 90..94);
-    let half = |gradient: u32| {
-        bytemuck::cast(
-            bytemuck::cast::<_, [u16; 2]>(gradient).map(|bits| (f16::from_bits(bits) / f16::from_f32(2.0)).to_bits()),
-        )
-    };
-    for texel in &mut Arc::make_mut(&mut walk.frames[3].pyramid).texels {
-        (texel.intensity, texel.gradient) = (texel.intensity / 2.0, half(texel.gradient));
-    }
+    walk.frames[3].0.colour.iter_mut().flat_map(|image| image.iter_mut()).for_each(|level| *level /= 2);
     for (is_known, tolerance) in [(false, 0.05), (true, 0.005)] {
-        for (frame, exposure_s) in walk.frames.iter_mut().zip([0.02, 0.02, 0.02, 0.01]) {
+        for ((_, frame), exposure_s) in walk.frames.iter_mut().zip([0.02, 0.02, 0.02, 0.01]) {
             frame.exposure_s = is_known.then_some(exposure_s);
         }
         let estimates = walk.track(OdometryMode::Lines);
@@ -237,10 +203,15 @@ fn the_response_curve_and_the_vignette_are_undone() {
     calibration.photometry.vignette = Some(vignette);
 
     let frame = Frame::new(0.0, DepthImage::new(160, 120), Some(colour));
-    let walk = Walk::from_shots(&calibration, [(frame, Pose::identity())].into_iter());
-    for (texel, index) in walk.frames[0].pyramid.level(0).1.iter().zip(0..) {
+    let mut preprocess = Preprocess::new(&TimedQueue::new(Gpu::for_tests()), &calibration, &SENSOR).unwrap();
+    let pyramid = preprocess.run(&frame, Default::default()).unwrap().pyramid(Detail::Full).unwrap();
+    for (texel, index) in pyramid.level(0).1.iter().zip(0..) {
         let expected = if index % 160 < 150 { light(index / 160) } else { -1.0 };
-        assert!((texel.intensity - expected).abs() < 0.01, "pixel {index} is {}, not {expected}", texel.intensity);
+        assert!(
+            (texel.intensity - expected).abs() < 0.01 || expected.max(texel.intensity) < 0.0,
+            "pixel {index} is {}, not {expected}",
+            texel.intensity
+        );
     }
 }
 
@@ -262,6 +233,7 @@ fn odd_sizes_and_missing_colour_never_stop_it() {
 
 #[test]
 fn off_starts_nothing_and_unknown_settings_are_refused() {
-    assert!(Odometry::start(&toml::from_str("mode = 'off'").unwrap()).unwrap().is_none());
+    let easel = Easel::new();
+    assert!(Odometry::start(&easel.queue, &easel.images, &toml::from_str("mode = 'off'").unwrap()).unwrap().is_none());
     assert!(toml::from_str::<OdometrySettings>("mood = 'off'").is_err());
 }

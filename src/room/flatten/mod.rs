@@ -1,0 +1,73 @@
+//! Lays a mesh on its planes, and makes them meet in edges. It only moves vertices, and by millimetres.
+
+mod creases;
+mod relief;
+
+use nalgebra::Vector3;
+use rayon::prelude::*;
+
+use super::surfaces::Surfaces;
+use crate::geometry::{Mesh, Plane};
+use relief::{BAND_M, Relief};
+
+/// A vertex is moved on to a plane that it faces within 53°, so that a rounded corner goes to one side or the other.
+const MIN_FACING_COSINE: f32 = 0.6;
+/// Only those within 37° say where the surface is.
+const MIN_SURE_COSINE: f32 = 0.8;
+const CELL_VOX: f64 = 2.0;
+
+/// Where one plane would have a vertex.
+#[derive(Clone, Copy)]
+struct Placement {
+    plane: usize,
+    from_height_m: f64,
+    to_height_m: f64,
+}
+
+pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
+    let planes: Vec<Plane> = surfaces.planes.iter().map(|(plane, _)| *plane).collect();
+    let normals = mesh.vertex_normals();
+    let offers: Vec<_> =
+        (0..planes.len()).into_par_iter().map(|at| offers(mesh, &normals, &planes, at, voxel_m)).collect();
+
+    // Of parallel planes the largest decides, and of others the nearest.
+    let mut chosen: Vec<Option<Placement>> = vec![None; normals.len()];
+    for (vertex, new) in offers.into_iter().flatten() {
+        let gives_way = |old: Placement| {
+            creases::meet(&planes[old.plane], &planes[new.plane]) && new.from_height_m.abs() < old.from_height_m.abs()
+        };
+        if chosen[vertex].is_none_or(gives_way) {
+            chosen[vertex] = Some(new);
+        }
+    }
+    for (position_m, placement) in mesh.positions_m.iter_mut().zip(&chosen) {
+        if let Some(Placement { plane, from_height_m, to_height_m }) = *placement {
+            let shift_m = planes[plane].normal * (to_height_m - from_height_m);
+            *position_m = (Vector3::from(*position_m) + shift_m.cast()).into();
+        }
+    }
+    let lying_on = chosen.iter().map(|placement| placement.filter(|it| it.to_height_m == 0.0).map(|it| it.plane));
+    creases::sharpen(mesh, &planes, lying_on, voxel_m);
+}
+
+fn offers(
+    mesh: &Mesh,
+    normals: &[Vector3<f32>],
+    planes: &[Plane],
+    plane: usize,
+    voxel_m: f64,
+) -> Vec<(usize, Placement)> {
+    let (own, normal) = (&planes[plane], planes[plane].normal.cast::<f32>());
+    let position_m = |vertex: usize| Vector3::from(mesh.positions_m[vertex]).cast::<f64>();
+    let is_near = |vertex: &usize| {
+        normals[*vertex].dot(&normal) > MIN_FACING_COSINE && own.height_m(&position_m(*vertex)).abs() < BAND_M
+    };
+    let near: Vec<usize> = (0..normals.len()).filter(is_near).collect();
+    let sure = near.iter().filter(|vertex| normals[**vertex].dot(&normal) > MIN_SURE_COSINE);
+    let relief = Relief::of(own, sure.map(|vertex| position_m(*vertex)), CELL_VOX * voxel_m);
+    let offer = |vertex: usize| {
+        let to_height_m = relief.flattened_height_m(&position_m(vertex))?;
+        Some((vertex, Placement { plane, from_height_m: own.height_m(&position_m(vertex)), to_height_m }))
+    };
+    near.into_iter().filter_map(offer).collect()
+}

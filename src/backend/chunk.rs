@@ -5,8 +5,8 @@ use serde::{Deserialize, Serialize};
 use super::align::PairAlignment;
 use super::edge::{Edge, TrackedMotion};
 use super::image::HostFrame;
+use super::keyframe::{Keyframe, STRICT};
 use super::refinement::Refinement;
-use super::samples::Samples;
 use super::solver::GraphProblem;
 use crate::estimation::{Covariance, view_sigma_m};
 use crate::geometry::{FrameId, Pose, view_shift_m};
@@ -121,14 +121,29 @@ impl Chunk {
     }
 
     /// Aligns the frame at node `target` with the keyframe at node `source`.
-    pub fn measure(&mut self, [source, target]: [usize; 2], samples: &Samples, frame: &HostFrame, applied: Refinement) {
-        let tracked = self.first_from_node[target].inv_mul(&self.first_from_node[source]);
-        let alignment = PairAlignment { source: samples, target: frame, features: &[] };
-        let is_near = |pose: &Pose| view_shift_m(&pose.inv_mul(&tracked), 1.0) < MAX_CORRECTION_M;
-        let edge =
-            |pose| Edge::measured([source, target], pose, &alignment.cost(&pose)?, (applied, frame.is_depth_corrected));
-        self.dense
-            .extend(alignment.solve(tracked, 0).filter(is_near).and_then(edge).map(Edge::without_calibration_cost));
+    pub fn measure(
+        &mut self,
+        [source, target]: [usize; 2],
+        keyframe: &Keyframe,
+        frame: &HostFrame,
+        applied: Refinement,
+    ) {
+        let from_source = |first_from_target: &Pose| first_from_target.inv_mul(&self.first_from_node[source]);
+        let tracked = from_source(&self.first_from_node[target]);
+        let is_near = |a: &Pose, b: &Pose| view_shift_m(&a.inv_mul(b), 1.0) < MAX_CORRECTION_M;
+        // Where two copies of a wall meet, the tracker may jump between them. The frame before is then the better start.
+        let before = from_source(&self.first_from_node[target - 1]);
+        let unjumped = (!is_near(&before, &tracked)).then(|| keyframe.match_near(frame, before, STRICT)).flatten();
+        let alignment = PairAlignment { source: &keyframe.samples, target: frame, features: &[] };
+        let measured = match unjumped.filter(|found| found.is_precise()) {
+            Some(found) => Some((found.target_from_source, found.cost)),
+            None => alignment
+                .solve(tracked, 0)
+                .filter(|pose| is_near(pose, &tracked))
+                .and_then(|pose| Some((pose, alignment.cost(&pose)?))),
+        };
+        let edge = |(pose, cost)| Edge::measured([source, target], pose, &cost, (applied, frame.is_depth_corrected));
+        self.dense.extend(measured.and_then(edge).map(Edge::without_calibration_cost));
     }
 
     /// The pose of each frame, given those of its first frame and of the next chunk's.
@@ -141,6 +156,13 @@ impl Chunk {
             (first * pose).lerp_slerp(&(first_by_next * pose), node as f64 / last.max(1) as f64)
         };
         let mut poses: Vec<Pose> = self.first_from_node.iter().enumerate().map(start).collect();
+        // The robust loss would take the measurement of a frame that has jumped for the outlier.
+        for edge in &self.dense {
+            let measured = poses[edge.source] * edge.target_from_source.inverse();
+            if view_shift_m(&measured.inv_mul(&poses[edge.target]), 1.0) > MAX_CORRECTION_M {
+                poses[edge.target] = measured;
+            }
+        }
 
         let tracked: Vec<_> =
             self.steps().zip(0..).map(|(step, node)| step.edge([node, node + 1], STEP_SIGMA_M)).collect();

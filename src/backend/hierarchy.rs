@@ -11,7 +11,7 @@ use super::keyframe::{Keyframe, NEAR};
 use super::keyframe_graph::{Findings, KeyframeGraph};
 use super::pose_graph::{Placement, PoseGraph};
 use super::recognition;
-use super::refinement::Refinement;
+use super::refinement::{FreeTerms, Refinement};
 use super::retrieval::Retrieval;
 use super::settings::GlobalSettings;
 use super::welding::{self, WeldGuide};
@@ -112,7 +112,7 @@ impl Hierarchy {
         let Some(frame) = frame.filter(|_| chunk.keyframe().is_some()) else {
             return;
         };
-        chunk.measure([0, node], &self.graph.keyframes[chunk.anchor].samples, &frame, self.graph.refinement);
+        chunk.measure([0, node], &self.graph.keyframes[chunk.anchor], &frame, self.graph.refinement);
         if self.waiting.len() == MAX_WAITING {
             self.waiting.pop_front();
         }
@@ -219,7 +219,10 @@ impl Hierarchy {
 
     /// The best poses and calibration. Images from now on must be made with that.
     pub fn refine(&mut self, settings: &GlobalSettings) -> (OptimisedPoses, Refinement) {
-        self.graph.refine(settings);
+        // A camera's pattern of bias changes with its warmth, and one calibration must serve all the sessions.
+        let is_one_session = self.keyframes.first().map(|id| id.session) == self.keyframes.last().map(|id| id.session);
+        let free_terms = if is_one_session { FreeTerms::All } else { FreeTerms::AllButPattern };
+        self.graph.refine(settings.planes, if settings.calibrate { free_terms } else { FreeTerms::None });
         (self.optimised_poses(), self.graph.refinement)
     }
 
@@ -275,7 +278,7 @@ impl Hierarchy {
         let Some(chunk) = self.chunks.last_mut() else { return (None, *step) };
         let (motion, end) = (chunk.close(step), chunk.frames().len());
         for (node, frame) in &self.waiting {
-            chunk.measure([end, *node], &next.samples, frame, self.graph.refinement);
+            chunk.measure([end, *node], next, frame, self.graph.refinement);
         }
         (Some(chunk.anchor), motion)
     }

@@ -9,9 +9,8 @@ use super::edge::{Edge, TrackedMotion};
 use super::factor::Factor;
 use super::image::HostFrame;
 use super::keyframe::{Keyframe, NEAR, PairMatch};
-use super::refinement::{self, Refinement};
+use super::refinement::{self, FreeTerms, Refinement};
 use super::separation::Separation;
-use super::settings::GlobalSettings;
 use super::solver::GraphProblem;
 use super::structure::{KeyframeNodes, Structure};
 use crate::estimation::motion_of;
@@ -167,21 +166,21 @@ impl KeyframeGraph {
 
     /// Moves all the keyframes, by their edges and by the room's structure, and those terms of the calibration that
     /// these pin down.
-    pub fn refine(&mut self, settings: &GlobalSettings) {
+    pub fn refine(&mut self, with_planes: bool, free_terms: FreeTerms) {
         let (mut poses, mut refined) = (self.world_from_keyframe.clone(), self.refinement);
         let edges = || self.tracked.iter().chain(&self.measured);
         let nodes = KeyframeNodes { keyframes: &self.keyframes, pieces: &self.pieces, sampled_at: &self.sampled_at };
-        let mut structure = Structure::find(nodes, edges().map(Edge::nodes), &mut poses, settings.planes);
+        let mut structure = Structure::find(nodes, edges().map(Edge::nodes), &mut poses, with_planes);
         let solve = |structure: &Structure, poses: &mut [Pose], refined: &mut Refinement, prior_sigma, iterations| {
             let mut problem = GraphProblem::new(edges(), 1..poses.len().max(1));
             problem.factors.extend(structure.factors());
             GraphProblem { refinement_prior: Some(prior_sigma), iterations, ..problem }.solve(poses, refined)
         };
 
-        let trial_prior = if settings.calibrate { refinement::PRIOR_SIGMA } else { refinement::NONE_FREE };
+        let trial_prior = free_terms.prior_sigma();
         let Some(mut sigma) = solve(&structure, &mut poses, &mut refined, trial_prior, 2) else { return };
         // Squaring one wall brings the next within reach of its prior.
-        let (mut prior_count, is_depth_sure) = (0, settings.calibrate && refinement::observes_depth_pattern(&sigma));
+        let (mut prior_count, is_depth_sure) = (0, refinement::observes_depth_pattern(&sigma));
         for _ in 0..SQUARING_ROUNDS {
             let count = structure.square_up(&mut poses, is_depth_sure);
             if std::mem::replace(&mut prior_count, count) >= count {
@@ -190,9 +189,9 @@ impl KeyframeGraph {
             sigma = solve(&structure, &mut poses, &mut refined, trial_prior, 2).unwrap_or(sigma);
         }
 
-        let is_depth_bias_observed = settings.calibrate && refinement::observes_depth_bias(&refined, &sigma);
+        let is_depth_bias_observed = refinement::observes_depth_bias(&refined, &sigma);
         let observed_prior = refinement::observed_prior(&refined, &sigma);
-        if settings.calibrate && observed_prior != trial_prior {
+        if observed_prior != trial_prior {
             sigma = solve(&structure, &mut poses, &mut refined, observed_prior, 2).unwrap_or(sigma);
         }
 

@@ -14,7 +14,7 @@ const CELL_VOX: f64 = 2.0;
 /// A cell whose triangles face the same way by less than this holds an edge, or both sides of something thin.
 const MIN_FLATNESS: f32 = 0.85;
 /// How far the graph's pose may be off, across a scene a metre away. It alone holds a direction that shape leaves free.
-const POSE_SIGMA_M: f64 = 0.004;
+const POSE_SIGMA_M: f64 = 0.002;
 /// Heights beyond this many standard deviations count less and less.
 const ROBUST_SCALE: f64 = 2.0;
 const ITERATIONS: usize = 4;

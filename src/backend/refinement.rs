@@ -20,7 +20,7 @@ pub type Refinement = SVector<f64, TERMS>;
 pub type Sensitivity = SVector<f32, TERMS>;
 
 /// How far each term is likely to be off in a factory's or a data set's calibration.
-pub const PRIOR_SIGMA: Refinement = terms([0.03, 0.02, 0.02, 0.01, 0.01, 0.01, 0.01], 0.02, 0.01);
+const PRIOR_SIGMA: Refinement = terms([0.03, 0.02, 0.02, 0.01, 0.01, 0.01, 0.01], 0.02, 0.01);
 /// A term is changed only if the edges give it to within this. Their errors are not independent, so its true sigma
 /// is several times larger.
 const MAX_SIGMA: Refinement = terms([0.002, 0.0012, 0.0012, 0.001, 0.002, 0.001, 0.001], 0.001, 0.0005);
@@ -29,6 +29,8 @@ const LEAST_CHANGE: Refinement = terms([0.002, 0.002, 0.002, 0.002, 0.001, 0.001
 /// Depth that is too long with range looks much like a focal length that is too short. So the first is believed only if
 /// it is this many times the second.
 const BIAS_OVER_FOCAL_M: f64 = 3.0;
+/// A bias of this many sigmas is taken, however coarsely it is known.
+const SURE_SIGMAS: f64 = 8.0;
 /// Turning a lens moves its rays by the square of their distance from the centre. Tangential distortion of this share
 /// of the angle comes nearest to that.
 const TANGENTIAL_SHARE: f64 = 0.34;
@@ -42,28 +44,50 @@ const fn terms([a, b, c, d, e, f, g]: [f64; DEPTH_BIAS], depth_bias: f64, across
     Refinement::from_array_storage(nalgebra::ArrayStorage([values]))
 }
 
-/// Holds every term.
-pub const NONE_FREE: Refinement = terms([HELD; DEPTH_BIAS], HELD, HELD);
+/// How many of the terms, from the first, an optimisation may change.
+#[derive(Clone, Copy)]
+pub enum FreeTerms {
+    None = 0,
+    AllButPattern = DEPTH_BIAS as isize + 1,
+    All = TERMS as isize,
+}
+
+impl FreeTerms {
+    pub fn prior_sigma(self) -> Refinement {
+        Refinement::from_fn(|term, _| if term < self as usize { PRIOR_SIGMA[term] } else { HELD })
+    }
+}
 
 /// Whether a trial has measured how the depth's error grows with range, be it to find that it does not.
 pub fn observes_depth_bias(trial: &Refinement, sigma: &Refinement) -> bool {
     let is_apart = BIAS_OVER_FOCAL_M * trial[0].abs() < trial[DEPTH_BIAS].abs();
-    sigma[DEPTH_BIAS] < MAX_SIGMA[DEPTH_BIAS] && (is_apart || trial[DEPTH_BIAS].abs() < LEAST_CHANGE[DEPTH_BIAS])
+    let is_sure = sigma[DEPTH_BIAS] < MAX_SIGMA[DEPTH_BIAS].max(trial[DEPTH_BIAS].abs() / SURE_SIGMAS);
+    is_free(sigma[DEPTH_BIAS]) && is_sure && (is_apart || trial[DEPTH_BIAS].abs() < LEAST_CHANGE[DEPTH_BIAS])
 }
 
 /// Whether a trial has measured how the depth's error varies over the image. Some of those terms without the others
 /// would do harm.
 pub fn observes_depth_pattern(sigma: &Refinement) -> bool {
-    (DEPTH_BIAS + 1..TERMS).all(|term| sigma[term] < MAX_SIGMA[term])
+    (DEPTH_BIAS + 1..TERMS).all(|term| is_free(sigma[term]) && sigma[term] < MAX_SIGMA[term])
 }
 
-/// [`PRIOR_SIGMA`], with those terms of the depth correction held that a trial has not observed.
+/// [`PRIOR_SIGMA`], with those terms of the depth correction held that a trial has not observed. Left free, they would
+/// take on the work of those that are held.
 pub fn observed_prior(trial: &Refinement, sigma: &Refinement) -> Refinement {
     Refinement::from_fn(|term, _| match term {
         DEPTH_BIAS if !observes_depth_bias(trial, sigma) => HELD,
-        _ if term > DEPTH_BIAS && !observes_depth_pattern(sigma) => HELD,
-        _ => PRIOR_SIGMA[term],
+        _ if term > DEPTH_BIAS && !(observes_depth_pattern(sigma) && is_clear(trial, sigma, term)) => HELD,
+        _ if is_free(sigma[term]) => PRIOR_SIGMA[term],
+        _ => HELD,
     })
+}
+
+fn is_free(sigma: f64) -> bool {
+    sigma > 2.0 * HELD
+}
+
+fn is_clear(trial: &Refinement, sigma: &Refinement, term: usize) -> bool {
+    trial[term].abs() > LEAST_CHANGE[term].max(3.0 * sigma[term])
 }
 
 /// The turn of the camera about y and x that goes with a unit of each linear term of the depth correction.
@@ -78,9 +102,9 @@ fn linear_terms(refinement: &Refinement) -> Vector2<f64> {
 /// [`PRIOR_SIGMA`] for the terms that a trial has shown the data to support. The others are held.
 pub fn supported_prior(trial: &Refinement, sigma: &Refinement) -> Refinement {
     Refinement::from_fn(|term, _| {
-        let is_clear = trial[term].abs() > LEAST_CHANGE[term].max(3.0 * sigma[term]);
+        let is_sure = sigma[term] < MAX_SIGMA[term] || term == DEPTH_BIAS && observes_depth_bias(trial, sigma);
         let is_credible = trial[term].abs() < 4.0 * PRIOR_SIGMA[term];
-        if sigma[term] < MAX_SIGMA[term] && is_clear && is_credible { PRIOR_SIGMA[term] } else { HELD }
+        if is_sure && is_clear(trial, sigma, term) && is_credible { PRIOR_SIGMA[term] } else { HELD }
     })
 }
 

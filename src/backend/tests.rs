@@ -8,12 +8,11 @@ use super::image::HostFrame;
 use super::keyframe::Keyframe;
 use super::keyframe_graph::KeyframeGraph;
 use super::pose_graph::PoseGraph;
-use super::refinement::{self, FrameKinematics, Intrinsics, Refinement, TERMS};
+use super::refinement::{self, FrameKinematics, FreeTerms, Intrinsics, Refinement, TERMS};
 use super::separation::Separation;
 use super::solver::GraphProblem;
 use crate::estimation::{NormalEquations, Twist, isotropic, motion_of, twist_of};
 use crate::geometry::{Calibration, Camera, FrameId, Grade, Level, Pose, PosedFrame, Pyramid, Texel, Velocity};
-use crate::slam::Settings;
 
 fn camera() -> Camera {
     Camera::pinhole([64, 48], [52.0, 53.0, 31.0, 24.5])
@@ -155,7 +154,7 @@ fn a_true_loop_is_closed_and_a_false_one_is_rejected() {
 
     // One that is taken in without a check is outvoted by the robust kernel.
     graph.close(vec![false_loop], false);
-    graph.refine(&Settings::default().0.global);
+    graph.refine(true, FreeTerms::All);
     assert!(worst_error(&graph.world_from_keyframe, &truth) < 0.015);
 }
 

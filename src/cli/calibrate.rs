@@ -65,7 +65,7 @@ impl CalibrateArgs {
         let known =
             identity.as_ref().map_or_else(|| DeviceInfo::default().factory_calibration(), DeviceInfo::best_calibration);
         let calibration = match scan {
-            Some(folder) => of_scan(folder)?,
+            Some(folder) => of_scan(folder, self.remember)?,
             None => measure(&board, &series, known)?,
         };
         calibration.validate()?;
@@ -88,8 +88,13 @@ fn square_m(text: &str) -> Result<f64, &'static str> {
     square_m.ok_or("give the side of a square in metres, such as 0.025 for 25 mm")
 }
 
-fn of_scan(folder: &Path) -> Result<Calibration> {
+fn of_scan(folder: &Path, is_for_camera: bool) -> Result<Calibration> {
     let ScanCopy { contents, estimate: ScanEstimate { calibration, .. }, .. } = ScanCopy::saved(folder)?;
+    ensure!(
+        !is_for_camera || contents.source.input == CAMERA,
+        "{} was not scanned with the camera, so its calibration cannot be remembered for that; give --out FILE",
+        folder.display()
+    );
     if contents.given_calibration.is_none_or(|given| given == calibration) {
         warn("this scan has found nothing to correct, so the calibration is the one that it was given");
     }
@@ -122,7 +127,7 @@ fn measure(board: &Board, [depth, colour]: &[Vec<PathBuf>; 2], known: Calibratio
     let (baseline_mm, turn_deg) =
         (1e3 * colour_from_depth.translation.vector.norm(), colour_from_depth.rotation.angle().to_degrees());
     say(format_args!("Between baseline {baseline_mm:.2} mm, turned by {turn_deg:.2}°"));
-    Ok(Calibration { depth, colour, colour_from_depth, ..known })
+    Ok(Calibration { depth, colour, colour_from_depth, depth_correction: Default::default(), ..known })
 }
 
 fn print_lens(name: &str, LensFit { camera, rms_px, view_count, warning }: LensFit) -> Camera {

@@ -37,6 +37,7 @@ struct Additions {
     format_version: Option<u32>,
     depth_units_per_m: Option<f64>,
     readout_s: Option<f64>,
+    colour_lag_s: Option<f64>,
     depth_correction_per_m: Option<[f64; DepthCorrection::TERMS]>,
     colour_camera: Option<CameraInfo>,
     colour_from_depth: Option<YamlTransform>,
@@ -105,6 +106,7 @@ fn camera_info(yaml: &str) -> Result<StatedCalibration> {
         }),
         depth_units_per_m: additions.depth_units_per_m,
         readout_s: additions.readout_s.unwrap_or(0.0),
+        colour_lag_s: additions.colour_lag_s.unwrap_or(0.0),
         depth_correction: DepthCorrection(additions.depth_correction_per_m.unwrap_or_default()),
         ..StatedCalibration::new(serde_saphyr::from_str::<CameraInfo>(yaml)?.camera()?, "")
     })

@@ -43,6 +43,7 @@ pub(crate) struct StatedCalibration {
     pub colour_from_depth: Pose,
     pub depth_units_per_m: Option<f64>,
     pub readout_s: f64,
+    pub colour_lag_s: f64,
     pub depth_correction: DepthCorrection,
     /// Where it is from, as in "from calibration.yaml".
     pub origin: String,
@@ -60,6 +61,7 @@ impl StatedCalibration {
             colour_from_depth: Pose::identity(),
             depth_units_per_m: None,
             readout_s: 0.0,
+            colour_lag_s: 0.0,
             depth_correction: DepthCorrection::default(),
             origin: origin.into(),
             is_assumed: false,
@@ -100,11 +102,12 @@ impl StatedCalibration {
             (None, Some(size)) if suits(&self.depth, size) => self.fit(self.depth, size, "colour", warnings)?,
             (None, Some(size)) => self.fit(depth, size, "colour", warnings)?,
         };
-        let Self { colour_from_depth, readout_s, depth_correction, .. } = *self;
+        let Self { colour_from_depth, readout_s, colour_lag_s, depth_correction, .. } = *self;
         let calibration = Calibration {
             colour,
             colour_from_depth,
             readout_s,
+            colour_lag_s,
             depth_correction,
             ..Calibration::registered(depth, units_per_m)
         };

@@ -185,7 +185,7 @@ impl Frontend {
 
     /// Makes a lost frame the origin of a new world, unless it shows too little. The map must then be cleared.
     pub fn begin_piece(&mut self, images: &Preprocessed) -> Result<Option<Localisation>> {
-        let Some(world_from_camera) = first_pose(images, self.options.up)?.pose() else {
+        let Some(world_from_camera) = first_pose(images, UpAxis::Auto)?.pose() else {
             return Ok(None);
         };
         (self.last_fit, self.tentative) = (None, Uncertainty::default());

@@ -188,6 +188,11 @@ impl Calibration {
             self.readout_s
         );
         ensure!(
+            self.colour_lag_s.abs() <= 1.0,
+            "the colour image's lag is {}; give it in seconds, from -1 to 1",
+            self.colour_lag_s
+        );
+        ensure!(
             self.sensor_model.is_valid(),
             "no depth camera has the noise {:?}; check the calibration",
             self.sensor_model

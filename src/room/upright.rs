@@ -7,7 +7,7 @@ use nalgebra::{Matrix3, UnitQuaternion, Vector3};
 use super::facets::Facet;
 use super::surfaces::Surfaces;
 use crate::estimation::cauchy_factor;
-use crate::geometry::{Plane, Trajectory, up_from_normals, usual_up};
+use crate::geometry::{Trajectory, up_from_normals, usual_up};
 
 const MAX_FACETS: usize = 1000;
 /// The weights of the evidence, beside 1 for all surfaces being level or upright. A camera is aimed a little downwards,
@@ -22,11 +22,14 @@ const BELOW_TOP_M: f64 = 0.4;
 const OVERHANG_WEIGHT: f64 = 5.0;
 const MAX_OVERHANG_COST: f64 = 0.4;
 const GRAVITY_WEIGHT: f64 = 3.0;
+/// A hand's own acceleration tilts an accelerometer's reading by up to this much.
+const MAX_GRAVITY_ERROR_DEG: f64 = 8.0;
 /// A given axis is taken to be within about 70° of up.
 const MIN_GIVEN_COSINE: f64 = 0.3;
 /// A plane that is further from level or upright than this was built so.
-const PLANE_SCALE_DEG: f64 = 1.0;
-const MAX_PLANE_LEAN_DEG: f64 = 5.0;
+const PLANE_SCALE_DEG: f64 = 1.5;
+const FACET_SCALE_DEG: f64 = 5.0;
+const START_WEIGHT: f64 = 0.01;
 
 /// What is known besides, in the scan's world.
 pub enum UpHint {
@@ -48,11 +51,15 @@ pub fn upright_turn(surfaces: &Surfaces, trajectory: &Trajectory, hint: &UpHint)
     };
     let rough = up_from_normals(&normals, |up| match hint {
         UpHint::None => by_scan(up, 1.0),
+        UpHint::Measured(measured) if up.angle(measured) > MAX_GRAVITY_ERROR_DEG.to_radians() => f64::MIN,
         UpHint::Measured(measured) => GRAVITY_WEIGHT * up.dot(measured),
         UpHint::Given(axis) if up.dot(axis) < MIN_GIVEN_COSINE => f64::MIN,
         UpHint::Given(axis) => by_scan(up, 0.0) + up.dot(axis),
     });
-    let up = (0..5).fold(rough, |up, _| fitted_to(&surfaces.planes, &up));
+    let by_facets = fitted_to(&Vec::from_iter(normals.iter().map(|normal| (*normal, 1.0))), rough, FACET_SCALE_DEG);
+    // A plane's normal is the surer by the square of its area.
+    let planes: Vec<_> = surfaces.planes.iter().map(|(plane, area_m2)| (plane.normal, area_m2.powi(2))).collect();
+    let up = fitted_to(&planes, by_facets, PLANE_SCALE_DEG);
     UnitQuaternion::rotation_between(&up, &Vector3::z()).unwrap_or(UnitQuaternion::new(Vector3::y() * PI))
 }
 
@@ -87,24 +94,36 @@ fn overhang_share(facets: &[&Facet], up: &Vector3<f64>) -> f64 {
     facets.iter().filter(hangs).count() as f64 / facets.len() as f64
 }
 
-/// One step towards the direction along the level planes' normals and across the upright ones'. A plane's normal is the
-/// surer by the square of its area.
-fn fitted_to(planes: &[(Plane, f64)], up: &Vector3<f64>) -> Vector3<f64> {
-    let mut cost = -1e-3 * up * up.transpose();
-    for (Plane { normal, .. }, area_m2) in planes {
-        let (sine, sign) =
-            [(normal.dot(up).abs(), 1.0), (normal.cross(up).norm(), -1.0)][usize::from(normal.dot(up).abs() > 0.7)];
-        let lean_deg = sine.asin().to_degrees();
-        if lean_deg < MAX_PLANE_LEAN_DEG {
-            cost += normal
-                * normal.transpose()
-                * sign
-                * area_m2.powi(2)
-                * cauchy_factor(lean_deg.powi(2), PLANE_SCALE_DEG.powi(2));
+/// The direction near `start` that lies along the level normals and across the upright ones, each with its weight. The
+/// start holds what they leave free.
+fn fitted_to(normals: &[(Vector3<f64>, f64)], start: Vector3<f64>, scale_deg: f64) -> Vector3<f64> {
+    let total: f64 = normals.iter().map(|(_, weight)| weight).sum();
+    (0..5).fold(start, |up, _| {
+        let mut cost = -START_WEIGHT * start * start.transpose();
+        for (normal, weight) in normals {
+            let is_level = normal.dot(&up).abs() > normal.cross(&up).norm();
+            let (sine, sign) = if is_level { (normal.cross(&up).norm(), -1.0) } else { (normal.dot(&up).abs(), 1.0) };
+            let fit = cauchy_factor(sine.asin().to_degrees().powi(2), scale_deg.powi(2)).powi(2);
+            cost += normal * normal.transpose() * (sign * fit * weight / total);
         }
-    }
-    cost.try_symmetric_eigen(f64::EPSILON, 100).map_or(*up, |eigen| {
-        let best = eigen.eigenvectors.column(eigen.eigenvalues.imin());
-        best * best.dot(up).signum()
+        cost.try_symmetric_eigen(f64::EPSILON, 100).map_or(up, |eigen| {
+            let best = eigen.eigenvectors.column(eigen.eigenvalues.imin());
+            best * best.dot(&up).signum()
+        })
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_accelerometer_outweighs_a_sloping_ceiling() {
+        let slope = UnitQuaternion::new(Vector3::x() * 30_f64.to_radians()) * -Vector3::z();
+        let normal =
+            |index: usize| [Vector3::x(), Vector3::x(), Vector3::y()].get(index % 10).copied().unwrap_or(slope);
+        let facets = (0..500).map(|index| Facet { normal: normal(index), ..Facet::default() }).collect();
+        let hint = UpHint::Measured(Vector3::z());
+        assert!(upright_turn(&Surfaces { facets, planes: Vec::new() }, &Trajectory::default(), &hint).angle() < 0.01);
+    }
 }

@@ -140,7 +140,13 @@ fn solve(coach: &ViewCollector, known: &Calibration) -> Result<(Calibration, f64
     let (calibration, rms_px) = match coach.solve(["infrared", "colour"])? {
         (LensFit { camera: colour, rms_px, .. }, None) => (Calibration { colour, ..known.clone() }, rms_px),
         (depth, Some((colour, colour_from_depth))) => (
-            Calibration { depth: depth.camera, colour: colour.camera, colour_from_depth, ..known.clone() },
+            Calibration {
+                depth: depth.camera,
+                colour: colour.camera,
+                colour_from_depth,
+                depth_correction: Default::default(),
+                ..known.clone()
+            },
             depth.rms_px.max(colour.rms_px),
         ),
     };

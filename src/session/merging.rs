@@ -56,9 +56,11 @@ impl MergeSources {
         Ok(Self(copies))
     }
 
-    /// The first scan's.
+    /// The first scan's, but for what it was told of its own first frame.
     pub fn settings(&self) -> Result<Settings> {
-        self.0.first().map_or_else(|| Ok(Settings::default()), |first| Settings::of_scan(&first.contents))
+        let first =
+            self.0.first().map_or_else(|| Ok(Settings::default()), |first| Settings::of_scan(&first.contents))?;
+        first.with_toml("sensor.up = 'auto'")
     }
 
     /// Writes the merged scan's journal in `folder`, and opens it. Also returns what has become of each source's largest
@@ -72,8 +74,11 @@ impl MergeSources {
         let base = in_order
             .max_by(|a, b| field_of_view(given(a)).total_cmp(&field_of_view(given(b))))
             .context("name the scans to merge")?;
+        // The depth correction that one session has found is not that of the others.
+        let is_its_own = base.estimate.calibration.depth_correction != given(base).depth_correction;
+        let calibration = if is_its_own { given(base) } else { &base.estimate.calibration };
         let resampler = |copy: &ScanCopy| {
-            (given(copy) != given(base)).then(|| Resampler::new(&copy.estimate.calibration, &base.estimate.calibration))
+            (given(copy) != given(base)).then(|| Resampler::new(&copy.estimate.calibration, calibration))
         };
         let resamplers: Vec<_> = self.0.iter().map(resampler).collect();
 
@@ -96,7 +101,7 @@ impl MergeSources {
         let composition = Composition {
             kind: CopyKind::Merge,
             given_calibration: given(base),
-            calibration: &base.estimate.calibration,
+            calibration,
             settings: settings.to_toml()?,
             excerpts: spans.into_iter().map(excerpt).collect(),
         };

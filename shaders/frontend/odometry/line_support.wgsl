@@ -32,6 +32,8 @@ struct Crest {
     at: vec2f,
     gradient: vec2f,
     width_px: f32,
+    // Whether the gradient lies along the normal at the very pixel that was asked for. Among five, noise often has one that does.
+    is_aligned: bool,
 }
 
 // Sums over the crests so far, measured from the seed.
@@ -66,7 +68,8 @@ fn crest_near(camera: Camera, at: vec2f, normal: vec2f) -> Crest {
     let share = 1.0 / (own_weight + dot(weights, vec4(1.0)) + 1e-6);
     let offset_px = dot(weights, vec4(-2.0, -1.0, 1.0, 2.0)) * share;
     let width_px = (own_strength + dot(strengths, vec4(1.0))) / most;
-    return Crest(vec2f(middle) + vec2f(axis) * offset_px, (own * own_weight + beside * weights) * share, width_px);
+    let is_aligned = own_strength > ALIGNED_COSINE * length(own);
+    return Crest(vec2f(middle) + vec2f(axis) * offset_px, (own * own_weight + beside * weights) * share, width_px, is_aligned);
 }
 
 fn with_crest(support: Support, crest: Crest, origin: vec2f) -> Support {
@@ -104,9 +107,7 @@ fn segment_through(camera: Camera, seed: vec2i) -> Segment {
         let reach_px = dot(vec2f(way), reaches_px + STEP_PX * vec2f(misses + 1));
         let on_line = first.at + line.normal * dot(line.normal, line.centre);
         let crest = crest_near(camera, on_line + along * select(-reach_px, reach_px, is_forwards), line.normal);
-        let strength = dot(crest.gradient, line.normal);
-        let is_aligned = (strength >= weakest) & (strength >= ALIGNED_COSINE * length(crest.gradient));
-        let is_found = is_aligned & (abs(dot(line.normal, crest.at - on_line)) < MAX_OFFSET_PX);
+        let is_found = crest.is_aligned & (dot(crest.gradient, line.normal) >= weakest) & (abs(dot(line.normal, crest.at - on_line)) < MAX_OFFSET_PX);
         misses = select(misses, select(misses + 1, vec2(0), is_found), way);
         if is_found {
             reaches_px = select(reaches_px, vec2(reach_px), way);

@@ -11,6 +11,8 @@ use crate::geometry::{PieceId, Pose};
 /// Two segments are of one plane within this angle, and this many of their standard deviations.
 const MAX_ANGLE_DEG: f64 = 3.0;
 const MAX_SIGMAS: f64 = 2.0;
+/// A chain of segments that turns further from its mean than drift would is a curved wall.
+const MAX_BEND_DEG: f64 = 15.0;
 /// Fewer keyframes are tied as well by their own edges.
 const MIN_OBSERVATIONS: usize = 3;
 
@@ -48,6 +50,12 @@ pub fn associate(
     let (mut landmarks, mut observations) = (Vec::new(), Vec::new());
     for group in groups.into_values().filter(|group| group.len() >= MIN_OBSERVATIONS) {
         let (landmark, (world_from_plane, radius_m)) = (world_from_node.len(), placed(&group, world_from_node));
+        let bend = |(keyframe, segment): &(usize, PlaneSegment)| {
+            (world_from_node[*keyframe] * segment.normal).angle(&(world_from_plane * Vector3::z()))
+        };
+        if group.iter().any(|seen| bend(seen) > MAX_BEND_DEG.to_radians()) {
+            continue;
+        }
         world_from_node.push(world_from_plane);
         landmarks.push(Landmark {
             node: landmark,

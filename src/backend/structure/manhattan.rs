@@ -10,7 +10,7 @@ use super::landmarks::Landmark;
 use crate::geometry::Pose;
 
 /// A plane that is further from an axis than this was built so.
-const MAX_SKEW_DEG: f64 = 2.5;
+const MAX_SKEW_DEG: f64 = 1.5;
 /// How far the rim of a plane that was meant to be square lies from that, and the least angle that comes to.
 const TOLERANCE_M: f64 = 0.001;
 const MIN_SIGMA_DEG: f64 = 0.05;

@@ -12,6 +12,9 @@ pub(super) fn write(out: &mut impl Write, calibration: &Calibration, with_depth_
         writeln!(out, "depth_units_per_m: {:?}", calibration.depth_units_per_m)?;
     }
     writeln!(out, "readout_s: {:?}", calibration.readout_s)?;
+    if calibration.colour_lag_s != 0.0 {
+        writeln!(out, "colour_lag_s: {:?}", calibration.colour_lag_s)?;
+    }
     if !calibration.depth_correction.is_zero() {
         writeln!(out, "depth_correction_per_m: {:?}", calibration.depth_correction.0)?;
     }

@@ -1,10 +1,10 @@
 //! Frames, cameras and poses as standard ROS messages.
 
 use anyhow::Result;
-use image::GrayImage;
 use image::codecs::png::{CompressionType, FilterType, PngEncoder};
+use image::{GrayImage, Luma};
 use jpeg_encoder::SamplingFactor;
-use nalgebra::Vector3;
+use nalgebra::{Vector2, Vector3};
 
 use super::recording::GRAVITY_M_PER_S2;
 use crate::files::jpeg;
@@ -79,10 +79,10 @@ impl CameraTopics {
 
     /// A frame's messages, in the order to send them.
     pub fn messages(&self, sequence: u32, frame: &Frame) -> Result<Vec<(String, MessageWriter)>> {
-        let Calibration { depth, colour, depth_units_per_m, colour_lag_s, .. } = &self.calibration;
+        let Calibration { depth, colour, colour_lag_s, .. } = &self.calibration;
         let jpeg = |colour| jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0);
         let (png, jpeg) =
-            rayon::join(|| depth_png(&frame.depth, *depth_units_per_m), || frame.colour.as_ref().map(jpeg).transpose());
+            rayon::join(|| depth_png(&frame.depth, &self.calibration), || frame.colour.as_ref().map(jpeg).transpose());
         let of_depth = || MessageWriter::stamped(sequence, frame.stamp_s, &self.depth_frame);
         let of_colour = || MessageWriter::stamped(sequence, frame.colour_stamp_s + colour_lag_s, &self.colour_frame);
         let messages = [
@@ -96,11 +96,18 @@ impl CameraTopics {
     }
 }
 
-/// In millimetres, which is all that ROS knows.
-fn depth_png(depth: &DepthImage, units_per_m: f64) -> Result<Vec<u8>> {
-    let (mut depth_mm, mm_per_unit) = (depth.clone(), (1000.0 / units_per_m) as f32);
-    for value in depth_mm.iter_mut() {
-        let mm = (f32::from(*value) * mm_per_unit + 0.5) as u16;
+/// In millimetres, which is all that ROS knows, and corrected, since camera_info cannot say how.
+fn depth_png(depth: &DepthImage, calibration: &Calibration) -> Result<Vec<u8>> {
+    let (mut depth_mm, m_per_unit) = (depth.clone(), calibration.depth_units_per_m.recip());
+    let is_biased = !calibration.depth_correction.is_zero();
+    for (x, y, Luma([value])) in depth_mm.enumerate_pixels_mut() {
+        let reading_m = f64::from(*value) * m_per_unit;
+        let depth_m = if is_biased {
+            calibration.depth_bias(Vector2::new(x, y).cast()).corrected_m(reading_m)
+        } else {
+            reading_m
+        };
+        let mm = (1000.0 * depth_m + 0.5) as u16;
         *value = if *value == u16::MAX || mm == u16::MAX { 0 } else { mm };
     }
     let mut data = DEPTH_HEADER.to_vec();

@@ -11,7 +11,7 @@ const MAX_COSINE: f64 = 0.94;
 const MAX_MOVE_VOX: f64 = 1.5;
 
 /// Whether two planes can make an edge.
-pub fn meet(a: &Plane, b: &Plane) -> bool {
+fn meet(a: &Plane, b: &Plane) -> bool {
     a.normal.dot(&b.normal).abs() < MAX_COSINE
 }
 

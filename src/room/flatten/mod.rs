@@ -14,6 +14,7 @@ use relief::{BAND_M, Relief};
 const MIN_FACING_COSINE: f32 = 0.6;
 /// Only those within 37° say where the surface is.
 const MIN_SURE_COSINE: f32 = 0.8;
+const PARALLEL_DEG: f64 = 2.0;
 const CELL_VOX: f64 = 2.0;
 
 /// Where one plane would have a vertex.
@@ -34,7 +35,8 @@ pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
     let mut chosen: Vec<Option<Placement>> = vec![None; normals.len()];
     for (vertex, new) in offers.into_iter().flatten() {
         let gives_way = |old: Placement| {
-            creases::meet(&planes[old.plane], &planes[new.plane]) && new.from_height_m.abs() < old.from_height_m.abs()
+            planes[old.plane].normal.angle(&planes[new.plane].normal) > PARALLEL_DEG.to_radians()
+                && new.from_height_m.abs() < old.from_height_m.abs()
         };
         if chosen[vertex].is_none_or(gives_way) {
             chosen[vertex] = Some(new);

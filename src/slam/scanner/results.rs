@@ -21,7 +21,7 @@ impl Scanner {
     /// The surface of the largest piece, as scanned so far. Only what has changed since the last call is meshed
     /// again, unless the camera is in another piece: then each call fuses the largest afresh.
     ///
-    /// After [`Self::finish`] it is laid on its planes, unless the setting `mesh.flatten` is off.
+    /// After [a finishing pass](Self::finish) it is laid on its planes, unless the setting `mesh.flatten` is off.
     pub fn mesh(&mut self) -> Result<Mesh> {
         self.complete_rebuild()?;
         self.map_whole_piece(self.backend.graph().largest_piece())?;
@@ -106,7 +106,9 @@ impl Scanner {
     }
 
     fn up_hint(&self, piece: PieceId) -> UpHint {
-        let first = self.backend.graph().frames().find(|frame| frame.piece == piece);
+        let graph = self.backend.graph();
+        let is_earliest = graph.pieces().all(|other| other.id >= piece);
+        let first = graph.frames().find(|frame| frame.piece == piece).filter(|_| is_earliest);
         match self.settings.sensor.up.direction().zip(first) {
             Some((axis, first)) => UpHint::Given(first.world_from_camera * axis),
             None => self.backend.measured_up(piece).map_or(UpHint::None, UpHint::Measured),

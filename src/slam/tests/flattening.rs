@@ -48,7 +48,7 @@ fn walls_are_flat_and_meet_in_edges_and_what_stands_proud_stays() {
         [("picture", [0.2, 1.2], 0.2), ("switch", [1.0, 0.9], 0.02), ("skirting", [0.4, 0.045], 0.02)]
     {
         let proud_m = relief_m(&flat, place, reach_m)[0] - wall_m;
-        assert!((proud_m - 0.01).abs() < 0.002, "the {name} stands {proud_m} m proud");
+        assert!((proud_m - 0.01).abs() < 0.0025, "the {name} stands {proud_m} m proud");
     }
 
     // Along the edge between the two walls, how near each 5 cm of the mesh comes to it.

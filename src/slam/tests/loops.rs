@@ -25,7 +25,7 @@ pub(super) fn end_error_m(scanner: &Scanner, scene: &Simulator) -> f64 {
 
 /// The greatest distance of any pose from where it should be, and their root mean square, after a fit with scale. Depth
 /// that is too long everywhere makes a larger room, and no loop can tell that.
-fn path_errors_m(scanner: &Scanner, scene: &Simulator) -> [f64; 2] {
+pub(super) fn path_errors_m(scanner: &Scanner, scene: &Simulator) -> [f64; 2] {
     let (poses, truth) = (scanner.trajectory().poses(), scene.trajectory());
     let ours = Matrix3xX::from_columns(&Vec::from_iter(poses.iter().map(|at| at.world_from_camera.translation.vector)));
     let truly = Matrix3xX::from_columns(&Vec::from_iter(

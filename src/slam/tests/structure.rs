@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_PI_2, PI};
 
-use super::loops::{QUICK, RING, end_error_m, push_all};
+use super::loops::{QUICK, RING, end_error_m, path_errors_m, push_all};
 use super::*;
 use crate::slam::outputs::Outputs;
 
@@ -15,30 +15,26 @@ fn finished(scene: &Simulator, overrides: &[&str]) -> Scanner {
     scanner
 }
 
-/// How far the last pose is from where it should be, seen from the first, once the path has its true length.
-fn drift_m(scanner: &Scanner, scene: &Simulator) -> f64 {
-    let [ours, truth] = [scanner.trajectory(), &scene.trajectory()].map(|path| {
-        let places: Vec<_> = path.poses().iter().map(|pose| pose.world_from_camera.translation.vector).collect();
-        let chords_m = places.iter().step_by(30).zip(places.iter().step_by(30).skip(1)).map(|(a, b)| (a - b).norm());
-        let (first, last) = (path.poses()[0].world_from_camera, places[places.len() - 1]);
-        (first.inverse_transform_point(&last.into()).coords, chords_m.sum::<f64>())
-    });
-    (ours.0 * truth.1 / ours.1 - truth.0).norm()
-}
-
 #[test]
 fn plane_landmarks_take_two_thirds_off_the_drift_without_loops() {
-    for (name, toml) in [("ring", RING), ("corridor", CORRIDOR)] {
+    // The ring is left before its start comes into view, where a lost camera would be relocalised.
+    for (name, toml, frame_count) in [("ring", RING, 620), ("corridor", CORRIDOR, 420)] {
         let scene = Simulator::from_toml(toml).unwrap();
-        let mut scanner =
-            scanner(&scene, &[QUICK.as_slice(), &["global.loops=false", "global.calibrate=false"]].concat());
-        push_all(&mut scanner, &scene, 0..scene.trajectory().poses().len());
-        let tracked_m = drift_m(&scanner, &scene);
-        scanner.finish().unwrap();
-        let (held_m, report) = (drift_m(&scanner, &scene), scanner.report().unwrap());
-        println!("{name}: {held_m:.3} m against {tracked_m:.3} m, with {} landmarks", report.global.plane_landmarks);
-        assert!(report.loops == 0 && report.global.plane_landmarks >= 2 && !report.global.depth_bias_observed);
-        assert!(held_m <= tracked_m / 3.0);
+        let mut scanners = ["global.planes=false", "global.planes=true"]
+            .map(|planes| scanner(&scene, &[QUICK[0], "volume.voxel_m=0.03", "global.loops=false", planes]));
+        for frame in (0..frame_count).map(|index| scene.frame(index)) {
+            scanners.iter_mut().for_each(|scanner| _ = scanner.push(&frame).unwrap());
+        }
+        let tracked_m = path_errors_m(&scanners[1], &scene)[1];
+        scanners.iter_mut().for_each(|scanner| scanner.finish().unwrap());
+        let ([free_m, held_m], report) =
+            (scanners.each_ref().map(|it| path_errors_m(it, &scene)[1]), scanners[1].report().unwrap());
+        println!(
+            "{name}: {tracked_m:.4} m as tracked, {free_m:.4} m finished without planes, {held_m:.4} m with; {:?}",
+            report.global
+        );
+        assert!(report.loops + report.relocalisations == 0 && report.global.plane_landmarks >= 2);
+        assert!(held_m <= tracked_m / 3.0 && held_m <= free_m / 3.0);
     }
 }
 
@@ -102,9 +98,7 @@ fn a_bias_that_grows_with_range_is_measured_and_a_camera_without_one_is_left_alo
         let mut scanner = finished(&room, &[]);
         let (correction, report) = (scanner.backend().calibration().depth_correction, scanner.report().unwrap());
         println!("{correction:.4?}, {:?}, {} m", report.global, end_error_m(&scanner, &room));
-        if report.global.depth_bias_observed {
-            assert!((correction.0[0] + f64::from(bias_per_m)).abs() < 0.004);
-        }
+        assert!((correction.0[0] + f64::from(bias_per_m)).abs() < 0.003);
         assert!(bias_per_m > 0.0 || correction.largest_shift_m(2.0) < 0.004);
     }
 }

@@ -40,14 +40,15 @@ fn own_terms(index: u32, host: u32, keyframe_count: u32) -> vec2f {
     return sums;
 }
 
-// `values` has two vectors for each of the feature's unknowns.
-fn store_parts(feature: WindowFeature, part: u32, values: mat4x4f) {
-    textureStore(rows, row_place(feature.first_row, part), bitcast<vec4u>(values[0]));
-    textureStore(rows, row_place(feature.first_row, part + 1u), bitcast<vec4u>(values[1]));
-    if feature.point_count > 1u {
-        textureStore(rows, row_place(feature.first_row + 1u, part), bitcast<vec4u>(values[2]));
-        textureStore(rows, row_place(feature.first_row + 1u, part + 1u), bitcast<vec4u>(values[3]));
-    }
+fn store_part(feature: WindowFeature, part: u32, of_depth: vec4f, of_slope: vec4f) {
+    textureStore(rows, row_place(feature.first_row, part), bitcast<vec4u>(of_depth));
+    if feature.point_count > 1u { textureStore(rows, row_place(feature.first_row + 1u, part), bitcast<vec4u>(of_slope)); }
+}
+
+// It has two vectors for each of the feature's unknowns.
+fn store_coupling(feature: WindowFeature, keyframe: u32, coupling: mat4x4f) {
+    store_part(feature, 1u + 2u * keyframe, coupling[0], coupling[2]);
+    store_part(feature, 2u + 2u * keyframe, coupling[1], coupling[3]);
 }
 
 @compute @workgroup_size(GROUP)
@@ -72,8 +73,7 @@ fn gather_rows(@builtin(global_invocation_id) id: vec3u) {
     }
     gradients.y -= centre_px * gradients.x;
     let scales = inverseSqrt(max(hessians, vec2(1e-6)));
-    let heads = mat2x4(vec4(gradients.x * scales.x, scales.x, centre_px, 0.0), vec4(gradients.y * scales.y, scales.y, centre_px, 0.0));
-    store_parts(feature, 0u, mat4x4(heads[0], vec4f(), heads[1], vec4f()));
+    store_part(feature, 0u, vec4(gradients.x * scales.x, scales.x, centre_px, 0.0), vec4(gradients.y * scales.y, scales.y, centre_px, 0.0));
 
     var with_host = mat4x4f();
     for (var other = 1u; other < params.keyframe_count; other++) {
@@ -85,7 +85,7 @@ fn gather_rows(@builtin(global_invocation_id) id: vec3u) {
             with_target += mat4x4(parts[0] * factors.x, parts[1] * factors.x, parts[0] * factors.y, parts[1] * factors.y);
             with_host += mat4x4(parts[2] * factors.x, parts[3] * factors.x, parts[2] * factors.y, parts[3] * factors.y);
         }
-        store_parts(feature, 1u + 2u * keyframe, with_target);
+        store_coupling(feature, keyframe, with_target);
     }
-    store_parts(feature, 1u + 2u * feature.host, with_host);
+    store_coupling(feature, feature.host, with_host);
 }

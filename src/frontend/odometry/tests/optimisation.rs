@@ -57,7 +57,8 @@ fn wall_window(easel: &mut Easel) -> (SlidingWindow, Vec<Pose>) {
     for (truth, index) in truths.iter().zip(0..) {
         let gain = 1.0 - 0.04 * f64::from(index);
         let image = easel.wall(truth, true, |x, y| gain * swirls(x, y));
-        let active = easel.scattered_features(&image);
+        let mut active = easel.scattered_features(&image);
+        active.straighten_lines();
         let mut keyframe =
             WindowKeyframe::new(image, None, PhotometricPose::moved(truth.inverse()), Features::default());
         keyframe.active = active;
@@ -138,25 +139,33 @@ fn marginalising_matches_the_full_solve() {
 fn a_long_line_outlives_the_keyframe_that_first_saw_it() {
     let easel = Easel::new();
     let mut mapping = LocalMapping::new(easel.queue.gpu(), &easel.pool.images, true).unwrap();
+    // The camera slides along a strip of tape, so only the fourth frame, which has its depth, can tell where that is.
     let (step, taped) =
-        (Pose::translation(0.01, 0.004, 0.0), |x: f64, y: f64| 128.0 + 40.0 * ((60.0 * x).tanh() + (60.0 * y).tanh()));
-    let mut pose = Pose::identity();
-    // Only the first frame has depth, and the camera moves too little to measure it well again.
+        (
+            Vector3::new(0.0, 0.01, 0.0),
+            |x: f64, y: f64| if x < -0.2 { swirls(x, y) } else { 128.0 + 60.0 * (60.0 * (x - 0.4)).tanh() },
+        );
+    let mut reference = None;
     for index in 0..20 {
+        let pose = Pose::from(step * f64::from(index));
+        let frame = easel.paint(|x, y| {
+            let depth_m = wall_depth_m(&pose, x, y);
+            let point = pose.transform_point(&(CAMERA.ray(Vector2::new(x, y)) * depth_m).into());
+            (taped(point.x, point.y), if point.x < 0.0 || index == 3 { depth_m } else { 0.0 })
+        });
         let (role, motion) =
-            if index == 0 { (FrameRole::Origin, Pose::identity()) } else { (FrameRole::Keyframe, step) };
-        pose *= motion;
-        let frame = Arc::into_inner(easel.wall(&pose, index == 0, taped)).unwrap();
-        let job =
-            MappingJob { frame, exposure_s: None, frame_from_newest: PhotometricPose::moved(motion.inverse()), role };
-        let reference = mapping.process(job).unwrap().unwrap().reference.unwrap();
-        assert!(reference.lines.len() >= 2, "keyframe {index} has {} lines", reference.lines.len());
+            if index == 0 { (FrameRole::Origin, Pose::identity()) } else { (FrameRole::Keyframe, (-step).into()) };
+        let job = MappingJob {
+            frame: Arc::into_inner(frame).unwrap(),
+            exposure_s: None,
+            frame_from_newest: PhotometricPose::moved(motion),
+            role,
+        };
+        reference = mapping.process(job).unwrap().unwrap().reference;
     }
-    let hosts = &mapping.window.keyframes;
-    assert!(hosts[0].keyframe_from_world.pose != Pose::identity(), "the first keyframe has left");
-    for (host, line) in hosts.iter().flat_map(|host| host.active.lines.iter().map(move |line| (host, line))) {
-        let Point { pixel, inverse_depth, .. } = line.points[0];
-        let depth_m = wall_depth_m(&host.keyframe_from_world.pose.inverse(), pixel.x.into(), pixel.y.into());
-        assert!((depth_m * f64::from(inverse_depth.mean) - 1.0).abs() < 0.05);
-    }
+    let is_fourth =
+        |host: &WindowKeyframe| (host.keyframe_from_world.pose.translation.vector + 3.0 * step).norm() < 0.004;
+    assert!(!mapping.window.keyframes.iter().any(is_fourth));
+    let ends = reference.unwrap().lines.into_iter().flatten().map(|end| end.ray / end.inverse_depth.mean);
+    assert_eq!(ends.filter(|end_m| (end_m.x - 0.4).abs() < 0.02).count(), 2);
 }

@@ -26,7 +26,7 @@ const MAX_CULLED_CORRECTION_M: f64 = 0.05;
 /// The most frames that wait in memory to be aligned with the next keyframe.
 const MAX_WAITING: usize = 12;
 /// The tracker pulls the camera back on to surfaces that are off by less than this, and the finishing pass does the rest.
-const URGENT_ERROR_M: f64 = 0.05;
+const URGENT_ERROR_M: f64 = 0.03;
 
 /// How the scan came by a keyframe's pose. Only the first is in the world's frame, so corrections outdate none of them.
 #[derive(Clone, Debug)]

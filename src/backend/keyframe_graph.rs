@@ -12,7 +12,7 @@ use super::keyframe::{Keyframe, NEAR, PairMatch};
 use super::refinement::{self, FreeTerms, Refinement};
 use super::separation::Separation;
 use super::solver::GraphProblem;
-use super::structure::{KeyframeNodes, Structure};
+use super::structure::{DepthBias, KeyframeNodes, Structure};
 use crate::estimation::motion_of;
 use crate::geometry::{PieceId, Pose};
 
@@ -29,6 +29,8 @@ const MAX_TURN_RAD: f64 = 0.6;
 /// A loop whose χ² is still this large once it is closed is taken back.
 const MAX_CHI2: f64 = 100.0;
 const SQUARING_ROUNDS: usize = 6;
+/// An edge's σ allows for a wrong calibration. Where that proves right, edges gain this much on the planes.
+const UNBIASED_EDGE_GAIN: f64 = 3.0;
 
 /// What refining the graph has shown.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -179,10 +181,15 @@ impl KeyframeGraph {
 
         let trial_prior = free_terms.prior_sigma();
         let Some(mut sigma) = solve(&structure, &mut poses, &mut refined, trial_prior, 2) else { return };
+        let bias = match free_terms {
+            FreeTerms::AllButPattern => DepthBias::Mixed,
+            _ if refinement::observes_depth_pattern(&sigma) => DepthBias::Measured,
+            _ => DepthBias::Unknown,
+        };
         // Squaring one wall brings the next within reach of its prior.
-        let (mut prior_count, is_depth_sure) = (0, refinement::observes_depth_pattern(&sigma));
+        let mut prior_count = 0;
         for _ in 0..SQUARING_ROUNDS {
-            let count = structure.square_up(&mut poses, is_depth_sure);
+            let count = structure.square_up(&mut poses, bias);
             if std::mem::replace(&mut prior_count, count) >= count {
                 break;
             }
@@ -198,6 +205,9 @@ impl KeyframeGraph {
         let clear_error = refinement::clear_focal_change(&(refined - self.refinement), &sigma);
         let earlier_error = self.findings.map(|findings| findings.focal_error);
         let prior_sigma = refinement::supported_prior(&refined, &sigma);
+        if is_depth_bias_observed && prior_sigma == FreeTerms::None.prior_sigma() {
+            structure.loosen(UNBIASED_EDGE_GAIN);
+        }
         if solve(&structure, &mut poses, &mut refined, prior_sigma, 6).is_none() {
             return;
         }

@@ -68,7 +68,9 @@ fn crest_near(camera: Camera, at: vec2f, normal: vec2f) -> Crest {
     let share = 1.0 / (own_weight + dot(weights, vec4(1.0)) + 1e-6);
     let offset_px = dot(weights, vec4(-2.0, -1.0, 1.0, 2.0)) * share;
     let width_px = (own_strength + dot(strengths, vec4(1.0))) / most;
-    let is_aligned = own_strength > ALIGNED_COSINE * length(own);
+    // The gradient is 0 on the image's border, which would make a crest of the shading beside it.
+    let is_inside = all((middle > 2 * axis) & (middle < vec2i(camera.size) - 1 - 2 * axis));
+    let is_aligned = is_inside & (own_strength > ALIGNED_COSINE * length(own));
     return Crest(vec2f(middle) + vec2f(axis) * offset_px, (own * own_weight + beside * weights) * share, width_px, is_aligned);
 }
 

@@ -11,11 +11,8 @@ use crate::geometry::Pose;
 
 /// A plane that is further from an axis than this was built so.
 const MAX_SKEW_DEG: f64 = 1.5;
-/// How far the rim of a plane that was meant to be square lies from that, and the least angle that comes to.
-const TOLERANCE_M: f64 = 0.001;
+/// No wall is built squarer than this.
 const MIN_SIGMA_DEG: f64 = 0.05;
-/// How far it seems to, in depth whose bias is not corrected.
-const BIASED_TOLERANCE_M: f64 = 0.004;
 /// Of one reading of an accelerometer in a moving hand.
 const GRAVITY_SIGMA_DEG: f64 = 3.0;
 /// The mean of all readings is good to this.
@@ -23,11 +20,31 @@ const MAX_GRAVITY_BIAS_DEG: f64 = 8.0;
 /// Only the best seen planes propose axes.
 const PROPOSALS: usize = 12;
 
+/// What is known of the depth's bias, which bends angles.
+#[derive(Clone, Copy)]
+pub enum DepthBias {
+    Measured,
+    Unknown,
+    /// Each session of a merged scan has its own.
+    Mixed,
+}
+
+impl DepthBias {
+    /// How far the rim of a plane that was meant to be square seems to lie from that.
+    fn tolerance_m(self) -> f64 {
+        match self {
+            Self::Measured => 0.001,
+            Self::Unknown => 0.004,
+            Self::Mixed => 0.016,
+        }
+    }
+}
+
 /// Adds the frame's node, and returns its priors. `ups` has each keyframe whose accelerometer was read.
 pub fn add_frame(
     landmarks: &[&Landmark],
     ups: &[(usize, Vector3<f64>)],
-    is_depth_sure: bool,
+    bias: DepthBias,
     world_from_node: &mut Vec<Pose>,
 ) -> Vec<RightAngle> {
     let normal = |landmark: &Landmark| world_from_node[landmark.node] * Vector3::z();
@@ -37,7 +54,7 @@ pub fn add_frame(
     let up = ups.iter().map(|(node, up)| world_from_node[*node] * up).sum::<Vector3<f64>>().try_normalize(1e-6);
     let (frame, rotation) = (world_from_node.len(), best_axes(&normals, up));
 
-    let (mut priors, tolerance_m) = (Vec::new(), if is_depth_sure { TOLERANCE_M } else { BIASED_TOLERANCE_M });
+    let (mut priors, tolerance_m) = (Vec::new(), bias.tolerance_m());
     for (landmark, axis) in landmarks.iter().flat_map(|it| (0..3).map(move |axis| (it, Vector3::ith(axis, 1.0)))) {
         if is_square(&normal(landmark), &(rotation * axis)) {
             let sigma_rad = (tolerance_m / landmark.radius_m).max(MIN_SIGMA_DEG.to_radians());

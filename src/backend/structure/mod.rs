@@ -20,6 +20,7 @@ use super::refinement::Refinement;
 use crate::geometry::{PieceId, Pose};
 use factors::{PlaneObservation, RightAngle};
 use landmarks::Landmark;
+pub use manhattan::DepthBias;
 
 /// The keyframes, as the graph has them.
 #[derive(Clone, Copy)]
@@ -60,8 +61,8 @@ impl<'a> Structure<'a> {
     }
 
     /// Gives each piece a Manhattan frame, and ties to it gravity and the planes that lie nearly along it. Returns how
-    /// many ties that makes. `is_depth_sure` if the bias of the depth, which bends angles, is being corrected.
-    pub fn square_up(&mut self, world_from_node: &mut Vec<Pose>, is_depth_sure: bool) -> usize {
+    /// many ties that makes.
+    pub fn square_up(&mut self, world_from_node: &mut Vec<Pose>, bias: DepthBias) -> usize {
         world_from_node.truncate(self.first_frame);
         let mut pieces = self.nodes.pieces.to_vec();
         pieces.sort_unstable();
@@ -72,9 +73,14 @@ impl<'a> Structure<'a> {
             let keyframes =
                 self.nodes.keyframes.iter().enumerate().filter(|(node, _)| self.nodes.pieces[*node] == piece);
             let ups: Vec<_> = keyframes.filter_map(|(node, keyframe)| Some((node, keyframe.up?))).collect();
-            self.right_angles.extend(manhattan::add_frame(&landmarks, &ups, is_depth_sure, world_from_node));
+            self.right_angles.extend(manhattan::add_frame(&landmarks, &ups, bias, world_from_node));
         }
         self.right_angles.len()
+    }
+
+    /// Multiplies the standard deviation of every observation.
+    pub fn loosen(&mut self, factor: f64) {
+        self.observations.iter_mut().for_each(|observation| observation.segment.sigma_m *= factor);
     }
 
     pub fn factors(&self) -> impl Iterator<Item = &dyn Factor> {

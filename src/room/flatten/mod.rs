@@ -19,7 +19,7 @@ const CELL_VOX: f64 = 2.0;
 
 /// Where one plane would have a vertex.
 #[derive(Clone, Copy)]
-struct Placement {
+struct VertexMove {
     plane: usize,
     from_height_m: f64,
     to_height_m: f64,
@@ -32,9 +32,9 @@ pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
         (0..planes.len()).into_par_iter().map(|at| offers(mesh, &normals, &planes, at, voxel_m)).collect();
 
     // Of parallel planes the largest decides, and of others the nearest.
-    let mut chosen: Vec<Option<Placement>> = vec![None; normals.len()];
+    let mut chosen: Vec<Option<VertexMove>> = vec![None; normals.len()];
     for (vertex, new) in offers.into_iter().flatten() {
-        let gives_way = |old: Placement| {
+        let gives_way = |old: VertexMove| {
             planes[old.plane].normal.angle(&planes[new.plane].normal) > PARALLEL_DEG.to_radians()
                 && new.from_height_m.abs() < old.from_height_m.abs()
         };
@@ -43,7 +43,7 @@ pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
         }
     }
     for (position_m, placement) in mesh.positions_m.iter_mut().zip(&chosen) {
-        if let Some(Placement { plane, from_height_m, to_height_m }) = *placement {
+        if let Some(VertexMove { plane, from_height_m, to_height_m }) = *placement {
             let shift_m = planes[plane].normal * (to_height_m - from_height_m);
             *position_m = (Vector3::from(*position_m) + shift_m.cast()).into();
         }
@@ -58,7 +58,7 @@ fn offers(
     planes: &[Plane],
     plane: usize,
     voxel_m: f64,
-) -> Vec<(usize, Placement)> {
+) -> Vec<(usize, VertexMove)> {
     let (own, normal) = (&planes[plane], planes[plane].normal.cast::<f32>());
     let position_m = |vertex: usize| Vector3::from(mesh.positions_m[vertex]).cast::<f64>();
     let is_near = |vertex: &usize| {
@@ -69,7 +69,7 @@ fn offers(
     let relief = Relief::of(own, sure.map(|vertex| position_m(*vertex)), CELL_VOX * voxel_m);
     let offer = |vertex: usize| {
         let to_height_m = relief.flattened_height_m(&position_m(vertex))?;
-        Some((vertex, Placement { plane, from_height_m: own.height_m(&position_m(vertex)), to_height_m }))
+        Some((vertex, VertexMove { plane, from_height_m: own.height_m(&position_m(vertex)), to_height_m }))
     };
     near.into_iter().filter_map(offer).collect()
 }

@@ -12,7 +12,7 @@ use super::keyframe::{Keyframe, NEAR, PairMatch};
 use super::refinement::{self, FreeTerms, Refinement};
 use super::separation::Separation;
 use super::solver::GraphProblem;
-use super::structure::{DepthBias, KeyframeNodes, Structure};
+use super::structure::{BiasKnowledge, KeyframeNodes, Structure};
 use crate::estimation::motion_of;
 use crate::geometry::{PieceId, Pose};
 
@@ -29,8 +29,8 @@ const MAX_TURN_RAD: f64 = 0.6;
 /// A loop whose χ² is still this large once it is closed is taken back.
 const MAX_CHI2: f64 = 100.0;
 const SQUARING_ROUNDS: usize = 6;
-/// An edge's σ allows for a wrong calibration. Where that proves right, edges gain this much on the planes.
-const UNBIASED_EDGE_GAIN: f64 = 3.0;
+/// An edge's σ allows for a wrong calibration. Where that proves right, or sessions share none, the planes' σ grows by this.
+const PLANE_LOOSENING: f64 = 3.0;
 
 /// What refining the graph has shown.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -182,9 +182,9 @@ impl KeyframeGraph {
         let trial_prior = free_terms.prior_sigma();
         let Some(mut sigma) = solve(&structure, &mut poses, &mut refined, trial_prior, 2) else { return };
         let bias = match free_terms {
-            FreeTerms::AllButPattern => DepthBias::Mixed,
-            _ if refinement::observes_depth_pattern(&sigma) => DepthBias::Measured,
-            _ => DepthBias::Unknown,
+            FreeTerms::AllButPattern => BiasKnowledge::Mixed,
+            _ if refinement::observes_depth_pattern(&sigma) => BiasKnowledge::Measured,
+            _ => BiasKnowledge::Unknown,
         };
         // Squaring one wall brings the next within reach of its prior.
         let mut prior_count = 0;
@@ -205,8 +205,9 @@ impl KeyframeGraph {
         let clear_error = refinement::clear_focal_change(&(refined - self.refinement), &sigma);
         let earlier_error = self.findings.map(|findings| findings.focal_error);
         let prior_sigma = refinement::supported_prior(&refined, &sigma);
-        if is_depth_bias_observed && prior_sigma == FreeTerms::None.prior_sigma() {
-            structure.loosen(UNBIASED_EDGE_GAIN);
+        let is_calibration_right = is_depth_bias_observed && prior_sigma == FreeTerms::None.prior_sigma();
+        if is_calibration_right || matches!(bias, BiasKnowledge::Mixed) {
+            structure.loosen(PLANE_LOOSENING);
         }
         if solve(&structure, &mut poses, &mut refined, prior_sigma, 6).is_none() {
             return;

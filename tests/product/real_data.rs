@@ -23,9 +23,9 @@ fn tracked_within(input: &Path, settings: &[&str], max_ate_cm: f64) -> Outcome {
 #[ignore = "needs PLUMBLINE_DATA"]
 fn desk_is_accurate_and_compact_and_the_same_in_half_the_memory() {
     let desk = recording(DESK);
-    let plain = tracked_within(&desk, &[], 1.5);
+    let plain = tracked_within(&desk, &[], 1.25);
     assert_eq!(plain.verdict(), "good");
-    assert!(plain.volume("storage_efficiency") >= 0.999);
+    assert!(plain.volume("storage_efficiency") >= 0.9998);
     assert!(plain.volume("allocated_bytes") <= 2.0 * plain.bytes_in_use());
     let budget = format!("volume.gpu_budget_mb={}", plain.bytes_in_use() / 2.0 / f64::from(1 << 20));
     let squeezed = Outcome::of(&desk, &[&budget]);

@@ -22,14 +22,14 @@ const PROPOSALS: usize = 12;
 
 /// What is known of the depth's bias, which bends angles.
 #[derive(Clone, Copy)]
-pub enum DepthBias {
+pub enum BiasKnowledge {
     Measured,
     Unknown,
     /// Each session of a merged scan has its own.
     Mixed,
 }
 
-impl DepthBias {
+impl BiasKnowledge {
     /// How far the rim of a plane that was meant to be square seems to lie from that.
     fn tolerance_m(self) -> f64 {
         match self {
@@ -44,7 +44,7 @@ impl DepthBias {
 pub fn add_frame(
     landmarks: &[&Landmark],
     ups: &[(usize, Vector3<f64>)],
-    bias: DepthBias,
+    bias: BiasKnowledge,
     world_from_node: &mut Vec<Pose>,
 ) -> Vec<RightAngle> {
     let normal = |landmark: &Landmark| world_from_node[landmark.node] * Vector3::z();

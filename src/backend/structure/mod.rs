@@ -20,7 +20,7 @@ use super::refinement::Refinement;
 use crate::geometry::{PieceId, Pose};
 use factors::{PlaneObservation, RightAngle};
 use landmarks::Landmark;
-pub use manhattan::DepthBias;
+pub use manhattan::BiasKnowledge;
 
 /// The keyframes, as the graph has them.
 #[derive(Clone, Copy)]
@@ -62,7 +62,7 @@ impl<'a> Structure<'a> {
 
     /// Gives each piece a Manhattan frame, and ties to it gravity and the planes that lie nearly along it. Returns how
     /// many ties that makes.
-    pub fn square_up(&mut self, world_from_node: &mut Vec<Pose>, bias: DepthBias) -> usize {
+    pub fn square_up(&mut self, world_from_node: &mut Vec<Pose>, bias: BiasKnowledge) -> usize {
         world_from_node.truncate(self.first_frame);
         let mut pieces = self.nodes.pieces.to_vec();
         pieces.sort_unstable();

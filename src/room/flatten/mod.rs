@@ -16,6 +16,7 @@ const MIN_FACING_COSINE: f32 = 0.6;
 const MIN_SURE_COSINE: f32 = 0.8;
 const PARALLEL_DEG: f64 = 2.0;
 const CELL_VOX: f64 = 2.0;
+const SAME_PLACE_M: f64 = 2e-5;
 
 /// Where one plane would have a vertex.
 #[derive(Clone, Copy)]
@@ -42,6 +43,7 @@ pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
             chosen[vertex] = Some(new);
         }
     }
+    let before_m = mesh.positions_m.clone();
     for (position_m, placement) in mesh.positions_m.iter_mut().zip(&chosen) {
         if let Some(VertexMove { plane, from_height_m, to_height_m }) = *placement {
             let shift_m = planes[plane].normal * (to_height_m - from_height_m);
@@ -50,6 +52,24 @@ pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
     }
     let lying_on = chosen.iter().map(|placement| placement.filter(|it| it.to_height_m == 0.0).map(|it| it.plane));
     creases::sharpen(mesh, &planes, lying_on, voxel_m);
+    keep_apart(&mut mesh.positions_m, &before_m);
+}
+
+/// Vertices that have met go part of the way back. A program that welds them would be left with collapsed triangles.
+fn keep_apart(positions_m: &mut [[f32; 3]], before_m: &[[f32; 3]]) {
+    for share in [0.1, 0.5, 1.0] {
+        let place = |at: &[f32; 3]| at.map(|m| (f64::from(m) / SAME_PLACE_M).round() as i32);
+        let mut places: Vec<_> = positions_m.iter().map(place).zip(0_u32..).collect();
+        places.par_sort_unstable();
+        let crowds = places.chunk_by(|a, b| a.0 == b.0).filter(|crowd| crowd.len() > 1);
+        let met: Vec<_> = crowds.flatten().map(|(_, vertex)| *vertex as usize).collect();
+        if met.is_empty() {
+            return;
+        }
+        for vertex in met {
+            positions_m[vertex] = Vector3::from(positions_m[vertex]).lerp(&before_m[vertex].into(), share).into();
+        }
+    }
 }
 
 fn offers(

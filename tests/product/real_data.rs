@@ -39,7 +39,7 @@ fn desk_is_accurate_and_compact_and_the_same_in_half_the_memory() {
 #[ignore = "needs PLUMBLINE_DATA"]
 fn fast_turns_and_wide_steps_are_tracked() {
     let [rpy, cabinet, desk] = [RPY, CABINET, DESK].map(recording);
-    assert_eq!(tracked_within(&rpy, &[], 1.02).verdict(), "good");
+    assert_eq!(tracked_within(&rpy, &[], 0.85).verdict(), "good");
     assert_eq!(tracked_within(&cabinet, &[], 1.21).verdict(), "good");
     tracked_within(thinned(&desk, every_third).path(), &[], 1.7);
 }

@@ -62,8 +62,13 @@ pub(crate) struct OdometryLink {
 
 impl OdometryLink {
     /// `None` if the odometry is off.
-    pub(super) fn start(queue: &TimedQueue, images: &FrameImages, settings: &OdometrySettings) -> Result<Option<Self>> {
-        let Some(odometry) = Odometry::start(queue, images, settings)? else { return Ok(None) };
+    pub(super) fn start(
+        queue: &TimedQueue,
+        images: &FrameImages,
+        settings: &OdometrySettings,
+        is_alone: bool,
+    ) -> Result<Option<Self>> {
+        let Some(odometry) = Odometry::start(queue, images, settings, is_alone)? else { return Ok(None) };
         Ok(Some(Self {
             odometry,
             phase: OdometryPhase::Idle,

@@ -61,7 +61,7 @@ impl Frontend {
         options: FrontendOptions,
     ) -> Result<Self> {
         Ok(Self {
-            odometry: OdometryLink::start(queue, images, &options.odometry)?,
+            odometry: OdometryLink::start(queue, images, &options.odometry, !options.tracking.dense)?,
             dense: DenseTracker::new(queue, images, &map.prediction().camera, &options.tracking)?,
             options,
             state: TrackingState::Starting,

@@ -78,12 +78,18 @@ struct LastFrame {
 
 impl Odometry {
     /// Starts the mapping thread, unless the odometry is off. Every frame must have the levels of `images`.
-    pub fn start(queue: &TimedQueue, images: &FrameImages, settings: &OdometrySettings) -> Result<Option<Self>> {
+    pub fn start(
+        queue: &TimedQueue,
+        images: &FrameImages,
+        settings: &OdometrySettings,
+        is_alone: bool,
+    ) -> Result<Option<Self>> {
         if settings.mode == OdometryMode::Off {
             return Ok(None);
         }
         let pool = FramePool::new(queue.gpu(), images);
         let mut mapping = LocalMapping::new(queue.gpu(), &pool.images, settings.mode == OdometryMode::Lines)?;
+        mapping.window.is_alone = is_alone;
         Ok(Some(Self {
             queue: queue.clone(),
             aligner: DirectAligner::new(queue.gpu(), &pool.images)?,

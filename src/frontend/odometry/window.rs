@@ -13,9 +13,10 @@ use super::photometric_pose::{BrightnessPrior, PhotometricPose};
 use super::warp::Warp;
 use crate::estimation::NormalEquations;
 
-const MAX_ITERATIONS: usize = 3;
-/// Iterations end once no keyframe moves by more than this many metres or radians.
-const CONVERGED_STEP: f64 = 1e-3;
+/// The most iterations, and the step of any keyframe, in metres or radians, below which they end.
+const STOPPING_RULE: (usize, f64) = (3, 1e-3);
+/// The same without a dense tracker to mend what is left.
+const STOPPING_RULE_ALONE: (usize, f64) = (10, 5e-5);
 /// Ties each keyframe loosely to the one before, for the directions in which the images say nothing.
 const CHAIN_PRECISION: f64 = 1e4;
 
@@ -47,6 +48,8 @@ impl WindowKeyframe {
 }
 
 pub(super) struct SlidingWindow {
+    /// Whether the odometry is the only tracker.
+    pub is_alone: bool,
     /// The oldest first.
     pub keyframes: Vec<WindowKeyframe>,
     /// All that marginalised features and keyframes said about the keyframes that remain.
@@ -56,7 +59,7 @@ pub(super) struct SlidingWindow {
 
 impl SlidingWindow {
     pub fn new(lineariser: Lineariser) -> Self {
-        Self { keyframes: Vec::new(), prior: WindowEquations::zeros(0), lineariser }
+        Self { is_alone: false, keyframes: Vec::new(), prior: WindowEquations::zeros(0), lineariser }
     }
 
     pub fn clear(&mut self) {
@@ -80,9 +83,10 @@ impl SlidingWindow {
     pub fn optimise(&mut self) -> Result<()> {
         self.lineariser.load(self.keyframes.iter().map(|keyframe| &keyframe.active));
         let mut last_steps = None;
-        for _ in 0..MAX_ITERATIONS {
+        let (max_iterations, converged_step) = if self.is_alone { STOPPING_RULE_ALONE } else { STOPPING_RULE };
+        for _ in 0..max_iterations {
             last_steps = self.equations(last_steps.as_ref())?.solve();
-            if last_steps.as_ref().is_none_or(|steps| self.take_steps(steps) < CONVERGED_STEP) {
+            if last_steps.as_ref().is_none_or(|steps| self.take_steps(steps) < converged_step) {
                 break;
             }
         }

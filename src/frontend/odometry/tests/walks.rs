@@ -38,7 +38,8 @@ impl Walk {
     fn track(&self, mode: OdometryMode) -> Vec<Estimate> {
         let queue = TimedQueue::new(Gpu::for_tests());
         let mut preprocess = Preprocess::new(&queue, &self.calibration, &SENSOR).unwrap();
-        let mut odometry = Odometry::start(&queue, preprocess.images(), &OdometrySettings { mode }).unwrap().unwrap();
+        let mut odometry =
+            Odometry::start(&queue, preprocess.images(), &OdometrySettings { mode }, false).unwrap().unwrap();
         let track = |(frame, facts): &(Frame, OdometryFrame)| {
             let begun = odometry.begin(*facts, preprocess.run(frame, Default::default()).unwrap().on_gpu).unwrap();
             odometry.finish(begun).unwrap()
@@ -234,6 +235,10 @@ fn odd_sizes_and_missing_colour_never_stop_it() {
 #[test]
 fn off_starts_nothing_and_unknown_settings_are_refused() {
     let easel = Easel::new();
-    assert!(Odometry::start(&easel.queue, &easel.images, &toml::from_str("mode = 'off'").unwrap()).unwrap().is_none());
+    assert!(
+        Odometry::start(&easel.queue, &easel.images, &toml::from_str("mode = 'off'").unwrap(), false)
+            .unwrap()
+            .is_none()
+    );
     assert!(toml::from_str::<OdometrySettings>("mood = 'off'").is_err());
 }

@@ -53,7 +53,7 @@ const fn command(key: Key) -> KeyboardShortcut {
 }
 
 /// Each key, with what the list of keys and its button's tooltip say.
-pub static KEYS: [(Action, KeyboardShortcut, &str); 24] = [
+pub static KEYS: [(Action, KeyboardShortcut, &str); 25] = [
     (Action::PlayOrPause, plain(Key::Space), "Start or pause"),
     (Action::Step, plain(Key::N), "Take one frame"),
     // Before undo, whose key would match with Shift held too.
@@ -72,6 +72,7 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 24] = [
     (Action::Shade(Shading::Normals), plain(Key::Num3), "Which way surfaces face"),
     (Action::Shade(Shading::Coverage), plain(Key::Num4), "What needs another look"),
     (Action::Shade(Shading::Planes), plain(Key::Num5), "What is stored as planes"),
+    (Action::Shade(Shading::Activity), plain(Key::Num6), "Which surfels are active"),
     (Action::Frame(Framing::Follow), plain(Key::F), "Follow the camera"),
     (Action::Frame(Framing::Top), plain(Key::T), "Look from above"),
     (Action::Frame(Framing::FitAll), plain(Key::A), "Show the whole scan"),

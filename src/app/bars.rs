@@ -10,6 +10,7 @@ use super::scan::{OpenScan, Phase};
 use super::theme::{Palette, bold};
 use super::widgets::{self, Button, Emphasis};
 use super::{pieces, words};
+use crate::map::MapKind;
 use crate::quality::{Quality, Verdict};
 
 const GAUGE_SEGMENTS: usize = 16;
@@ -194,7 +195,10 @@ fn figures(ui: &mut Ui, scan: &OpenScan) {
     let memory = scan.last_frame.as_ref().map(|frame| words::bytes(frame.volume_bytes + mesh_bytes));
     let figures = [
         (scan.timings.frames_per_s().map(|rate| format!("{rate:.0}")), "frames/s", "Frames taken in a second, of late"),
-        (triangles, "triangles", "The size of the mesh that an export would write"),
+        match scan.map_kind() {
+            Some(MapKind::Surfels) => (triangles, "surfels", "Small discs of surface, of which an export makes a mesh"),
+            _ => (triangles, "triangles", "The size of the mesh that an export would write"),
+        },
         (memory, "memory", "Graphics memory that the model and its mesh hold"),
     ];
     ui.columns(3, |columns| {

@@ -163,7 +163,7 @@ impl eframe::App for BoardWindow {
         CentralPanel::no_frame().show(ui, |ui| self.scene(ui, &mut actions));
         for action in actions {
             match action {
-                Action::Shade(shading) if overlays::SHAPE_SHADINGS.contains(&shading) => self.shading = shading,
+                Action::Shade(shading) if Shading::OF_SHAPE.contains(&shading) => self.shading = shading,
                 Action::Frame(framing) => self.view.framing = framing,
                 Action::ToggleTape => self.view.toggle_tape(),
                 Action::Quit => ui.send_viewport_cmd(ViewportCommand::Close),

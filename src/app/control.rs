@@ -22,6 +22,7 @@ use super::view_modes::Framing;
 use super::{exporting, pieces, saved_scans, settings, words};
 use crate::files::output_guard::OutputGuard;
 use crate::formats::write;
+use crate::map::MapKind;
 use crate::session::calibrating::CalibrationJob;
 use crate::session::thread::{Command, Job};
 use crate::session::{Request, SaveStep};
@@ -334,7 +335,11 @@ impl App {
     /// What the export dialog asks for, if all its files may be written to `folder`.
     fn checked_model_request(&self, folder: &Path) -> Result<Option<ModelRequest>> {
         let inputs = self.open.iter().flat_map(|(scan, _)| scan.request.paths());
-        write::check_result_folder(folder, &OutputGuard::default().reading(inputs))?;
+        let guard = OutputGuard::default().reading(inputs);
+        write::check_result_folder(folder, &guard)?;
+        if self.open.as_ref().is_some_and(|(scan, _)| scan.map_kind() == Some(MapKind::Surfels)) {
+            write::check_surfels_file(folder, &guard)?;
+        }
         let model = self.export_form.request()?;
         model.iter().try_for_each(|model| model.check_destination(folder))?;
         Ok(model)
@@ -342,15 +347,15 @@ impl App {
 
     fn show_settings(&mut self) -> Option<DialogAnswer> {
         let (before, settings) = (self.preferences.clone(), self.settings().unwrap_or_default());
-        let situation = settings::SettingsContext {
+        let mut situation = settings::SettingsContext {
             settings: &settings,
             is_from_command_line: self.given_settings.is_some(),
             needs_reset: self.open.as_ref().is_some_and(|(scan, _)| scan.job.settings != settings),
             has_frames: self.open.as_ref().is_some_and(|(scan, _)| scan.can_export()),
             is_software: self.gpu.is_software(),
         };
-        let answer = settings::show(&self.context, &mut self.preferences, &situation);
-        if self.preferences.quality != before.quality {
+        let answer = settings::show(&self.context, &mut self.preferences, &mut situation);
+        if !situation.is_from_command_line {
             self.given_settings = None;
         }
         if self.preferences.in_real_time != before.in_real_time

@@ -13,14 +13,12 @@ use super::view_modes::{Framing, Shading};
 use super::widgets::{self, Button};
 use super::{exporting, pieces, saved_scans, words};
 
-/// Those that any mesh can be drawn in.
-pub const SHAPE_SHADINGS: [Shading; 3] = [Shading::Colour, Shading::Shaded, Shading::Normals];
 /// That of shaders/app/mesh.wgsl.
 const FILLED_IN: Color32 = Color32::from_rgb(189, 122, 235);
 /// A narrower view has no room for both rows of buttons side by side.
 const CRAMPED_WIDTH: f32 = 630.0;
 
-/// What a mode's tints mean. The colours are those of shaders/app/mesh.wgsl.
+/// What a mode's tints mean. The colours are those of shaders/app/look.wgsl.
 fn legend(shading: Shading, scan: &OpenScan) -> Option<[(Color32, String); 2]> {
     let saved = words::bytes(scan.last_frame.as_ref().map_or(0, |frame| frame.bytes_saved_by_planes));
     let tints = match shading {
@@ -30,6 +28,7 @@ fn legend(shading: Shading, scan: &OpenScan) -> Option<[(Color32, String); 2]> {
         Shading::Planes => {
             [([92, 153, 245], format!("Planes, saving {saved}")), ([219, 214, 204], "Voxels".to_owned())]
         }
+        Shading::Activity => [([92, 153, 245], "Active".to_owned()), ([219, 214, 204], "Inactive".to_owned())],
         _ => return None,
     };
     Some(tints.map(|([red, green, blue], name)| (Color32::from_rgb(red, green, blue), name)))
@@ -40,8 +39,7 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut OpenScan, shading: Shading, view: &M
     let legend = legend(shading, scan);
     float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
         widgets::choices(ui, |ui| {
-            let of_volume = [Shading::Coverage, Shading::Planes].into_iter().filter(|_| scan.has_volume());
-            for mode in SHAPE_SHADINGS.into_iter().chain(of_volume) {
+            for mode in Shading::offered(scan.map_kind()) {
                 Action::Shade(mode).bind(ui.add(Button::choice(&format!("{mode:?}"), mode == shading)), actions);
             }
         });

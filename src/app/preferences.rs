@@ -7,6 +7,7 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::view_modes::Shading;
+use crate::map::MapKind;
 use crate::slam::Settings;
 
 /// A change that older versions cannot read takes a new key.
@@ -51,6 +52,7 @@ pub struct QualityChoice {
     /// `None` leaves it to the adapter.
     pub preset: Option<Preset>,
     pub changes: BTreeMap<String, f64>,
+    pub map: MapKind,
 }
 
 impl QualityChoice {
@@ -60,7 +62,9 @@ impl QualityChoice {
 
     pub fn settings(&self, is_software: bool) -> Result<Settings> {
         let changes: Vec<_> = self.changes.iter().map(|(key, value)| format!("{key} = {value:?}")).collect();
-        Settings::default().with_toml(self.preset(is_software).toml())?.with_toml(&changes.join("\n"))
+        let mut settings = Settings::default().with_toml(self.preset(is_software).toml())?;
+        settings.0.map.kind = self.map;
+        settings.with_toml(&changes.join("\n"))
     }
 }
 

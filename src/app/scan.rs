@@ -15,6 +15,7 @@ use super::sensors::Sensors;
 use super::timings::Timings;
 use super::words;
 use crate::geometry::{Piece, Pose, Tracking};
+use crate::map::MapKind;
 use crate::quality::Quality;
 use crate::session::thread::{Command, Course, Disk, Event, FrameStatus, Job, LiveMesh, Session};
 use crate::session::{Request, SaveStep, Step, Summary};
@@ -292,6 +293,11 @@ impl OpenScan {
     /// Whether its mesh is the volume's, which knows its planes and how well it has been seen.
     pub fn has_volume(&self) -> bool {
         !self.job.input.as_os_str().is_empty()
+    }
+
+    /// None if it has only a mesh.
+    pub fn map_kind(&self) -> Option<MapKind> {
+        self.has_volume().then_some(self.job.settings.0.map.kind)
     }
 
     pub fn is_exporting(&self) -> bool {

@@ -78,6 +78,7 @@ impl App {
     fn show_scan(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) -> Result<()> {
         let Some((scan, view)) = &mut self.open else { return Ok(()) };
         let Preferences { shading, shows_timings, .. } = self.preferences;
+        let shading = shading.or_colour(scan.map_kind());
         let frame = |x: f32, y: f32| Frame::new().inner_margin(vec2(x, y));
         let [toolbar, status_bar, side, plot] =
             [frame(12.0, 9.0), frame(14.0, 0.0), frame(14.0, 12.0), frame(14.0, 10.0)];

@@ -9,6 +9,7 @@ use super::dialogs::{DialogAnswer, buttons, modal};
 use super::preferences::{Preferences, Preset, QualityChoice};
 use super::theme::Palette;
 use super::widgets::{self, Button};
+use crate::map::MapKind;
 use crate::slam::Settings;
 
 /// A setting with a slider.
@@ -53,10 +54,20 @@ const KNOBS: [SettingSlider; 3] = [
     },
 ];
 
+const MAP_KINDS: [(MapKind, &str, &str); 2] = [
+    (MapKind::Tsdf, "Voxels", "The smoothest mesh, and the least time."),
+    (
+        MapKind::Surfels,
+        "Surfels",
+        "Small discs, which a loop bends at once. They keep thin things, and give a point cloud.",
+    ),
+];
+
 /// What the dialog shows besides the preferences.
 pub struct SettingsContext<'a> {
     /// Those that the next scan would get.
     pub settings: &'a Settings,
+    /// Until the person chooses anything here.
     pub is_from_command_line: bool,
     /// The open scan has other settings.
     pub needs_reset: bool,
@@ -64,7 +75,7 @@ pub struct SettingsContext<'a> {
     pub is_software: bool,
 }
 
-pub fn show(context: &Context, preferences: &mut Preferences, situation: &SettingsContext) -> Option<DialogAnswer> {
+pub fn show(context: &Context, preferences: &mut Preferences, situation: &mut SettingsContext) -> Option<DialogAnswer> {
     modal(context, "Settings", 430.0, |ui| {
         ui.spacing_mut().interact_size = egui::vec2(68.0, 28.0);
         egui::Grid::new("settings").min_col_width(120.0).spacing([12.0, 10.0]).show(ui, |ui| {
@@ -97,14 +108,24 @@ pub fn show(context: &Context, preferences: &mut Preferences, situation: &Settin
     })
 }
 
-fn quality(ui: &mut Ui, quality: &mut QualityChoice, situation: &SettingsContext) {
+fn quality(ui: &mut Ui, quality: &mut QualityChoice, situation: &mut SettingsContext) {
     let chosen = quality.preset(situation.is_software);
     ui.label("Preset");
     widgets::choices(ui, |ui| {
         for preset in Preset::ALL {
             let button = Button::choice(preset.name(), preset == chosen && !situation.is_from_command_line);
             if ui.add(button).on_hover_text(preset.purpose()).clicked() {
-                *quality = QualityChoice { preset: Some(preset), ..QualityChoice::default() };
+                *quality = QualityChoice { preset: Some(preset), map: quality.map, ..QualityChoice::default() };
+                situation.is_from_command_line = false;
+            }
+        }
+    });
+    ui.end_row();
+    ui.label("Map");
+    widgets::choices(ui, |ui| {
+        for (kind, name, purpose) in MAP_KINDS {
+            if ui.add(Button::choice(name, kind == situation.settings.0.map.kind)).on_hover_text(purpose).clicked() {
+                (quality.map, situation.is_from_command_line) = (kind, false);
             }
         }
     });
@@ -120,6 +141,7 @@ fn quality(ui: &mut Ui, quality: &mut QualityChoice, situation: &SettingsContext
             .changed()
         {
             quality.changes.insert(knob.key.to_owned(), (value * 10.0).round() / (10.0 * knob.units_per_m));
+            situation.is_from_command_line = false;
         }
         ui.end_row();
     }

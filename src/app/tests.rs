@@ -9,6 +9,7 @@ mod moving;
 mod pieces;
 mod room;
 mod saved_scans;
+mod surfels;
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;

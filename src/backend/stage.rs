@@ -342,6 +342,17 @@ impl Backend {
         }))
     }
 
+    /// Moves a piece's frames with a map that has bent itself. `motions` are those of the world round some of them, in
+    /// the order of their ids. The others go with the last of those before them.
+    pub fn follow_deformation(&mut self, piece: PieceId, motions: &[(FrameId, Pose)]) -> Correction {
+        let moved = |frame: PosedFrame| {
+            let (_, new_from_old) = motions[..motions.partition_point(|(id, _)| *id <= frame.id)].last()?;
+            Some((frame.id, new_from_old * frame.world_from_camera))
+        };
+        let poses: Vec<_> = self.graph.frames().filter(|frame| frame.piece == piece).filter_map(moved).collect();
+        self.corrected(|graph| graph.set_poses(&poses))
+    }
+
     /// Keeps the poses as they are, whatever loops a replay has found.
     pub fn discard_corrections(&mut self) {
         self.closer.iter_mut().for_each(LoopCloser::discard_corrections);

@@ -13,7 +13,9 @@ use super::{interrupt, resume, summary};
 use crate::files::output_guard::{OutputGuard, resolved};
 use crate::formats::write;
 use crate::gpu::Gpu;
+use crate::map::MapKind;
 use crate::session::merging::{MatchingPoints, MergeSources};
+use crate::slam::Settings;
 use crate::store::{self, Folder};
 
 #[derive(Args)]
@@ -42,7 +44,7 @@ impl MergeArgs {
         let points = (!self.matches.is_empty()).then(|| MatchingPoints::new(&self.matches)).transpose()?;
         let sources = MergeSources::open(&self.scans)?;
         let settings = self.settings.over(&sources.settings()?)?;
-        self.check_out()?;
+        self.check_out(&settings)?;
         let folder = Folder::lock(&self.out)?;
         ensure!(
             self.overwrite || !store::holds_live_scan(&self.out),
@@ -58,7 +60,7 @@ impl MergeArgs {
                 run.weld_by(points.between(*first_two))?;
                 resume::rebuild(&mut run)?;
             }
-            self.check_out()
+            self.check_out(&settings)
         };
         // Until it is saved, the folder has only copies of the sources' frames.
         join().inspect_err(|_| run.discard())?;
@@ -74,7 +76,7 @@ impl MergeArgs {
         Ok(summary::exit_code(&summary, self.strict))
     }
 
-    fn check_out(&self) -> Result<()> {
+    fn check_out(&self, settings: &Settings) -> Result<()> {
         let guard = OutputGuard::new(self.overwrite).reading(self.scans.iter().chain(&self.settings.config));
         self.scans.iter().try_for_each(|scan| OutputGuard::default().reading([scan]).check_not_input(&self.out))?;
         if let Some(scan) = self.scans.iter().find(|scan| resolved(&self.out).starts_with(resolved(scan))) {
@@ -84,7 +86,8 @@ impl MergeArgs {
                 scan.display()
             );
         }
-        write::check_result_folder(&self.out, &guard)
+        write::check_result_folder(&self.out, &guard)?;
+        if settings.0.map.kind == MapKind::Surfels { write::check_surfels_file(&self.out, &guard) } else { Ok(()) }
     }
 }
 

@@ -15,6 +15,7 @@ use crate::files::output_guard::OutputGuard;
 use crate::formats::write;
 use crate::geometry::Tracking;
 use crate::gpu::Gpu;
+use crate::map::MapKind;
 use crate::session::{Request, Run, Step};
 use crate::slam::Settings;
 use crate::store::{self, Folder};
@@ -44,15 +45,16 @@ pub(super) struct ReconstructArgs {
 
 impl ReconstructArgs {
     pub(super) fn run(self) -> Result<ExitCode> {
-        self.check_out()?;
+        write::check_result_folder(&self.out, &self.guard())?;
         let mut run = self.open()?;
+        run.check_folder(&self.out, &self.guard())?;
         interrupt::catch()?;
 
         // What was assumed is said first, while stopping still saves time.
         let mut early_warnings = run.warnings();
         early_warnings.iter().for_each(warn);
         // A file may have been put in the folder during the scan.
-        let scanned = scan(&mut run, &mut early_warnings).and_then(|()| self.check_out());
+        let scanned = scan(&mut run, &mut early_warnings).and_then(|()| run.check_folder(&self.out, &self.guard()));
         let summary = scanned.and_then(|()| run.save(&self.out, drop));
         let summary = summary.map_err(|error| rescue(&mut run, error));
         let warnings = summary.as_ref().map_or_else(|_| run.warnings(), |summary| summary.report.warnings.clone());
@@ -72,10 +74,10 @@ impl ReconstructArgs {
         self.spec.clone().map(|input| Request { input, options, poses })
     }
 
-    fn check_out(&self) -> Result<()> {
+    fn guard(&self) -> OutputGuard {
         let inputs =
             self.request().iter().flat_map(Request::paths).chain(self.scan.settings.config.clone()).collect::<Vec<_>>();
-        write::check_result_folder(&self.out, &OutputGuard::new(self.overwrite).reading(inputs))
+        OutputGuard::new(self.overwrite).reading(inputs)
     }
 
     fn open(&self) -> Result<Run> {
@@ -87,6 +89,9 @@ impl ReconstructArgs {
         }
         let (request, settings) =
             (request.context("give an INPUT to scan")?, self.scan.settings.over(&Settings::default())?);
+        if settings.0.map.kind == MapKind::Surfels {
+            write::check_surfels_file(&self.out, &self.guard())?;
+        }
         let folder = Folder::lock(&self.out)?;
         ensure!(
             self.overwrite || !store::holds_live_scan(&self.out),

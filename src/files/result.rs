@@ -8,6 +8,8 @@ pub(crate) const TRAJECTORY_FILE: &str = "trajectory.txt";
 pub(crate) const FRAMES_FILE: &str = "frames.csv";
 pub(crate) const REPORT_FILE: &str = "report.json";
 pub(crate) const RESULT_FILES: [&str; 5] = [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE, PREVIEW_FILE, FRAMES_FILE];
+/// Only a map of surfels writes it.
+pub(crate) const SURFELS_FILE: &str = "surfels.ply";
 /// It has a numbered folder for each piece that never joined the rest.
 pub(crate) const PIECES_FOLDER: &str = "pieces";
 

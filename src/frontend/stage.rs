@@ -254,13 +254,13 @@ impl Frontend {
         match (posed, self.state.last_good()) {
             (Some(posed), _) if posed.is_fused => self.set_reference(images)?,
             (Some(posed), _) if self.has_moved_on(&posed.stamped(), map.prediction()) => {
-                map.predict(&posed.world_from_camera)?;
+                map.predict_for_tracking(&posed.world_from_camera)?;
                 self.set_reference(images)?;
                 self.is_prediction_astray = true;
             }
             (None, Some(last_good)) if self.is_prediction_astray => {
                 self.dense.forget_reference();
-                map.predict(&last_good.world_from_camera)?;
+                map.predict_for_tracking(&last_good.world_from_camera)?;
                 self.is_prediction_astray = false;
             }
             _ => {}

@@ -6,8 +6,18 @@
 
 use std::collections::BTreeMap;
 
+use nalgebra::Vector3;
+
 /// CubeEdge `4 × axis + u + 2v` runs along that axis, from `u` along the next axis and `v` along the one after.
 pub type CubeEdge = u8;
+
+/// The axis that an edge runs along, and the corner where it starts.
+pub fn axis_and_start(edge: CubeEdge) -> (usize, Vector3<i32>) {
+    let (axis, mut start) = (usize::from(edge / 4), Vector3::zeros());
+    start[(axis + 1) % 3] = i32::from(edge & 1);
+    start[(axis + 2) % 3] = i32::from(edge >> 1 & 1);
+    (axis, start)
+}
 
 fn edge_between(a: u8, b: u8) -> CubeEdge {
     let axis = (a ^ b).trailing_zeros() as u8;
@@ -62,17 +72,12 @@ fn fan(mut ring: Vec<CubeEdge>) -> Vec<[CubeEdge; 3]> {
 mod tests {
     use std::collections::HashMap;
 
-    use nalgebra::Vector3;
-
     use super::*;
 
     /// In half cubes.
     fn midpoint(edge: CubeEdge) -> Vector3<i32> {
-        let (axis, mut point) = (usize::from(edge / 4), Vector3::zeros());
-        point[axis] = 1;
-        point[(axis + 1) % 3] = 2 * i32::from(edge & 1);
-        point[(axis + 2) % 3] = i32::from(edge & 2);
-        point
+        let (axis, start) = axis_and_start(edge);
+        2 * start + Vector3::ith(axis, 1)
     }
 
     #[test]

@@ -19,6 +19,7 @@ mod posed_frame;
 mod pyramid;
 mod resample;
 mod sensor_model;
+mod surfel;
 mod texture;
 mod tracking;
 mod trajectory;
@@ -45,6 +46,7 @@ pub(crate) use posed_frame::{FrameId, FrameOutcome, PieceId, PosedFrame, ScanEst
 pub(crate) use pyramid::{Level, PackedPair, Pyramid, Texel, first_sparse_level, unpack_levels, unpack_normal};
 pub(crate) use resample::Resampler;
 pub(crate) use sensor_model::SensorModel;
+pub(crate) use surfel::Surfel;
 pub(crate) use texture::Texture;
 pub(crate) use tracking::{Diagnostics, Grade, Localisation};
 pub use tracking::{LossReason, Tracking};

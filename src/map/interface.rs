@@ -5,10 +5,19 @@ use std::any::Any;
 use anyhow::Result;
 
 use super::live_mesh::LiveMesh;
+use super::surfels::SurfelStatistics;
 use super::tsdf::VolumeStatistics;
-use crate::geometry::{FrameId, Mesh, Plane, PosedFrame, ScanEstimate};
+use crate::geometry::{FrameId, Mesh, Plane, Pose, PosedFrame, ScanEstimate, Surfel};
 use crate::gpu::Predictor;
 use crate::preprocess::Preprocessed;
+
+/// At this rate of turn, in radians a second, motion blur halves a frame's say in the map's colour.
+const BLURRING_TURN_RATE: f64 = 0.5;
+
+/// 1 for a still camera, and less as its turning blurs the colour image.
+pub(super) fn sharpness(turn_rate: f64) -> f64 {
+    1.0 / (1.0 + (turn_rate / BLURRING_TURN_RATE).powi(2))
+}
 
 /// What comes after a frame has been integrated.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,6 +48,12 @@ pub(crate) trait Map: Predictor + Any + Send {
     /// for the fused frames that it has never had.
     fn correct(&mut self, estimate: &ScanEstimate) -> Result<()>;
 
+    /// Closes a loop that the map has found by itself. If that bends it, returns how the world has moved round each of
+    /// its frames, in the order of their ids. The poses must follow.
+    fn close_local_loop(&mut self) -> Result<Option<Vec<(FrameId, Pose)>>> {
+        Ok(None)
+    }
+
     /// The frame that it most needs to integrate again. It is not whole while there is one.
     fn wanted_frame(&self) -> Option<FrameId>;
 
@@ -49,6 +64,11 @@ pub(crate) trait Map: Predictor + Any + Send {
 
     /// The whole surface, on the host.
     fn extract(&mut self) -> Result<Mesh>;
+
+    /// All its surfels, on the host, if it is made of those.
+    fn surfels(&mut self) -> Result<Option<(Vec<Surfel>, SurfelStatistics)>> {
+        Ok(None)
+    }
 
     /// The surface on the GPU, for drawing. A `coarseness` of 1 is what [`Self::extract`] gives, and 2 is half as fine.
     fn live_mesh(&mut self, coarseness: u32) -> Result<LiveMesh>;

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
-use super::interface::{Afterwards, Map, MapUsage};
+use super::interface::{Afterwards, Map, MapUsage, sharpness};
 use super::live_mesh::LiveMesh;
 use super::reintegration::{Footprint, ReintegrationQueue};
 use super::tsdf::{
@@ -17,8 +17,6 @@ use crate::preprocess::Preprocessed;
 
 /// Where only planes need the ray cast, it waits until the view has shifted this far, across a scene a metre away.
 const RAYCAST_SHIFT_M: f64 = 0.04;
-/// At this rate of turn, in radians a second, motion blur halves a frame's say in the map's colour.
-const BLURRING_TURN_RATE: f64 = 0.5;
 /// A frame that a correction has moved by less than this many voxels is left as it was fused.
 const TOLERANCE_VOX: f64 = 1.5;
 
@@ -172,10 +170,9 @@ impl Map for TsdfMap {
         let step = self.prediction().world_from_camera.inv_mul(pose);
         let has_raycast = next == Afterwards::Track || view_shift_m(&step, 1.0) > RAYCAST_SHIFT_M;
         self.frustum.aim(self.queue.gpu(), &self.volume, pose)?;
-        let sharpness = 1.0 / (1.0 + (turn_rate / BLURRING_TURN_RATE).powi(2));
         let done_blocks = self.reintegration.done_blocks(posed.id);
         self.fuse(has_raycast, |commands, fusion, frustum| {
-            fusion.take_frame(commands.stage("integrate"), frustum, images.on_gpu, sharpness, done_blocks);
+            fusion.take_frame(commands.stage("integrate"), frustum, images.on_gpu, sharpness(turn_rate), done_blocks);
         })?;
         self.reintegration.enter(posed.id, Footprint::of(images.frame, images.calibration, self.max_depth_m, *pose));
         Ok(())

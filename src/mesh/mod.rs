@@ -8,6 +8,7 @@ mod preview;
 mod raster;
 mod sequence;
 mod simplify;
+mod surfel_mesh;
 #[cfg(test)]
 mod tests;
 mod texture;
@@ -18,4 +19,5 @@ pub(crate) use occupancy::occupancy;
 pub(crate) use preview::preview;
 pub(crate) use sequence::{FrameSequence, PosedView};
 pub(crate) use simplify::simplify;
+pub(crate) use surfel_mesh::mesh_of_surfels;
 pub(crate) use texture::texture;

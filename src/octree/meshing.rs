@@ -9,7 +9,7 @@ use nalgebra::Vector3;
 
 use super::field::{FieldBlock, FieldSample};
 use super::tree::{BRICK_SIDE_VOX, BrickKey, COARSEST_LEVEL, Octree, corner, grid, index_in, voxel_m};
-use crate::geometry::cubes::{CubeEdge, triangles};
+use crate::geometry::cubes::{CubeEdge, axis_and_start, triangles};
 use crate::geometry::{Mesh, SHARED, Vertex, Welder};
 
 /// A steeper step, in truncation distances for each voxel, is the edge of a shadow and not a surface.
@@ -81,9 +81,7 @@ impl OctreeMesher {
                 continue;
             }
             let mut vertex_on = |edge: CubeEdge| {
-                let (axis, mut start) = (usize::from(edge / 4), Vector3::zeros());
-                start[(axis + 1) % 3] = i32::from(edge & 1);
-                start[(axis + 2) % 3] = i32::from(edge >> 1 & 1);
+                let (axis, start) = axis_and_start(edge);
                 let ends = [leaf(start)?, leaf(start + Vector3::ith(axis, 1))?];
                 *on_edges.entry(ends.map(|end| end.at)).or_insert_with(|| {
                     cell.vertices.push(crossing(ends)?);

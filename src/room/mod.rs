@@ -15,6 +15,7 @@ mod layout;
 mod level;
 mod openings;
 mod outline;
+mod plane_search;
 mod rooms;
 mod settings;
 mod surfaces;
@@ -26,6 +27,7 @@ mod walls;
 
 pub(crate) use flatten::flatten;
 pub(crate) use layout::{RoomLayout, Viewpoints};
+pub(crate) use plane_search::find_planes;
 pub(crate) use settings::MeshSettings;
 #[cfg(test)]
 pub(crate) use surfaces::SurfaceKind;

@@ -4,11 +4,13 @@ use anyhow::Result;
 use nalgebra::Vector3;
 
 use super::report::Report;
-use crate::geometry::{Camera, Mesh, ScanEstimate, Trajectory};
+use crate::geometry::{Camera, Mesh, ScanEstimate, Surfel, Trajectory};
 use crate::room::{self, RoomLayout, Surfaces, UpHint, Viewpoints};
 
 pub(crate) struct Outputs {
     pub mesh: Mesh,
+    /// Of a map that is made of those.
+    pub surfels: Option<Vec<Surfel>>,
     /// Of the mesh's piece.
     pub estimate: ScanEstimate,
     pub report: Report,
@@ -35,6 +37,9 @@ impl Outputs {
             .positions_m
             .iter_mut()
             .for_each(|position_m| *position_m = (matrix * Vector3::from(*position_m)).into());
+        for surfel in self.surfels.iter_mut().flatten() {
+            (surfel.position_m, surfel.normal) = (matrix * surfel.position_m, matrix * surfel.normal);
+        }
         self.estimate.frames.iter_mut().for_each(|frame| frame.world_from_camera = turn * frame.world_from_camera);
         surfaces.turn(&turn);
     }

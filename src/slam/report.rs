@@ -9,6 +9,7 @@ use super::settings::Sections;
 use crate::frontend::odometry::OdometryCounts;
 use crate::geometry::{Calibration, Camera, DepthCorrection, Trajectory};
 use crate::gpu::Tally;
+use crate::map::SurfelStatistics;
 use crate::map::tsdf::VolumeStatistics;
 use crate::quality::Quality;
 use crate::room::Surface;
@@ -29,6 +30,9 @@ pub struct Report {
     pub ms_per_frame: Timing,
     pub gpu: Tally,
     pub volume: VolumeStatistics,
+    /// If the map is made of those. Of `volume`, only `allocated_bytes` then counts anything.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub surfels: Option<SurfelStatistics>,
     pub odometry: OdometryCounts,
     pub planes: Vec<Surface>,
     /// The area that `mesh.fill_holes` has added to the mesh.
@@ -156,6 +160,7 @@ impl Report {
             ms_per_frame: Timing::default(),
             gpu: Tally::default(),
             volume: VolumeStatistics::default(),
+            surfels: None,
             odometry: OdometryCounts::default(),
             planes: Vec::new(),
             filled_m2: None,

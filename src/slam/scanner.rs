@@ -20,7 +20,7 @@ use crate::frontend::{Frontend, FrontendOptions};
 use crate::geometry::{Calibration, Frame, Grade, Localisation, LossReason, PieceId, Pose, Tracking, Trajectory};
 use crate::gpu::{Gpu, TimedQueue};
 use crate::map::tsdf::check_reach;
-use crate::map::{Afterwards, Map, TsdfMap};
+use crate::map::{Afterwards, Map, MapKind, SurfelMap, TsdfMap};
 use crate::preprocess::Preprocess;
 use crate::store::{Store, StoreCheckpoint, StoredScan};
 
@@ -149,11 +149,15 @@ impl Scanner {
         pacing: Pacing,
         is_finished: bool,
     ) -> Result<Self> {
-        let Sections { sensor, odometry, tracking, volume, global, .. } = settings.clone();
+        let Sections { sensor, odometry, tracking, map, volume, global, .. } = settings.clone();
         let queue = TimedQueue::new(gpu);
         let preprocess = Preprocess::new(&queue, &estimate.calibration, &sensor)?;
         let images = preprocess.images();
-        let map = Box::new(TsdfMap::new(&queue, images, sensor.min_depth_m..sensor.max_depth_m, &volume)?);
+        let (depth_m, closes_loops) = (sensor.min_depth_m..sensor.max_depth_m, global.enabled && global.loops);
+        let map: Box<dyn Map> = match map.kind {
+            MapKind::Tsdf => Box::new(TsdfMap::new(&queue, images, depth_m, &volume)?),
+            MapKind::Surfels => Box::new(SurfelMap::new(&queue, images, depth_m, &volume, closes_loops)?),
+        };
         let options = FrontendOptions { tracking, odometry, fuse_every_m: volume.fuse_every_m, up: sensor.up };
         let frontend = Frontend::new(&queue, images, map.as_ref(), options)?;
         let options = BackendOptions {

@@ -10,6 +10,7 @@ use toml::{Table, Value};
 use crate::backend::GlobalSettings;
 use crate::frontend::icp::TrackingSettings;
 use crate::frontend::odometry::{OdometryMode, OdometrySettings};
+use crate::map::MapSettings;
 use crate::map::tsdf::{Budget, VolumeSettings};
 use crate::preprocess::SensorSettings;
 use crate::room::MeshSettings;
@@ -28,6 +29,7 @@ pub(crate) struct Sections {
     pub sensor: SensorSettings,
     pub odometry: OdometrySettings,
     pub tracking: TrackingSettings,
+    pub map: MapSettings,
     pub volume: VolumeSettings,
     pub mesh: MeshSettings,
     pub global: GlobalSettings,

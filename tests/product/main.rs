@@ -27,6 +27,7 @@ mod sandbox;
 #[path = "../stand_in/mod.rs"]
 mod stand_in;
 mod structure;
+mod surfels;
 mod thinned;
 mod troubled;
 mod troubles;

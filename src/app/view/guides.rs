@@ -51,11 +51,11 @@ pub fn trajectory(painter: &Painter, projector: &Projector, stretches: &[Vec<Poi
     }
 }
 
-/// A line between the two places that each loop joins, with a dot at each, since they may be one place.
-pub fn loops(painter: &Painter, projector: &Projector, loops: &[[Point3<f64>; 2]], colour: Color32) {
-    for ends in loops.iter().filter_map(|ends_m| projector.segment(*ends_m)) {
-        painter.line_segment(ends, Stroke::new(1.2, colour));
-        painter.extend(ends.map(|end| Shape::circle_filled(end, 2.5, colour)));
+/// Of loops, or of the deformation graph. Each has a dot at both ends, since they may be one place.
+pub fn links(painter: &Painter, projector: &Projector, links_m: &[[Point3<f64>; 2]], stroke: Stroke) {
+    for ends in links_m.iter().filter_map(|ends_m| projector.segment(*ends_m)) {
+        painter.line_segment(ends, stroke);
+        painter.extend(ends.map(|end| Shape::circle_filled(end, 2.5, stroke.color)));
     }
 }
 

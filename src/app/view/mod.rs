@@ -12,7 +12,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use anyhow::Result;
 
-use egui::{PointerButton, Rect, Response, Role, Sense, Ui, WidgetInfo};
+use egui::{PointerButton, Rect, Response, Role, Sense, Stroke, Ui, WidgetInfo};
 use nalgebra::Point3;
 
 use super::scan::OpenScan;
@@ -174,8 +174,13 @@ impl MeshView {
             guides::grid(&painter, &projector, bounds_m, palette.grid);
         }
         painter.add(self.blitter.copy(rect, &canvas.colour));
+        if let Some(surfels) = scan.mesh.as_ref().and_then(|mesh| mesh.surfels.as_ref())
+            && spec.shading == Shading::Activity
+        {
+            guides::links(&painter, &projector, &surfels.graph_edges_m, Stroke::new(0.6, palette.warning));
+        }
         guides::trajectory(&painter, &projector, &scan.stretches, palette.trajectory);
-        guides::loops(&painter, &projector, &scan.loops, palette.good);
+        guides::links(&painter, &projector, &scan.loops, Stroke::new(1.2, palette.good));
         if let (Some(camera), Some(pose)) = (scan.sensors.camera(), &scan.world_from_camera) {
             let colour = if scan.can_go_on() { palette.of_quality(scan.gauge.quality()) } else { palette.trajectory };
             guides::frustum(&painter, &projector, camera, pose, colour);

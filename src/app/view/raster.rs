@@ -1,4 +1,4 @@
-//! The render pipeline of shaders/app/mesh.wgsl, and the textures that it draws on.
+//! The render pipelines of shaders/app/mesh.wgsl and surfels.wgsl, and the textures that they draw on.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -27,7 +27,7 @@ pub struct ViewSpec {
     pub size_px: egui::Vec2,
 }
 
-/// `MeshUniforms` of shaders/app/mesh.wgsl.
+/// `MeshUniforms` of shaders/app/look.wgsl.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
 struct MeshUniforms {
@@ -35,7 +35,9 @@ struct MeshUniforms {
     eye_m: [f32; 3],
     shading: u32,
     towards_light: [f32; 3],
-    padding: u32,
+    active_since: u32,
+    radius_scale: f32,
+    padding: [u32; 3],
 }
 
 pub struct Canvas {
@@ -64,57 +66,34 @@ impl Canvas {
     }
 }
 
+/// What a run of triangles is taken from.
+#[derive(Clone, Copy)]
+enum Drawable<'a> {
+    Page(&'a MeshPage),
+    /// It is tinted.
+    Filling(&'a MeshPage),
+    Surfels(&'a wgpu::Buffer),
+}
+
 pub struct Raster {
     gpu: Gpu,
-    pipeline: wgpu::RenderPipeline,
+    for_meshes: wgpu::RenderPipeline,
+    for_surfels: wgpu::RenderPipeline,
     look: Buffer<MeshUniforms>,
-    bindings: wgpu::BindGroup,
     canvases: Vec<Arc<Canvas>>,
 }
 
 impl Raster {
     pub fn new(gpu: &Gpu) -> Result<Self> {
-        let (label, source) =
-            (Some("mesh"), wgpu::ShaderSource::Wgsl(shaders::source("app/mesh", Variant::Card)?.into()));
-        let module = &gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
         let attributes = &wgpu::vertex_attr_array![0 => Float32x3, 1 => Uint32];
         let vertices = wgpu::VertexBufferLayout { array_stride: 16, step_mode: Default::default(), attributes };
-        let pipeline = gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
-            label,
-            layout: None,
-            vertex: wgpu::VertexState {
-                module,
-                entry_point: None,
-                compilation_options: Default::default(),
-                buffers: &[Some(vertices)],
-            },
-            // Surfaces face where the sensor was, so from outside a room its near walls and ceiling vanish.
-            primitive: wgpu::PrimitiveState { cull_mode: Some(wgpu::Face::Back), ..Default::default() },
-            depth_stencil: Some(wgpu::DepthStencilState {
-                format: DEPTH_FORMAT,
-                depth_write_enabled: Some(true),
-                depth_compare: Some(wgpu::CompareFunction::Greater),
-                stencil: Default::default(),
-                bias: Default::default(),
-            }),
-            multisample: Default::default(),
-            fragment: Some(wgpu::FragmentState {
-                module,
-                entry_point: None,
-                compilation_options: Default::default(),
-                targets: &[Some(COLOUR_FORMAT.into())],
-            }),
-            multiview_mask: None,
-            cache: None,
-        });
-        let look = Buffer::uniform(gpu, "look");
-        let bindings = gpu.device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label,
-            layout: &pipeline.get_bind_group_layout(0),
-            entries: &[wgpu::BindGroupEntry { binding: 0, resource: look.as_entire_binding() }],
-        });
-        gpu.check()?;
-        Ok(Self { gpu: gpu.clone(), pipeline, look, bindings, canvases: Vec::new() })
+        Ok(Self {
+            gpu: gpu.clone(),
+            for_meshes: pipeline(gpu, "app/mesh", &[Some(vertices)])?,
+            for_surfels: pipeline(gpu, "app/surfels", &[])?,
+            look: Buffer::uniform(gpu, "look"),
+            canvases: Vec::new(),
+        })
     }
 
     /// Draws a mesh at `scale` times the shot's size. `is_wanted` is asked before each slice, and can call it off.
@@ -133,16 +112,18 @@ impl Raster {
         let size_px =
             [spec.size_px.x, spec.size_px.y].map(|side| ((side * scale).round() as u32).clamp(1, max_side_px));
         let canvas = self.free_canvas(size_px);
-        self.look.write(&self.gpu, &[MeshUniforms::of(spec)]);
+        self.look.write(&self.gpu, &[MeshUniforms::of(spec, mesh)]);
 
         let (slice, pages_at_once) =
             if self.gpu.is_software() { (SOFTWARE_SLICE_TRIANGLES, 1) } else { (u32::MAX, usize::MAX) };
         let (pages, mut slices) = (mesh.pages(), Vec::new());
-        for (page, instance) in pages.iter().map(|page| (page, 0)).chain(filling.map(|page| (page, 1))) {
-            let starts = (0..page.triangle_end).step_by(slice as usize);
-            slices.extend(
-                starts.map(|start| (page, instance, start..page.triangle_end.min(start.saturating_add(slice)))),
-            );
+        let whole_pages = pages.iter().map(|page| (Drawable::Page(page), page.triangle_end));
+        let surfels = mesh.surfels.iter().map(|surfels| (Drawable::Surfels(&surfels.buffer), surfels.count));
+        for (drawn, end) in
+            whole_pages.chain(surfels).chain(filling.map(|page| (Drawable::Filling(page), page.triangle_end)))
+        {
+            let starts = (0..end).step_by(slice as usize);
+            slices.extend(starts.map(|start| (drawn, start..end.min(start.saturating_add(slice)))));
         }
         let mut submissions = slices.chunks(pages_at_once);
         self.submit(&canvas, submissions.next().unwrap_or_default(), true)?;
@@ -155,7 +136,7 @@ impl Raster {
         Ok(Some(canvas))
     }
 
-    fn submit(&self, canvas: &Canvas, slices: &[(&MeshPage, u32, Range<u32>)], is_first: bool) -> Result<()> {
+    fn submit(&self, canvas: &Canvas, slices: &[(Drawable, Range<u32>)], is_first: bool) -> Result<()> {
         fn operations<T: Default>(is_first: bool) -> wgpu::Operations<T> {
             let load = if is_first { wgpu::LoadOp::Clear(T::default()) } else { wgpu::LoadOp::Load };
             wgpu::Operations { load, store: wgpu::StoreOp::Store }
@@ -175,15 +156,36 @@ impl Raster {
             }),
             ..Default::default()
         });
-        pass.set_pipeline(&self.pipeline);
-        pass.set_bind_group(0, &self.bindings, &[]);
-        for (page, instance, triangles) in slices {
-            pass.set_vertex_buffer(0, page.vertices.slice(..));
-            pass.set_index_buffer(page.triangles.slice(..), wgpu::IndexFormat::Uint32);
-            pass.draw_indexed(3 * triangles.start..3 * triangles.end, 0, *instance..instance + 1);
+        for (drawn, triangles) in slices {
+            let corners = 3 * triangles.start..3 * triangles.end;
+            match drawn {
+                Drawable::Page(page) | Drawable::Filling(page) => {
+                    self.bind(&mut pass, &self.for_meshes, &[&self.look]);
+                    pass.set_vertex_buffer(0, page.vertices.slice(..));
+                    pass.set_index_buffer(page.triangles.slice(..), wgpu::IndexFormat::Uint32);
+                    let instance = u32::from(matches!(drawn, Drawable::Filling(_)));
+                    pass.draw_indexed(corners, 0, instance..instance + 1);
+                }
+                Drawable::Surfels(surfels) => {
+                    self.bind(&mut pass, &self.for_surfels, &[&self.look, surfels]);
+                    pass.draw(corners, 0..1);
+                }
+            }
         }
         drop(pass);
         commands.submit_and_wait()
+    }
+
+    fn bind(&self, pass: &mut wgpu::RenderPass, pipeline: &wgpu::RenderPipeline, buffers: &[&wgpu::Buffer]) {
+        let entries =
+            (0..).zip(buffers).map(|(binding, it)| wgpu::BindGroupEntry { binding, resource: it.as_entire_binding() });
+        let (layout, entries) = (&pipeline.get_bind_group_layout(0), &entries.collect::<Vec<_>>());
+        pass.set_pipeline(pipeline);
+        pass.set_bind_group(
+            0,
+            &self.gpu.device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout, entries }),
+            &[],
+        );
     }
 
     /// One that the window is not showing.
@@ -213,19 +215,50 @@ impl Raster {
     }
 }
 
+fn pipeline(gpu: &Gpu, shader: &str, buffers: &[Option<wgpu::VertexBufferLayout>]) -> Result<wgpu::RenderPipeline> {
+    let (label, source) = (Some(shader), wgpu::ShaderSource::Wgsl(shaders::source(shader, Variant::Card)?.into()));
+    let module = &gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
+    let pipeline = gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
+        label,
+        layout: None,
+        vertex: wgpu::VertexState { module, entry_point: None, compilation_options: Default::default(), buffers },
+        // Surfaces face where the sensor was, so from outside a room its near walls and ceiling vanish.
+        primitive: wgpu::PrimitiveState { cull_mode: Some(wgpu::Face::Back), ..Default::default() },
+        depth_stencil: Some(wgpu::DepthStencilState {
+            format: DEPTH_FORMAT,
+            depth_write_enabled: Some(true),
+            depth_compare: Some(wgpu::CompareFunction::Greater),
+            stencil: Default::default(),
+            bias: Default::default(),
+        }),
+        multisample: Default::default(),
+        fragment: Some(wgpu::FragmentState {
+            module,
+            entry_point: None,
+            compilation_options: Default::default(),
+            targets: &[Some(COLOUR_FORMAT.into())],
+        }),
+        multiview_mask: None,
+        cache: None,
+    });
+    gpu.check().map(|()| pipeline)
+}
+
 impl MeshUniforms {
-    fn of(ViewSpec { orbit, shading, size_px }: &ViewSpec) -> Self {
+    fn of(ViewSpec { orbit, shading, size_px }: &ViewSpec, mesh: &LiveMesh) -> Self {
         let [right, up, forward] = orbit.axes();
         Self {
             clip_from_world: orbit.clip_from_world((size_px.x / size_px.y).into()).cast().into(),
             eye_m: orbit.eye_m().coords.cast().into(),
             shading: *shading as u32,
             towards_light: (0.5 * up - 0.4 * right - forward).normalize().cast().into(),
-            padding: 0,
+            active_since: mesh.surfels.as_ref().map_or(0, |surfels| surfels.active_since),
+            radius_scale: mesh.cell_vox as f32,
+            padding: [0; 3],
         }
     }
 }
 
 crate::gpu::test_layouts! {
-    MeshUniforms { clip_from_world, eye_m, shading, towards_light } == "app/mesh"::MeshUniforms;
+    MeshUniforms { clip_from_world, eye_m, shading, towards_light, active_since, radius_scale } == "app/look"::MeshUniforms;
 }

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use super::format::Format;
 use super::frame_table;
-use crate::files::result::{FRAMES_FILE, MESH_FILE, PREVIEW_FILE, REPORT_FILE, TRAJECTORY_FILE};
+use crate::files::result::{FRAMES_FILE, MESH_FILE, PREVIEW_FILE, REPORT_FILE, SURFELS_FILE, TRAJECTORY_FILE};
 
 const HEAD_BYTES: u64 = 4096;
 const PREVIEW_SIZE_PX: (u32, u32) = (800, 600);
@@ -67,6 +67,7 @@ pub(super) fn is_our_result_file(folder: &Path, name: &str) -> bool {
     match name {
         _ if !path.is_file() => false,
         MESH_FILE => is_our_model(&path, Format::Ply),
+        SURFELS_FILE => head(&path).starts_with("ply\nformat binary_little_endian 1.0\ncomment plumbline surfels"),
         FRAMES_FILE => head(&path).starts_with(frame_table::FIRST_TITLES),
         REPORT_FILE => is_report(&path),
         TRAJECTORY_FILE => holds_our_result(folder) && is_trajectory(&path),

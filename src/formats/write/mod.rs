@@ -24,9 +24,11 @@ use image::{ImageFormat, RgbImage};
 use serde::Serialize;
 
 use crate::files::output_guard::{OutputGuard, resolved};
-use crate::files::result::{FRAMES_FILE, MESH_FILE, PREVIEW_FILE, REPORT_FILE, RESULT_FILES, TRAJECTORY_FILE};
+use crate::files::result::{
+    FRAMES_FILE, MESH_FILE, PREVIEW_FILE, REPORT_FILE, RESULT_FILES, SURFELS_FILE, TRAJECTORY_FILE,
+};
 use crate::files::staged::StagedFile;
-use crate::geometry::{Calibration, FrameOutcome, Mesh, Trajectory};
+use crate::geometry::{Calibration, FrameOutcome, Mesh, Surfel, Trajectory};
 
 pub(crate) use authorship::{holds_our_result, is_our_model};
 pub(crate) use format::Format;
@@ -45,10 +47,15 @@ pub(crate) fn check_result_folder(folder: &Path, guard: &OutputGuard) -> Result<
     names.iter().try_for_each(|name| guard.check(&folder.join(name), |_| authorship::is_our_result_file(&place, name)))
 }
 
+/// The same for the file that a map of surfels adds.
+pub(crate) fn check_surfels_file(folder: &Path, guard: &OutputGuard) -> Result<()> {
+    guard.check(&folder.join(SURFELS_FILE), |_| authorship::is_our_result_file(&resolved(folder), SURFELS_FILE))
+}
+
 /// Writes the files of a result, and returns the mesh's path. Earlier ones are replaced only when all are complete.
 pub(crate) fn save_result(
     folder: &Path,
-    mesh: &Mesh,
+    (mesh, surfels): (&Mesh, Option<&[Surfel]>),
     preview: &RgbImage,
     trajectory: &Trajectory,
     frames: &[FrameOutcome],
@@ -66,8 +73,21 @@ pub(crate) fn save_result(
             writeln!(out)
         })?,
     ];
+    match surfels {
+        Some(surfels) => {
+            StagedFile::write(&folder.join(SURFELS_FILE), |out| ply::write_surfels(out, surfels))?.commit()?
+        }
+        None => remove_surfels(folder),
+    }
     files.into_iter().try_for_each(StagedFile::commit)?;
     Ok(folder.join(MESH_FILE))
+}
+
+/// Removes the surfels of an earlier result, but nobody else's file of that name.
+pub(crate) fn remove_surfels(folder: &Path) {
+    if authorship::is_our_result_file(folder, SURFELS_FILE) {
+        std::fs::remove_file(folder.join(SURFELS_FILE)).ok();
+    }
 }
 
 /// As [`check_result_folder`], for [`save_path`]. A scan's own trajectory does not count as an earlier path.
@@ -117,14 +137,29 @@ mod tests {
             let paths = fs::read_dir(&folder).unwrap().map(|entry| entry.unwrap().path());
             paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
         };
-        save_result(folder.path(), &Mesh::default(), &RgbImage::new(1, 1), &Trajectory::default(), &[], &"first")
-            .unwrap();
+        save_result(
+            folder.path(),
+            (&Mesh::default(), None),
+            &RgbImage::new(1, 1),
+            &Trajectory::default(),
+            &[],
+            &"first",
+        )
+        .unwrap();
         let before = contents();
 
         let mesh = Mesh { positions_m: vec![[1.0; 3]], colours: vec![[1; 3]], triangles: vec![] };
         let not_json = BTreeMap::from([([1, 2], 3)]);
         assert!(
-            save_result(folder.path(), &mesh, &RgbImage::new(2, 2), &Trajectory::default(), &[], &not_json).is_err()
+            save_result(
+                folder.path(),
+                (&mesh, Some(&[])),
+                &RgbImage::new(2, 2),
+                &Trajectory::default(),
+                &[],
+                &not_json
+            )
+            .is_err()
         );
         assert_eq!((before.len(), &before), (5, &contents()));
     }

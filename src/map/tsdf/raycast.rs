@@ -29,7 +29,7 @@ impl Raycast {
         let [bound] = Kernel::compile(gpu, "map/tsdf/bound", ["bound"], &[])?;
         let [raycast] = Kernel::compile(gpu, "map/tsdf/raycast", ["raycast"], &[])?;
         let noise = sensor_constants(sensor_model, &[]);
-        let [steady_normals] = Kernel::compile(gpu, "map/tsdf/normals", ["steady_normals"], &noise)?;
+        let [steady_normals] = Kernel::compile(gpu, "map/normals", ["steady_normals"], &noise)?;
         let tiles = camera.width.div_ceil(RANGE_TILE_PX) * camera.height.div_ceil(RANGE_TILE_PX);
         let [rough_hits, hits] = ["rough hits", "hits"].map(|label| Image::new(gpu, label, camera.pixel_count()));
         Ok(Self {

@@ -27,7 +27,7 @@ pub enum Auto {
 }
 
 impl Budget {
-    pub(super) fn bytes(self) -> u64 {
+    pub fn bytes(self) -> u64 {
         match self {
             Self::Megabytes(megabytes) => (megabytes * f64::from(1 << 20)) as u64,
             Self::Adapter(Auto::Auto) => u64::MAX,

@@ -12,9 +12,11 @@ use anyhow::{Context, Result, ensure};
 use super::broadcast::Broadcast;
 use super::clock::ScanClock;
 use crate::backend::WeldGuide;
+use crate::files::output_guard::OutputGuard;
 use crate::formats::write;
 use crate::geometry::Tracking;
 use crate::geometry::{DepthImage, is_reading};
+use crate::map::MapKind;
 use crate::map::tsdf::MAX_DISTANCE_FROM_ORIGIN_M;
 use crate::mesh;
 use crate::slam::outputs::Outputs;
@@ -266,6 +268,12 @@ impl Run {
             .collect()
     }
 
+    /// Finds out whether [`Self::save`] can and may write to `folder`.
+    pub(crate) fn check_folder(&self, folder: &Path, guard: &OutputGuard) -> Result<()> {
+        write::check_result_folder(folder, guard)?;
+        if self.scanner.map_kind() == MapKind::Surfels { write::check_surfels_file(folder, guard) } else { Ok(()) }
+    }
+
     /// Writes what has been fused so far to `folder`. An empty mesh is an error, and leaves the folder as it was.
     pub(crate) fn save(&mut self, folder: &Path, mut begins: impl FnMut(SaveStep)) -> Result<Summary> {
         self.begin_finish()?;
@@ -280,7 +288,7 @@ impl Run {
         begins(SaveStep::Meshing);
         self.scanner.live_mesh(1)?;
         begins(SaveStep::Joining);
-        let Outputs { mesh, estimate, mut report } = self.scanner.outputs(0)?;
+        let Outputs { mesh, surfels, estimate, mut report } = self.scanner.outputs(0)?;
         let trajectory = estimate.trajectory();
         self.has_no_surface = mesh.triangles.is_empty();
         ensure!(!self.has_no_surface, "nothing was fused: {}", self.why_empty());
@@ -299,7 +307,7 @@ impl Run {
         let mesh_path = self.scanner.save_with(folder, &estimate, |no_copy| {
             let warning = |error| format!("the scan's frames were not saved with its mesh: {error:#}");
             report.warnings.extend(no_copy.map(warning));
-            write::save_result(folder, &mesh, &preview, &written, &frames, &report)
+            write::save_result(folder, (&mesh, surfels.as_deref()), &preview, &written, &frames, &report)
         })?;
         piece_folders
             .save(&mut self.scanner, self.input.clock())

@@ -31,6 +31,7 @@ impl PieceFolders {
             folder.symlink_metadata().is_err()
                 || (holds_copy(&folder) || is_unused())
                     && write::check_result_folder(&folder, &OutputGuard::default()).is_ok()
+                    && write::check_surfels_file(&folder, &OutputGuard::default()).is_ok()
         };
         let numbered = pieces.iter().copied().skip(1).zip((1..).filter(is_free)).collect();
         Self { parent, numbered }
@@ -60,6 +61,7 @@ impl PieceFolders {
             else {
                 continue;
             };
+            write::remove_surfels(&path);
             RESULT_FILES.iter().for_each(|name| drop(fs::remove_file(path.join(name))));
             folder.remove_scans();
             folder.remove_when_empty();
@@ -83,7 +85,7 @@ fn holds_copy(folder: &Path) -> bool {
 }
 
 fn save_piece(scanner: &mut Scanner, clock: Clock, piece_number: usize, folder: &Path) -> Result<()> {
-    let Outputs { mesh, estimate, mut report } = scanner.outputs(piece_number)?;
+    let Outputs { mesh, surfels, estimate, mut report } = scanner.outputs(piece_number)?;
     report.live = scanner.store().contents().is_live;
     let own = written_outcomes(scanner, clock).into_iter().filter(|frame| frame.piece_number == piece_number);
     let frames: Vec<_> = own.map(|frame| FrameOutcome { piece_number: 0, ..frame }).collect();
@@ -99,6 +101,6 @@ fn save_piece(scanner: &mut Scanner, clock: Clock, piece_number: usize, folder: 
     };
     let StoredScan { mut store, estimate, .. } = StoredScan::compose(Folder::lock(folder)?, &composition)?;
     let (preview, written) = (mesh::preview(&mesh, &trajectory), clock.as_written(&trajectory));
-    let write = |_| write::save_result(folder, &mesh, &preview, &written, &frames, &report);
+    let write = |_| write::save_result(folder, (&mesh, surfels.as_deref()), &preview, &written, &frames, &report);
     store.save_with(folder, (&estimate, &estimate), None::<(u32, ())>, write).map(drop)
 }

@@ -52,7 +52,7 @@ impl Scanner {
         let view = self.map.prediction().world_from_camera;
         let checked = (0..count).map(|check| self.agreement(kept[(2 * check + 1) * kept.len() / (2 * count)]));
         let agreements: Vec<_> = checked.filter_map(Result::transpose).collect::<Result<_>>()?;
-        self.map.predict(&view)?;
+        self.map.predict_for_tracking(&view)?;
         Ok(quality::judge(&Evidence {
             frames: &frames,
             unjoined_counts: &unjoined_counts,

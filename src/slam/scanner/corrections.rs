@@ -1,4 +1,4 @@
-//! Makes the scan follow a closed loop or a weld: the poses at once, and the map a few frames at a time.
+//! Makes the scan follow a closed loop or a weld: the poses at once, and the map as soon as its kind allows.
 
 use anyhow::Result;
 
@@ -21,6 +21,11 @@ impl Scanner {
             self.adopt(&correction);
             self.mapped_piece = self.backend.graph().last_piece();
             self.map.correct(&correction.estimate.only(self.mapped_piece))?;
+        }
+        if let Some(motions) = self.map.close_local_loop()? {
+            let correction = self.backend.follow_deformation(self.mapped_piece, &motions);
+            view = Some(correction.new_from_old * self.map.prediction().world_from_camera);
+            self.adopt(&correction);
         }
         if let Some(graph) = self.backend.take_grown_graph() {
             self.store.keep_graph(SavedGraph::VERSION, graph);

@@ -10,7 +10,7 @@ use crate::backend::{Backend, SavedGraph};
 use crate::frontend::Frontend;
 use crate::geometry::{Grade, Mesh, PieceId, ScanEstimate};
 use crate::gpu::FrameImages;
-use crate::map::{LiveMesh, Map};
+use crate::map::{LiveMesh, Map, MapKind};
 use crate::room::{self, Surfaces, UpHint};
 use crate::slam::outputs::{Outputs, Scanned};
 use crate::slam::phase::ScannerPhase;
@@ -55,6 +55,10 @@ impl Scanner {
         self.map.as_ref()
     }
 
+    pub(crate) fn map_kind(&self) -> MapKind {
+        self.settings.map.kind
+    }
+
     pub(crate) fn store(&self) -> &Store {
         &self.store
     }
@@ -90,7 +94,9 @@ impl Scanner {
             report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
         }
         let mut surfaces = Surfaces::of(&planes, &mesh);
-        let mut outputs = Outputs { mesh, estimate: self.backend.estimate().only(piece), report };
+        let surfels;
+        (surfels, report.surfels) = self.map.surfels()?.unzip();
+        let mut outputs = Outputs { mesh, surfels, estimate: self.backend.estimate().only(piece), report };
         if self.settings.mesh.flatten {
             room::flatten(&mut outputs.mesh, &surfaces, self.settings.volume.voxel_m);
         }

@@ -3,7 +3,7 @@ use std::collections::HashSet;
 use nalgebra::Vector2;
 
 use super::*;
-use crate::room::SurfaceKind;
+use crate::room::{Surface, SurfaceKind};
 use crate::slam::outputs::Outputs;
 
 /// Points of the true surface that the walk shows within the default depth range.
@@ -42,16 +42,38 @@ fn share_near(points: &[Point3<f32>], vertices: &[Point3<f32>]) -> f64 {
     points.iter().filter(is_near).count() as f64 / points.len() as f64
 }
 
+/// The floor and each wall are listed once, and in their places.
+fn check_boundaries(planes: &[Surface], room_from_scan: &Pose) {
+    let (x, y, z) = (Vector3::x(), Vector3::y(), Vector3::z());
+    let boundaries = [(z, z * 0.0), (-x, x * 2.6), (x, x * -2.6), (-y, y * 2.1), (y, y * -2.1)];
+    for (normal, middle_m) in boundaries {
+        let (kind, height_m) = if normal == z { (SurfaceKind::Floor, 0.0) } else { (SurfaceKind::Wall, 1.3) };
+        let middle_m = room_from_scan.inverse_transform_point(&(middle_m + z * height_m).into());
+        let errors = planes.iter().filter(|plane| plane.kind == kind).map(|plane| {
+            let found = Vector3::from(plane.normal);
+            ((room_from_scan * found).angle(&normal).to_degrees(), (found.dot(&middle_m.coords) - plane.offset_m).abs())
+        });
+        let near: Vec<_> = errors.filter(|(angle_deg, offset_m)| *angle_deg < 10.0 && *offset_m < 0.5).collect();
+        println!("{kind:?} facing {:?}: degrees and metres off {near:.4?}", normal.as_slice());
+        assert!(matches!(near[..], [(angle_deg, offset_m)] if angle_deg <= 0.5 && offset_m <= 0.005));
+    }
+}
+
 #[test]
 fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
     let room = Simulator::from_toml(DEMO_ROOM).unwrap();
     let truth = room.trajectory();
-    let mut scanner = scanner(&room, &[]);
-    for index in 0..truth.poses().len() {
-        assert!(scanner.push(&room.frame(index)).unwrap().pose().is_some(), "lost at frame {index}");
+    let mut scanners = [scanner(&room, &[]), scanner(&room, &[surfels::SURFELS])];
+    for (index, frame) in (0..truth.poses().len()).map(|index| (index, room.frame(index))) {
+        assert!(scanners.iter_mut().all(|it| it.push(&frame).unwrap().pose().is_some()), "lost at frame {index}");
     }
-    scanner.finish().unwrap();
-    let Outputs { mesh, estimate, report } = scanner.outputs(0).unwrap();
+    scanners.iter_mut().for_each(|scanner| scanner.finish().unwrap());
+    let [mut scanner, mut of_surfels] = scanners;
+    let of_surfels = of_surfels.outputs(0).unwrap();
+    surfels::check_demo(&of_surfels, &room);
+    let scan_from_first = of_surfels.estimate.frames[0].world_from_camera;
+    check_boundaries(&of_surfels.report.planes, &(truth.poses()[0].world_from_camera * scan_from_first.inverse()));
+    let Outputs { mesh, estimate, report, .. } = scanner.outputs(0).unwrap();
     let trajectory = estimate.trajectory();
     // The first pose alone ties the two worlds together: nothing is fitted.
     let room_from_scan = truth.poses()[0].world_from_camera * trajectory.poses()[0].world_from_camera.inverse();
@@ -64,19 +86,7 @@ fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
 
     let volume = &report.volume;
     assert!(2 * (volume.voxel_bytes + volume.plane_bytes) <= 4096 * u64::from(volume.blocks), "{volume:?}");
-    let (x, y, z) = (Vector3::x(), Vector3::y(), Vector3::z());
-    let boundaries = [(z, z * 0.0), (-x, x * 2.6), (x, x * -2.6), (-y, y * 2.1), (y, y * -2.1)];
-    for (normal, middle_m) in boundaries {
-        let (kind, height_m) = if normal == z { (SurfaceKind::Floor, 0.0) } else { (SurfaceKind::Wall, 1.3) };
-        let middle_m = room_from_scan.inverse_transform_point(&(middle_m + z * height_m).into());
-        let errors = report.planes.iter().filter(|plane| plane.kind == kind).map(|plane| {
-            let found = Vector3::from(plane.normal);
-            ((room_from_scan * found).angle(&normal).to_degrees(), (found.dot(&middle_m.coords) - plane.offset_m).abs())
-        });
-        let near: Vec<_> = errors.filter(|(angle_deg, offset_m)| *angle_deg < 10.0 && *offset_m < 0.5).collect();
-        println!("{kind:?} facing {:?}: degrees and metres off {near:.4?}", normal.as_slice());
-        assert!(matches!(near[..], [(angle_deg, offset_m)] if angle_deg <= 0.5 && offset_m <= 0.005));
-    }
+    check_boundaries(&report.planes, &room_from_scan);
 
     rooms::check_demo(mesh, &trajectory, &room.calibration().depth, &room_from_scan);
 

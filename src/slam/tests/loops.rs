@@ -41,7 +41,7 @@ pub(super) fn path_errors_m(scanner: &Scanner, scene: &Simulator) -> [f64; 2] {
 }
 
 /// The area over which a wall or the floor has a second copy 3 to 30 cm behind it.
-fn doubled_m2(scanner: &mut Scanner, scene: &Simulator) -> f32 {
+pub(super) fn doubled_m2(scanner: &mut Scanner, scene: &Simulator) -> f32 {
     const CELL_M: f32 = 0.05;
     let first = scanner.trajectory().poses()[0].world_from_camera;
     let room_from_scan = (scene.trajectory().poses()[0].world_from_camera * first.inverse()).cast::<f32>();

@@ -14,6 +14,7 @@ mod preprocess;
 mod registration;
 mod rooms;
 mod structure;
+mod surfels;
 mod swapping;
 mod tracking;
 mod uncertainty;

@@ -6,7 +6,7 @@ use crate::reconstruct::Scan;
 use crate::sandbox::Sandbox;
 
 /// Each key with values that it takes, as TOML. The first was its default.
-const SETTINGS: [(&str, &[&str]); 15] = [
+const SETTINGS: [(&str, &[&str]); 16] = [
     ("sensor.min_depth_m", &["0.2", "0.3"]),
     ("sensor.max_depth_m", &["4.0", "3.5"]),
     ("sensor.max_width_px", &["424", "160"]),
@@ -15,6 +15,7 @@ const SETTINGS: [(&str, &[&str]); 15] = [
     ("tracking.colour_weight", &["0.05", "0"]),
     ("tracking.max_pixels", &["20000", "5000"]),
     ("tracking.search_levels", &["2", "0"]),
+    ("map.kind", &["\"tsdf\"", "\"surfels\""]),
     ("volume.voxel_m", &["0.01", "0.04"]),
     ("volume.fuse_every_m", &["0.1", "0"]),
     ("volume.planes", &["true", "false"]),

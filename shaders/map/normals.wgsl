@@ -1,4 +1,4 @@
-// Far away the field is as rough as the sensor's noise, and its gradient with it. Where the neighbouring rays met the
+// Far away a map is as rough as the sensor's noise, and its own normals with it. Where the neighbouring rays met the
 // same surface, they give a steadier normal.
 
 #import shared/dispatch

@@ -51,6 +51,7 @@ fn load_uniforms() {
 
 override HAS_RESPONSE: bool = false;
 override HAS_VIGNETTE: bool = false;
+override HAS_FLYING_PIXELS: bool = false;
 
 // Where there is no depth, colour is looked up as if the surface were this far away.
 const TYPICAL_DEPTH_M = 2.0;
@@ -86,6 +87,16 @@ fn raw_depth_m(pixel: vec2i) -> f32 {
     return select(0.0, depth_m, in_range & in_image(params.depth.camera, pixel));
 }
 
+// A flying pixel blends the two sides of an edge, and so hangs a large step from the neighbours on either side.
+fn solid_depth_m(pixel: vec2i) -> f32 {
+    let depth_m = raw_depth_m(pixel);
+    if !HAS_FLYING_PIXELS { return depth_m; }
+    let before_m = vec2(raw_depth_m(pixel - vec2(1, 0)), raw_depth_m(pixel - vec2(0, 1)));
+    let after_m = vec2(raw_depth_m(pixel + vec2(1, 0)), raw_depth_m(pixel + vec2(0, 1)));
+    let step_m = vec2(surface_step_m(depth_m, params.depth.camera.focal_px.x));
+    return select(depth_m, 0.0, any(min(abs(before_m - depth_m), abs(after_m - depth_m)) > step_m));
+}
+
 fn corrected_m(reading_m: f32, at: vec2f) -> f32 {
     let first = (2.0 * at + 1.0) * (1.0 / vec2f(params.depth.camera.size)) - 1.0;
     let second = 1.5 * first * first - 0.5;
@@ -99,10 +110,10 @@ fn corrected_m(reading_m: f32, at: vec2f) -> f32 {
 fn sample_depth_m(at: vec2f) -> f32 {
     let corner = vec2i(floor(at));
     let depths_m = vec4(
-        raw_depth_m(corner),
-        raw_depth_m(corner + vec2(1, 0)),
-        raw_depth_m(corner + vec2(0, 1)),
-        raw_depth_m(corner + vec2(1, 1)),
+        solid_depth_m(corner),
+        solid_depth_m(corner + vec2(1, 0)),
+        solid_depth_m(corner + vec2(0, 1)),
+        solid_depth_m(corner + vec2(1, 1)),
     );
     return corrected_m(blend_depths(depths_m, bilinear_weights(fract(at)), params.depth.camera.focal_px.x), at);
 }

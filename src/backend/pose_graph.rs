@@ -1,6 +1,8 @@
 //! The nodes of the pose graph: every frame that has a pose. The loop closer's thread holds the edges between them.
 
-use crate::geometry::{FrameId, Grade, Piece, PieceId, Pose, PosedFrame, StampedPose, Trajectory, Velocity};
+use crate::geometry::{
+    FrameId, Grade, Piece, PieceId, Pose, PosedFrame, StampedPose, Trajectory, Velocity, renormalised,
+};
 
 /// A pause in a scan counts as this long, so that an undo takes back scanning and not waiting.
 const MAX_COUNTED_GAP_S: f64 = 1.0;
@@ -136,7 +138,7 @@ impl PoseGraph {
     pub(super) fn set_poses(&mut self, poses: &[(FrameId, Pose)]) {
         for (id, world_from_camera) in poses {
             if let Some(at) = self.place_of(*id) {
-                self.trajectory.poses[at].world_from_camera = *world_from_camera;
+                self.trajectory.poses[at].world_from_camera = renormalised(*world_from_camera);
             }
         }
         self.copy_largest();
@@ -151,12 +153,13 @@ impl PoseGraph {
             let later = self.nodes[at + 1..].iter_mut().zip(&mut self.trajectory.poses[at + 1..]);
             for (node, pose) in later.filter(|(node, _)| node.piece == old.piece) {
                 (node.piece, pose.world_from_camera) =
-                    (piece, new * old.world_from_camera.inv_mul(&pose.world_from_camera));
+                    (piece, renormalised(new * old.world_from_camera.inv_mul(&pose.world_from_camera)));
             }
         }
         for (id, piece, world_from_camera) in placements {
             if let Some(at) = self.place_of(*id) {
-                (self.nodes[at].piece, self.trajectory.poses[at].world_from_camera) = (*piece, *world_from_camera);
+                (self.nodes[at].piece, self.trajectory.poses[at].world_from_camera) =
+                    (*piece, renormalised(*world_from_camera));
             }
         }
         self.pieces = Piece::all_of(self.frames());

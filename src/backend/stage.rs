@@ -21,7 +21,7 @@ use super::welding::WeldGuide;
 use crate::estimation::{Covariance, isotropic};
 use crate::geometry::{
     Calibration, Frame, FrameId, Grade, Localisation, LossReason, Mesh, MotionMask, PieceId, Pose, PosedFrame,
-    ScanEstimate,
+    ScanEstimate, renormalised,
 };
 use crate::preprocess::{Detail, Preprocessed};
 
@@ -243,7 +243,9 @@ impl Backend {
     ) -> Result<PosedFrame> {
         self.twin = None;
         let is_tracked = matches!(posed.grade, Grade::Good | Grade::Poor);
-        let Some(closer) = self.closer.as_ref().filter(|_| is_tracked) else { return Ok(posed) };
+        let Some(closer) = self.closer.as_ref().filter(|_| is_tracked && !images.frame.has_rare_colour) else {
+            return Ok(posed);
+        };
         let wants_keyframe = closer.wants_keyframe(&self.graph, &posed);
         if !posed.is_fused && !wants_keyframe {
             return Ok(posed);
@@ -425,7 +427,7 @@ impl Backend {
         let old = last_pose(&self.graph);
         change(&mut self.graph);
         self.revision += 1;
-        Correction { estimate: self.estimate(), new_from_old: last_pose(&self.graph) * old.inverse() }
+        Correction { estimate: self.estimate(), new_from_old: renormalised(last_pose(&self.graph) * old.inverse()) }
     }
 
     /// Takes what it keeps of a frame's own readings.

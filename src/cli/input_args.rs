@@ -7,8 +7,9 @@ use anyhow::Result;
 use clap::Args;
 
 use super::progress::waiting_notices;
+use crate::geometry::{PoseAxes, SensorKind};
 use crate::session::Request;
-use crate::sources::{Input, InputOptions};
+use crate::sources::{FormatName, Input, InputOptions};
 
 #[derive(Args)]
 pub(super) struct InputArgs {
@@ -31,6 +32,18 @@ pub(super) struct InputFlags {
     /// Depth units per metre: 1000 for millimetres
     #[arg(long, value_name = "N", value_parser = depth_scale, allow_negative_numbers = true)]
     depth_scale: Option<f64>,
+    /// Read INPUT as this, whatever it seems to be
+    #[arg(long, ignore_case = true)]
+    format: Option<FormatName>,
+    /// The kind of depth camera, which sets range, filter and weights [default: by the recording, or by its noise]
+    #[arg(long, value_name = "KIND", ignore_case = true)]
+    sensor: Option<SensorKind>,
+    /// Poses that guide the tracker, which refines them: a file, `recorded` or `none` [default: a phone's own]
+    #[arg(long, value_name = "FILE")]
+    pose_prior: Option<PathBuf>,
+    /// The camera's axes in the poses of --poses or --pose-prior [default: opencv]
+    #[arg(long, value_name = "AXES", ignore_case = true)]
+    pose_axes: Option<PoseAxes>,
 }
 
 impl InputArgs {
@@ -54,6 +67,10 @@ impl InputFlags {
             frames: self.frames.clone().unwrap_or(InputOptions::default().frames),
             calibration: self.calibration.clone(),
             depth_units_per_m: self.depth_scale,
+            format: self.format,
+            sensor: self.sensor,
+            pose_prior: self.pose_prior.clone().map(Into::into),
+            pose_axes: self.pose_axes,
         }
     }
 }

@@ -82,7 +82,10 @@ impl Progress {
             }
         }
         if let Some(outage) = feed.outage() {
-            self.bar.set_message(format!("(waiting: {})", outage.split(';').next().unwrap_or_default()));
+            self.bar.set_message(format!(
+                "(waiting: {})",
+                super::print::escaped(outage.split(';').next().unwrap_or_default())
+            ));
         }
     }
 

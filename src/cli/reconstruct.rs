@@ -25,7 +25,7 @@ pub(super) struct ReconstructArgs {
     /// A recording, `astra` for the camera, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT", required_unless_present = "resume")]
     spec: Option<PathBuf>,
-    /// The folder for mesh.ply, preview.png, trajectory.txt, frames.csv, report.json and the scan's journal
+    /// The folder for mesh.ply, preview.png, trajectory.txt, frames.csv, report.json, any surfels.ply and the scan's journal
     #[arg(long, value_name = "DIR")]
     out: PathBuf,
     /// Go on with the scan in DIR, which needs no INPUT; with --voxel, fuse it again at that size

@@ -72,7 +72,11 @@ impl Pixels {
 
     pub fn integers(size: [u32; 2], bytes: &[u8], endian: Endian) -> Result<Self> {
         let read = if endian == Endian::Little { u16::from_le_bytes } else { u16::from_be_bytes };
-        Ok(Self::Integers(image_of(size, bytes.as_chunks().0.iter().map(|&pair| read(pair)).collect())?))
+        Self::readings(size, bytes.as_chunks().0.iter().map(|&pair| read(pair)).collect())
+    }
+
+    pub fn readings(size: [u32; 2], units: Vec<u16>) -> Result<Self> {
+        image_of(size, units).map(Self::Integers)
     }
 
     pub fn floats(size: [u32; 2], bytes: &[u8], endian: Endian) -> Result<Self> {

@@ -7,5 +7,6 @@ pub(crate) mod output_guard;
 pub(crate) mod result;
 pub(crate) mod staged;
 pub(crate) mod text;
+pub(crate) mod yuv;
 
 pub(crate) use text::read_text;

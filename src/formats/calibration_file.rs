@@ -10,18 +10,20 @@ use super::listing::{self, FolderEntry, Listing};
 use super::stated_calibration::{self, StatedCalibration, UNSTATED_SIZE};
 use super::{pose_file, table};
 use crate::files::read_text;
-use crate::geometry::{Camera, DepthCorrection, Pose};
+use crate::geometry::{Camera, DepthCorrection, Pose, SensorKind};
 
 /// Far more than any calibration takes.
 const MAX_BYTES: u64 = 1 << 20;
 const EXTENSIONS: [&str; 5] = ["yaml", "yml", "json", "txt", "csv"];
 const COLOUR_WORDS: [&str; 3] = ["color", "colour", "rgb"];
+/// A depth camera sees from 28° to 96° across.
+const PLAUSIBLE_FOCAL_WIDTHS: std::ops::Range<f64> = 0.45..2.0;
 const FORMAT_VERSION: u32 = 1;
 
 #[derive(Deserialize)]
 struct CameraInfo {
-    image_width: u32,
-    image_height: u32,
+    image_width: f64,
+    image_height: f64,
     camera_matrix: YamlMatrix,
     distortion_model: Option<String>,
     distortion_coefficients: Option<YamlMatrix>,
@@ -36,6 +38,7 @@ struct YamlMatrix {
 struct Additions {
     format_version: Option<u32>,
     depth_units_per_m: Option<f64>,
+    sensor: Option<SensorKind>,
     readout_s: Option<f64>,
     colour_lag_s: Option<f64>,
     depth_correction_per_m: Option<[f64; DepthCorrection::TERMS]>,
@@ -51,8 +54,8 @@ struct YamlTransform {
 
 #[derive(Deserialize)]
 struct Open3dCamera {
-    width: u32,
-    height: u32,
+    width: f64,
+    height: f64,
     intrinsic_matrix: Vec<f64>,
     depth_scale: Option<f64>,
 }
@@ -82,6 +85,7 @@ pub(crate) fn read(path: &Path) -> Result<StatedCalibration> {
 pub(crate) fn read_over(path: &Path, own: Option<StatedCalibration>) -> Result<StatedCalibration> {
     let mut given = read(path)?;
     if let Some(own) = own.filter(|own| !own.is_assumed) {
+        given.kind = given.kind.or(own.kind);
         given.depth_units_per_m = given.depth_units_per_m.or(own.depth_units_per_m);
         if given.colour.is_none() && own.colour.is_some_and(|colour| colour != own.depth) {
             (given.colour, given.colour_from_depth) = (own.colour, own.colour_from_depth);
@@ -91,8 +95,7 @@ pub(crate) fn read_over(path: &Path, own: Option<StatedCalibration>) -> Result<S
 }
 
 fn camera_info(yaml: &str) -> Result<StatedCalibration> {
-    // YAML has no use for tabs, and OpenCV's first line and tags are its own.
-    let yaml = &yaml.replace('\t', "  ").replace("%YAML:1.0", "").replace("!!opencv-matrix", "");
+    let yaml = &plain_yaml(yaml);
     let additions: Additions = serde_saphyr::from_str(yaml)?;
     let version = additions.format_version.unwrap_or(FORMAT_VERSION);
     ensure!(
@@ -105,6 +108,7 @@ fn camera_info(yaml: &str) -> Result<StatedCalibration> {
             Pose::new(Vector3::from(transform.translation_m), Vector3::from(transform.rotation_vector_rad))
         }),
         depth_units_per_m: additions.depth_units_per_m,
+        kind: additions.sensor,
         readout_s: additions.readout_s.unwrap_or(0.0),
         colour_lag_s: additions.colour_lag_s.unwrap_or(0.0),
         depth_correction: DepthCorrection(additions.depth_correction_per_m.unwrap_or_default()),
@@ -115,16 +119,44 @@ fn camera_info(yaml: &str) -> Result<StatedCalibration> {
 impl CameraInfo {
     fn camera(&self) -> Result<Camera> {
         let camera =
-            stated_calibration::camera_of_matrix([self.image_width, self.image_height], &self.camera_matrix.data);
+            stated_calibration::camera_of_matrix(size(self.image_width, self.image_height)?, &self.camera_matrix.data);
         let coefficients = self.distortion_coefficients.as_ref().map_or(&[][..], |matrix| &matrix.data);
         let model = self.distortion_model.as_deref().unwrap_or_default();
         stated_calibration::with_lens(camera.context("camera_matrix is wrong")?, model, coefficients)
     }
 }
 
+/// Scripts often write a size as `640.0`.
+fn size(width: f64, height: f64) -> Result<[u32; 2]> {
+    ensure!(
+        [width, height].iter().all(|side| f64::from(*side as u32) == *side),
+        "its size {width}×{height} is not in whole pixels"
+    );
+    Ok([width as u32, height as u32])
+}
+
+/// Where the camera sits on the robot's body, by a YAML of RTAB-Map's.
+pub(super) fn local_transform(path: &Path) -> Result<Pose> {
+    #[derive(Deserialize)]
+    struct Mounting {
+        local_transform: YamlMatrix,
+    }
+    let read = |text: &str| {
+        let Mounting { local_transform } = serde_saphyr::from_str(&plain_yaml(text))?;
+        pose_file::pose_of_matrix(&local_transform.data)?.context("it is all zeros")
+    };
+    read(&read_text(path)?)
+        .with_context(|| format!("{} has no local_transform; export with --poses_camera", path.display()))
+}
+
+/// YAML has no use for tabs, and OpenCV's first line and tags are its own.
+fn plain_yaml(yaml: &str) -> String {
+    yaml.replace('\t', "  ").replace("%YAML:1.0", "").replace("!!opencv-matrix", "")
+}
+
 fn open3d_json(json: &str) -> Result<StatedCalibration> {
     let Open3dCamera { width, height, intrinsic_matrix, depth_scale } = serde_json::from_str(json)?;
-    let camera = stated_calibration::camera_of_matrix([width, height], &intrinsic_matrix)?;
+    let camera = stated_calibration::camera_of_matrix(size(width, height)?, &intrinsic_matrix)?;
     Ok(StatedCalibration { depth_units_per_m: depth_scale, ..StatedCalibration::new(camera, "") })
 }
 
@@ -171,14 +203,19 @@ pub(super) fn find(folder: &Listing) -> Option<Result<StatedCalibration>> {
     find_named(folder).or_else(|| {
         let is_numbered = |file: &&FolderEntry| file.name.bytes().filter(u8::is_ascii_digit).count() > 3;
         let others = candidates(folder).filter(|file| !is_numbered(file) && !file.mentions(&["pose", "traj"]));
-        others.take(20).map(|file| read(&file.path)).find(|sensor| sensor.as_ref().is_ok_and(is_plausible))
+        let (file, sensor) =
+            others.take(20).find_map(|file| Some((file, read(&file.path).ok().filter(is_plausible)?)))?;
+        Some(Ok(StatedCalibration { is_unnamed: !file.mentions(&["cam"]) && file.name != "k.txt", ..sensor }))
     })
 }
 
 /// Four numbers may be anything, so a file that is not named as a calibration must look like one.
 fn is_plausible(sensor: &StatedCalibration) -> bool {
     let Camera { fx, fy, cx, cy, .. } = sensor.depth;
-    (0.8..1.25).contains(&(fx / fy.abs())) && [fx, cx, cy].iter().all(|value| (10.0..1e4).contains(value))
+    let has_usual_view = sensor.depth.size() != UNSTATED_SIZE || PLAUSIBLE_FOCAL_WIDTHS.contains(&(fx / (2.0 * cx)));
+    has_usual_view
+        && (0.8..1.25).contains(&(fx / fy.abs()))
+        && [fx, cx, cy].iter().all(|value| (10.0..1e4).contains(value))
 }
 
 fn candidates(folder: &Listing) -> impl Iterator<Item = &FolderEntry> {

@@ -77,6 +77,7 @@ pub(super) fn parent(path: &Path) -> Option<PathBuf> {
 }
 
 /// Files whose names differ only in their numbers.
+#[derive(Default)]
 pub(super) struct Series {
     /// The name, with `#` for each number.
     pub pattern: String,
@@ -104,6 +105,10 @@ impl Series {
         let mut series: Vec<_> = series.collect();
         series.sort_by_key(|series| std::cmp::Reverse(series.files.len()));
         series
+    }
+
+    pub fn file_numbered(&self, number: f64) -> Option<&Path> {
+        self.files.binary_search_by(|(own, _)| own.total_cmp(&number)).ok().map(|at| self.files[at].1.as_path())
     }
 
     pub fn numbers(&self) -> Vec<f64> {

@@ -10,6 +10,8 @@ pub(crate) mod recording;
 pub(crate) mod ros;
 pub(crate) mod stated_calibration;
 mod table;
+mod timeline;
+mod titled_table;
 pub(crate) mod write;
 
 pub(crate) use clock::Clock;

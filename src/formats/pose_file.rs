@@ -1,12 +1,15 @@
 //! Reads world-from-camera poses in their several forms, and gives each the time of its frame.
 
+use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use nalgebra::{Matrix3, Quaternion, Rotation3, Translation3, UnitQuaternion};
 
 use super::lazy::Lazy;
-use super::listing::{FolderEntry, Listing, Series};
+use super::listing::{self, FolderEntry, Listing, Series};
+use super::timeline::{self, StepsBack};
+use super::titled_table::TitledTable;
 use super::{Clock, table};
 use crate::files::read_text;
 use crate::geometry::{Pose, StampedPose, Trajectory};
@@ -38,11 +41,16 @@ pub(super) fn read(
     stamps_s: &Lazy<Vec<f64>>,
     warnings: &mut Vec<String>,
 ) -> Result<Trajectory> {
-    let poses = if path.is_dir() {
+    let mut poses = if path.is_dir() {
         read_folder(path)?
     } else {
         parse(&read_text(path)?).with_context(|| format!("cannot read {}", path.display()))?
     };
+    if let Poses::Stamped(poses) = &mut poses
+        && clock == Clock::Seconds
+    {
+        warnings.extend(mend_stamps(poses, stamps_s, &listing::file_name(path)));
+    }
     let unkeyed = |poses: Vec<(f64, Option<Pose>)>| poses.into_iter().map(|(_, pose)| pose).collect();
     let are_whole = |poses: &[(f64, _)]| poses.iter().all(|(key, _)| key.fract() == 0.0);
     let mut in_order = |poses: Vec<Option<Pose>>| {
@@ -75,6 +83,25 @@ pub(super) fn read(
         path.display()
     );
     Ok(trajectory)
+}
+
+/// Brings stamps to the frames' unit, and undoes a clock's steps back. Returns a warning for each.
+fn mend_stamps(poses: &mut Vec<(f64, Option<Pose>)>, frame_stamps_s: &[f64], name: &str) -> Vec<String> {
+    let (Some(first_s), Some(last_s)) = (frame_stamps_s.first(), frame_stamps_s.last()) else { return Vec::new() };
+    // Rows that are pasted twice are no step back.
+    let mut seen = HashSet::new();
+    if poses.iter().any(|(stamp, _)| *stamp != poses[0].0) {
+        poses.retain(|(stamp, pose)| seen.insert((stamp.to_bits(), pose.map(|pose| pose.translation.x.to_bits()))));
+    }
+    let stamps = |poses: &[(f64, _)]| poses.iter().map(|(stamp, _)| *stamp).collect::<Vec<_>>();
+    let shared_count =
+        |unit_s: f64| poses.iter().filter(|(stamp, _)| (*first_s..=*last_s).contains(&(stamp * unit_s))).count();
+    let unit = timeline::unit_of(&stamps(poses)).filter(|(unit_s, _)| shared_count(*unit_s) > shared_count(1.0));
+    poses.iter_mut().for_each(|(stamp, _)| *stamp *= unit.map_or(1.0, |(unit_s, _)| unit_s));
+    let steps_back = StepsBack::of(&stamps(poses));
+    steps_back.undo(poses.iter_mut().map(|(stamp_s, _)| stamp_s));
+    let of_unit = unit.map(|(_, unit)| format!("the times in {name} are taken to be in {unit}"));
+    of_unit.into_iter().chain(steps_back.warning(name)).collect()
 }
 
 pub(super) fn trajectory(poses: impl IntoIterator<Item = (f64, Option<Pose>)>) -> Trajectory {
@@ -137,8 +164,11 @@ pub(super) fn pose_of_matrix(matrix: &[f64]) -> Result<Option<Pose>> {
     Ok(Some(Pose::from_parts(Translation3::new(x, y, z), UnitQuaternion::new_normalize(rotation.into_inner()))))
 }
 
-/// The length of the first row tells the form.
+/// The titles tell the form, or else the length of the first row.
 fn parse(text: &str) -> Result<Poses> {
+    if let Some(poses) = by_titles(text) {
+        return poses;
+    }
     let mut rows = text.lines().filter_map(|line| table::number_list(line.split(" #").next()?));
     let first_row = rows.find(|row| !row.is_empty());
     match first_row.map(|row| row.len()) {
@@ -156,6 +186,53 @@ fn parse(text: &str) -> Result<Poses> {
             table::rows(text, &columns, |line| parse_tum_row(line, has_w_first)).map(Poses::Stamped)
         }
     }
+}
+
+/// None unless the titles name each part of a pose, and are as many as a row's fields.
+fn by_titles(text: &str) -> Option<Result<Poses>> {
+    let titles = TitledTable::titles_of(text);
+    let column = |is_meant: &dyn Fn(&str) -> bool, axis: &str| {
+        titles
+            .iter()
+            .position(|title| title.strip_suffix(axis).is_some_and(|rest| is_meant(rest.trim_matches(['_', '.']))))
+    };
+    let is_position = |rest: &str| {
+        ["", "t", "p"].contains(&rest)
+            || rest.starts_with("p_")
+            || rest.contains("pos") && !rest.contains("orient")
+            || rest.contains("transl")
+    };
+    let is_rotation = |rest: &str| rest.starts_with('q') || rest.contains("orient") || rest.contains("rot");
+    let ([x, y, z], [qx, qy, qz, qw]) = (
+        ["x", "y", "z"].map(|axis| column(&is_position, axis)),
+        ["x", "y", "z", "w"].map(|axis| column(&is_rotation, axis)),
+    );
+    let places = [x?, y?, z?, qx?, qy?, qz?, qw?];
+    let titled = |words: &[&str]| words.iter().find_map(|word| titles.iter().position(|title| title.contains(word)));
+    let exactly = |word: &str| titles.iter().position(|title| title == word);
+    let stamp = titled(&["stamp", "time", "seconds"]).or(exactly("t")).or(titled(&["frame"]));
+    let is_whole = |row: Vec<f64>| places.iter().all(|place| !row[*place].is_nan());
+    text.lines().filter_map(|line| table::loose_numbers(line, titles.len())).any(is_whole).then_some(())?;
+
+    let parse_row = |line: &str| {
+        let row = table::loose_numbers(line, titles.len())?;
+        let values = places.map(|place| row[place]);
+        // Only the words that mark lost tracking may stand in a number's place.
+        let is_lost = !values.iter().all(|value| value.is_finite());
+        let is_marked = || ["nan", "inf", "1.#"].iter().any(|word| line.to_lowercase().contains(word));
+        let pose = if is_lost { is_marked().then_some(None)? } else { Some(pose_of_quaternion(values)?) };
+        let is_landmark = exactly("id").is_some_and(|id| row[id] < 0.0);
+        Some((Some(stamp.map_or(0.0, |place| row[place])).filter(|stamp| !stamp.is_nan())?, pose, is_landmark))
+    };
+    let rows = table::rows(text, &format!("`{:.200}`, with a unit quaternion", titles.join(" ")), parse_row);
+    Some(rows.map(|rows| {
+        let poses = rows.into_iter().filter(|(.., is_landmark)| !is_landmark).map(|(stamp, pose, _)| (stamp, pose));
+        if stamp.is_some() {
+            Poses::Stamped(poses.collect())
+        } else {
+            Poses::InOrder(poses.map(|(_, pose)| pose).collect())
+        }
+    }))
 }
 
 /// Matrices of four lines, each after `heading_lines` of three numbers, as in Redwood's `.log`.

@@ -3,7 +3,7 @@
 use anyhow::{Context, Result, bail, ensure};
 use nalgebra::{Matrix3, Vector3};
 
-use crate::geometry::{Calibration, Camera, DepthCorrection, Pose};
+use crate::geometry::{Calibration, Camera, DepthCorrection, Pose, SensorKind};
 
 /// The size of a camera whose file does not give one.
 pub(crate) const UNSTATED_SIZE: [u32; 2] = [0, 0];
@@ -49,8 +49,13 @@ pub(crate) struct StatedCalibration {
     pub origin: String,
     /// Whether it is only the usual one for its format.
     pub is_assumed: bool,
+    /// Whether it is from a file that only looks like a calibration.
+    pub is_unnamed: bool,
     /// Whether images of another shape are known to be resized, and not cropped.
     pub allows_stretch: bool,
+    /// Whether its format states it for one size, and holds images of others as a matter of course.
+    pub is_for_any_size: bool,
+    pub kind: Option<SensorKind>,
 }
 
 impl StatedCalibration {
@@ -65,7 +70,10 @@ impl StatedCalibration {
             depth_correction: DepthCorrection::default(),
             origin: origin.into(),
             is_assumed: false,
+            is_unnamed: false,
             allows_stretch: false,
+            is_for_any_size: false,
+            kind: None,
         }
     }
 
@@ -109,10 +117,15 @@ impl StatedCalibration {
             readout_s,
             colour_lag_s,
             depth_correction,
-            ..Calibration::registered(depth, units_per_m)
+            ..Calibration::registered(depth, units_per_m).of_kind(self.kind.unwrap_or_default())
         };
         calibration.validate().with_context(|| format!("its camera ({}) is wrong", self.origin))?;
         Ok(calibration)
+    }
+
+    /// Whether it says nothing of the colour camera, though that need not be the depth camera.
+    pub fn leaves_colour_open(&self) -> bool {
+        self.colour.is_none() && !self.is_for_any_size && self.colour_from_depth == Pose::identity()
     }
 
     /// Images of the camera's shape but another size were resized. Others were cropped, no telling where.
@@ -131,9 +144,14 @@ impl StatedCalibration {
         match known_size.filter(|&own| self.allows_stretch || (shape(own) / shape(size) - 1.0).abs() < SHAPE_TOLERANCE)
         {
             Some([own_width, own_height]) => {
-                warnings.push(format!("{mismatch}; its focal length and centre were scaled to match"));
+                let warning = format!("{mismatch}; its focal length and centre were scaled to match");
+                warnings.extend((!self.is_for_any_size).then_some(warning));
                 Ok(Camera { width: own_width, height: own_height, ..camera }.resized(size))
             }
+            None if name == "colour" => bail!(
+                "{mismatch}; give --calibration with a YAML that has the depth camera, and a {width}×{height} \
+                 camera under `colour_camera`"
+            ),
             None => bail!("{mismatch}; give --calibration with a file for {width}×{height}"),
         }
     }
@@ -169,11 +187,11 @@ pub(crate) fn camera_of_matrix(size: [u32; 2], matrix: &[f64]) -> Result<Camera>
     }
 }
 
-/// Adds a lens as ROS describes it.
+/// Adds a lens as ROS describes it. RealSense's `Inverse Brown Conrady` runs from ray to pixel like the others.
 pub(crate) fn with_lens(mut camera: Camera, model: &str, coefficients: &[f64]) -> Result<Camera> {
     let model = model.to_lowercase();
-    let is_polynomial = ["", "none", "plumb_bob", "rational_polynomial"].contains(&model.as_str())
-        || model.ends_with("brown conrady") && !model.starts_with("inverse");
+    let is_polynomial =
+        ["", "none", "plumb_bob", "rational_polynomial"].contains(&model.as_str()) || model.ends_with("brown conrady");
     let used = coefficients.iter().rposition(|&k| k != 0.0).map_or(0, |last| last + 1);
     ensure!(
         is_polynomial && used <= 8 || used == 0 && !model.contains("equidistant"),

@@ -5,12 +5,17 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
 
-use crate::files::{images, read_text};
+use crate::files::{images, read_text, text};
 
 /// Reads a table whose rows start with a number. `columns` describes a row, for the message about one that
 /// `parse_row` refuses.
 pub(super) fn read_rows<T>(path: &Path, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
     rows(&read_text(path)?, columns, parse_row).with_context(|| format!("cannot read {}", path.display()))
+}
+
+/// The same for rows that hold paths, in whatever encoding the files' names have.
+pub(super) fn read_list<T>(path: &Path, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
+    rows(&text::read_list(path)?, columns, parse_row).with_context(|| format!("cannot read {}", path.display()))
 }
 
 pub(super) fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
@@ -28,11 +33,17 @@ pub(super) fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Opt
     Ok(rows)
 }
 
-/// Numbers behind one word are a row with a fault, and no title.
+/// Numbers or an image's path behind one word are a row with a fault, and no title.
 fn is_title(line: &str) -> bool {
     let rest: Vec<_> = line.split(is_padding).filter(|field| !field.is_empty()).skip(1).collect();
-    let is_faulty_row = rest.len() > 1 && rest.iter().all(|field| number(field).is_some());
+    let is_faulty_row = rest.len() > 1 && rest.iter().all(|field| number(field).is_some())
+        || rest.last().is_some_and(|field| names_image(field));
     !is_faulty_row && !line.starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+}
+
+fn names_image(text: &str) -> bool {
+    let extension = text.rsplit_once('.').map_or("", |(_, extension)| extension);
+    images::EXTENSIONS.iter().any(|known| known.eq_ignore_ascii_case(extension))
 }
 
 /// A `#` inside a word may be part of a file name.
@@ -70,6 +81,20 @@ pub(super) fn numbers<const N: usize>(line: &str) -> Option<[f64; N]> {
     })
 }
 
+/// A row of `count` fields, most of them numbers. Fields of other text are NaN, as are empty ones and those missing at
+/// the end of a row with commas.
+pub(super) fn loose_numbers(line: &str, count: usize) -> Option<Vec<f64>> {
+    let split_at = |mark: char| line.contains(mark).then(|| line.split(mark).collect::<Vec<_>>());
+    let by_spaces = || {
+        Some(line.split_whitespace().collect::<Vec<_>>()).filter(|fields| fields.len() == count && !line.contains(", "))
+    };
+    let fields = split_at(';').or_else(|| split_at('\t')).or_else(by_spaces).or_else(|| split_at(','))?;
+    let mut values: Vec<_> = fields.into_iter().map(|field| number(trim(field))).collect();
+    let is_row = values.len() <= count && 2 * values.iter().flatten().count() > count;
+    values.resize(count, None);
+    is_row.then(|| values.into_iter().map(|value| value.unwrap_or(f64::NAN)).collect())
+}
+
 /// A row of any count of numbers. Commas are decimal marks only where something else parts the fields.
 pub(super) fn number_list(line: &str) -> Option<Vec<f64>> {
     let line = line.replace(['[', ']'], " ");
@@ -93,8 +118,7 @@ pub(super) fn matrix(text: &str) -> Result<Vec<f64>> {
 pub(super) fn two_stamped_paths(line: &str) -> Option<[(f64, PathBuf); 2]> {
     line.match_indices(is_padding).find_map(|(at, _)| {
         let (first, second) = line.split_at(at);
-        let extension = first.rsplit_once('.')?.1;
-        images::EXTENSIONS.iter().find(|known| known.eq_ignore_ascii_case(extension))?;
+        names_image(first).then_some(())?;
         Some([stamped_path(first)?, stamped_path(trim(second))?])
     })
 }
@@ -104,8 +128,18 @@ pub(super) fn stamped_path(line: &str) -> Option<(f64, PathBuf)> {
     [is_gap, is_padding].into_iter().find_map(|separator| {
         let (stamp, path) = line.split_once(separator)?;
         let stamp_s = number(trim(stamp)).filter(|stamp_s| stamp_s.is_finite())?;
-        number(trim(path)).is_none().then(|| (stamp_s, trim(path).replace('\\', "/").into()))
+        number(trim(path)).is_none().then(|| (stamp_s, listed_path(trim(path))))
     })
+}
+
+/// In GBK or Shift JIS, a backslash's byte may be half of a letter.
+fn listed_path(listed: &str) -> PathBuf {
+    let as_written = text::path_of(listed);
+    if as_written.to_str().is_none() && listed.contains('/') {
+        as_written
+    } else {
+        text::path_of(&listed.replace('\\', "/"))
+    }
 }
 
 #[cfg(test)]

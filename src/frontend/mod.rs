@@ -2,6 +2,7 @@
 
 mod dense;
 mod first_pose;
+mod guidance;
 pub(crate) mod icp;
 mod motion;
 mod motion_model;

@@ -1,6 +1,6 @@
 //! The camera's recent motion, and where it leads.
 
-use nalgebra::Matrix6;
+use nalgebra::{Matrix6, UnitQuaternion, Vector2};
 
 use crate::estimation::{inverse_of, isotropic, motion_of, twist_of};
 use crate::geometry::{Pose, StampedPose, Velocity};
@@ -38,6 +38,8 @@ pub struct PosePrediction {
     pub last_pose: Pose,
     /// False after a loss, when every frame would otherwise get the long search.
     was_moving: bool,
+    /// If a pose prior gave the step: its error on each axis, in metres and radians.
+    prior_sigmas: Option<Vector2<f64>>,
 }
 
 /// A pose to align a frame from.
@@ -56,9 +58,28 @@ impl InitialPose {
 }
 
 impl PosePrediction {
-    /// The initial pose that needs no odometry.
+    pub fn with_prior_step(self, step: &Pose, sigmas: Vector2<f64>) -> Self {
+        // Its error grows as a random walk's over the frames that a gap spans.
+        let sigmas = sigmas * (self.interval_s / FAR_AHEAD_S).max(1.0).sqrt();
+        Self { world_from_camera: self.last_pose * step, prior_sigmas: Some(sigmas), ..self }
+    }
+
+    /// With the rotation that a gyroscope has measured since the last pose.
+    pub fn with_turn(mut self, turn: UnitQuaternion<f64>) -> Self {
+        self.world_from_camera.rotation = self.last_pose.rotation * turn;
+        self
+    }
+
+    pub fn is_from_prior(&self) -> bool {
+        self.prior_sigmas.is_some()
+    }
+
+    /// The initial pose that needs no odometry. A prior's holds the camera wherever shape does not.
     pub fn guess(&self) -> InitialPose {
-        InitialPose { world_from_camera: self.world_from_camera, information: None }
+        InitialPose {
+            world_from_camera: self.world_from_camera,
+            information: self.is_from_prior().then(|| self.information()),
+        }
     }
 
     /// The poses worth aligning from, the likeliest first.
@@ -70,6 +91,9 @@ impl PosePrediction {
 
     /// How far it can be trusted, as the inverse covariance of a twist in the camera's frame.
     pub fn information(&self) -> Matrix6<f64> {
+        if let Some(sigmas) = self.prior_sigmas {
+            return isotropic(sigmas.x.recip(), sigmas.y.recip());
+        }
         let step = self.last_pose.inv_mul(&self.world_from_camera);
         let stray = |size: f64, per_s: f64| per_s * self.interval_s.min(1.0) + STRAY_SHARE * size;
         let sigma_m = stray(step.translation.vector.norm(), STRAY_M_PER_S);
@@ -88,7 +112,7 @@ impl PosePrediction {
 
     /// Whether so much time has passed that the camera may be anywhere nearby.
     pub fn is_far_ahead(&self) -> bool {
-        self.interval_s > FAR_AHEAD_S && self.was_moving
+        self.interval_s > FAR_AHEAD_S && self.was_moving && !self.is_from_prior()
     }
 }
 
@@ -131,7 +155,7 @@ impl MotionModel {
     pub fn predict(&self, stamp_s: f64, was_moving: bool) -> PosePrediction {
         let (interval_s, last_pose) = (self.interval_s(stamp_s), self.last.world_from_camera);
         let step = self.velocity.over(interval_s.min(2.0 * self.usual_interval_s));
-        PosePrediction { world_from_camera: last_pose * step, interval_s, last_pose, was_moving }
+        PosePrediction { world_from_camera: last_pose * step, interval_s, last_pose, was_moving, prior_sigmas: None }
     }
 
     fn interval_s(&self, stamp_s: f64) -> f64 {

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::dense::DenseTracker;
 use super::first_pose::first_pose;
+use super::guidance::Guidance;
 use super::icp::{Fit, TrackingSettings};
 use super::motion_model::{InitialPose, MotionModel, PosePrediction};
 use super::odometry::OdometrySettings;
@@ -44,6 +45,7 @@ pub(crate) struct Frontend {
     dense: DenseTracker,
     odometry: Option<OdometryLink>,
     state: TrackingState,
+    guidance: Guidance,
     /// Of the last pose, and of the one that the frame in hand would get.
     uncertainty: Uncertainty,
     tentative: Uncertainty,
@@ -65,6 +67,7 @@ impl Frontend {
             dense: DenseTracker::new(queue, images, &map.prediction().camera, &options.tracking)?,
             options,
             state: TrackingState::Starting,
+            guidance: Guidance::new(),
             uncertainty: Uncertainty::default(),
             tentative: Uncertainty::default(),
             last_fit: None,
@@ -78,7 +81,7 @@ impl Frontend {
         self.odometry.iter_mut().try_for_each(OdometryLink::restart)?;
         (self.state, self.last_fit, self.is_prediction_astray) = (TrackingState::after(frames), None, false);
         self.dense.forget_views();
-        self.uncertainty = Uncertainty::default();
+        (self.uncertainty, self.guidance) = (Uncertainty::default(), Guidance::new());
         self.last_fused_s = frames.iter().rfind(|frame| frame.is_fused).map(|frame| frame.stamp_s);
         Ok(())
     }
@@ -130,14 +133,15 @@ impl Frontend {
         let Some((expected, last_good)) = self.state.predict(stamp_s).zip(self.state.last_good()) else {
             return Ok(first_pose(images, self.options.up)?.into());
         };
-        let since_good_s = stamp_s - last_good.stamp_s;
+        let (expected, since_good_s) = (self.guidance.steer(images.frame, expected), stamp_s - last_good.stamp_s);
         let (fit, measured) = if self.options.tracking.dense {
             self.align(images, map, &expected).map(|(fit, measured)| (Some(fit), measured))?
         } else {
             (None, self.odometry_pose()?)
         };
         self.last_fit = fit;
-        let measured_pose = measured.map(|measured| measured.world_from_camera);
+        let by_prior = expected.is_from_prior().then_some(expected.world_from_camera);
+        let measured_pose = measured.map(|measured| measured.world_from_camera).or(by_prior);
         let tracking = match fit {
             Some(fit) => or_by_odometry(fit.grade(), measured_pose, since_good_s),
             None => by_odometry_alone(measured_pose, &expected, since_good_s),
@@ -196,16 +200,20 @@ impl Frontend {
     pub fn accept(
         &mut self,
         (id, piece): (FrameId, PieceId),
-        stamp_s: f64,
+        frame: &Frame,
         located: Localisation,
         view: &ModelView,
     ) -> Option<PosedFrame> {
+        let stamp_s = frame.stamp_s;
         let Localisation::Posed { world_from_camera, grade } = located else {
             self.state = self.state.lost();
+            self.guidance.advance(frame, None);
             return None;
         };
         let pose = StampedPose { stamp_s, world_from_camera };
-        let is_fused = grade.follows_jump() || grade != Grade::Poor && self.has_moved_on(&pose, view);
+        let is_fused =
+            grade.follows_jump() || grade != Grade::Poor && (frame.has_rare_colour || self.has_moved_on(&pose, view));
+        self.guidance.advance(frame, Some(grade));
         self.state = self.state.advanced(pose, grade);
         self.uncertainty =
             if grade == Grade::Given { Uncertainty::default() } else { std::mem::take(&mut self.tentative) };
@@ -310,6 +318,9 @@ impl Frontend {
         map: &mut dyn Predictor,
         expected: &PosePrediction,
     ) -> Result<(Fit, Option<OdometryPose>)> {
+        if expected.is_from_prior() {
+            return self.align_from_prior(images, map, expected).map(|fit| (fit, None));
+        }
         // Most frames need no such help, and then the host waits only once, for both. While
         // something moves, it is masked before the odometry sees it.
         let mut unaided = None;
@@ -335,6 +346,29 @@ impl Frontend {
         Ok((fit, measured))
     }
 
+    /// A pose prior takes the odometry's place. One that has jumped is outdone by a start from the last pose.
+    fn align_from_prior(
+        &mut self,
+        images: &Preprocessed,
+        map: &mut dyn Predictor,
+        expected: &PosePrediction,
+    ) -> Result<Fit> {
+        let mut fit = self.dense.align_and_mask(images, map, expected)?;
+        self.odometry_pose()?;
+        if let Tracking::Good(found) = fit.grade() {
+            if fit.is_well_conditioned() {
+                self.guidance.compare(expected, &found);
+            }
+        } else if fit.has_depth() {
+            let at_rest = InitialPose { world_from_camera: expected.last_pose, information: None };
+            let other = self.dense.align(images, map, expected, &at_rest)?;
+            if other.is_good() && other.is_well_conditioned() {
+                fit = other;
+            }
+        }
+        Ok(fit)
+    }
+
     fn odometry_pose(&mut self) -> Result<Option<OdometryPose>> {
         self.odometry.as_mut().map_or(Ok(None), OdometryLink::pose)
     }
@@ -352,7 +386,7 @@ fn at_rest(images: &Preprocessed, world_from_camera: Pose) -> PosePrediction {
     MotionModel::at_rest(StampedPose { stamp_s, world_from_camera }).predict(stamp_s, true)
 }
 
-/// Lets the odometry's pose carry the camera where ICP has none.
+/// Lets the odometry's pose, or a prior's, carry the camera where ICP has none.
 fn or_by_odometry(aligned: Tracking, measured: Option<Pose>, since_good_s: f64) -> Tracking {
     match (aligned, measured) {
         (Tracking::Lost(LossReason::NoDepth), Some(pose)) => Tracking::Poor(pose),

@@ -3,11 +3,15 @@
 use anyhow::{Result, ensure};
 use nalgebra::{Point3, Vector2, Vector3};
 
-use super::{DepthBias, DepthCorrection, Frame, MotionMask, Photometry, Pose, SensorModel};
+use super::{DepthBias, DepthCorrection, Frame, MotionMask, Photometry, Pose, SensorKind, SensorModel};
 
 const IMAGE_SIDE_PX: std::ops::RangeInclusive<u32> = 32..=4096;
 /// A colour image further than this from its depth image is warped only this far.
 const MAX_LAG_S: f64 = 0.05;
+/// A Kinect's lens is inverted in a few rounds. An Azure Kinect's takes twenty.
+const MIN_LENS_ROUNDS: u32 = 6;
+const MAX_LENS_ROUNDS: u32 = 30;
+const MAX_RAY_ERROR: f64 = 1e-4;
 
 /// A pinhole camera with lens distortion. Pixel (0, 0) is the centre of the top left pixel.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -75,8 +79,16 @@ impl Camera {
 
     /// The ray with z = 1 through a pixel of the distorted image.
     pub(crate) fn ray_through_lens(&self, pixel: Vector2<f64>) -> Vector3<f64> {
-        let (ideal, rounds) = (self.ray(pixel), if self.distortion == [0.0; 5] { 0 } else { 6 });
-        (0..rounds).fold(ideal, |ray, _| ray + ideal - self.ray(self.project_through_lens(ray.into())))
+        let (ideal, rounds) = (self.ray(pixel), if self.distortion == [0.0; 5] { 0 } else { MAX_LENS_ROUNDS });
+        let mut ray = ideal;
+        for round in 1..=rounds {
+            let seen = self.ray(self.project_through_lens(ray.into()));
+            ray = ray + ideal - seen;
+            if round >= MIN_LENS_ROUNDS && (ideal - seen).norm() < MAX_RAY_ERROR {
+                break;
+            }
+        }
+        ray
     }
 
     /// The camera of the same view with `[width, height]` pixels.
@@ -93,6 +105,10 @@ impl Camera {
 
     pub(crate) fn pixel_count(&self) -> u32 {
         self.width * self.height
+    }
+
+    pub(crate) fn is_valid(&self) -> bool {
+        self.validate("").is_ok()
     }
 
     fn validate(&self, name: &str) -> Result<()> {
@@ -138,6 +154,7 @@ pub struct Calibration {
     pub(crate) colour_lag_s: f64,
     /// The colour camera's response curve and vignette, as far as they are known.
     pub(crate) photometry: Photometry,
+    pub(crate) sensor_kind: SensorKind,
     pub(crate) sensor_model: SensorModel,
     pub(crate) depth_correction: DepthCorrection,
 }
@@ -153,9 +170,15 @@ impl Calibration {
             readout_s: 0.0,
             colour_lag_s: 0.0,
             photometry: Photometry::default(),
+            sensor_kind: SensorKind::default(),
             sensor_model: SensorModel::default(),
             depth_correction: DepthCorrection::default(),
         }
+    }
+
+    /// The same cameras, with the noise that is usual for this kind.
+    pub(crate) fn of_kind(self, sensor_kind: SensorKind) -> Self {
+        Self { sensor_kind, sensor_model: sensor_kind.model(), ..self }
     }
 
     /// At a pixel of the depth image.

@@ -4,9 +4,10 @@ use std::fmt;
 use std::sync::Arc;
 
 use image::{ImageBuffer, Luma, RgbImage};
-use nalgebra::Vector3;
+use nalgebra::{UnitQuaternion, Vector3};
 
 use super::motion_mask::MotionMask;
+use super::pose::Pose;
 
 /// Depth along z, in the calibration's units. 0 and 65535 mean no reading.
 pub type DepthImage = ImageBuffer<Luma<u16>, Vec<u16>>;
@@ -30,6 +31,12 @@ pub struct Frame {
     pub(crate) source_jpeg: SourceJpeg,
     /// What moved in a kept frame, as found when it was tracked.
     pub(crate) moving: Option<MotionMask>,
+    /// Where a phone or a robot believes the camera to be, in a world of its own.
+    pub(crate) pose_prior: Option<Pose>,
+    /// The sum of a gyroscope's turns, from any start.
+    pub(crate) gyroscope_orientation: Option<UnitQuaternion<f64>>,
+    /// Whether it has colour where most frames have none, so that the scan should not pass it over.
+    pub(crate) has_rare_colour: bool,
 }
 
 impl Frame {
@@ -44,6 +51,9 @@ impl Frame {
             up_in_camera: None,
             source_jpeg: SourceJpeg::default(),
             moving: None,
+            pose_prior: None,
+            gyroscope_orientation: None,
+            has_rare_colour: false,
         }
     }
 

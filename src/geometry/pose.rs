@@ -10,6 +10,13 @@ pub fn scale_motion(motion: &Pose, factor: f64) -> Pose {
     Velocity::of(motion, 1.0).over(factor)
 }
 
+/// A product of poses drifts from a unit quaternion. Where its inverse is then applied to itself, as in a correction,
+/// the error doubles each time.
+pub(crate) fn renormalised(mut pose: Pose) -> Pose {
+    pose.rotation.renormalize();
+    pose
+}
+
 /// How far a step of the camera shifts its view across a scene at `depth_m`.
 pub(crate) fn view_shift_m(step: &Pose, depth_m: f64) -> f64 {
     step.translation.vector.norm() + step.rotation.angle() * depth_m

@@ -1,5 +1,7 @@
 //! One camera's frames as another would have taken them from the same spot, so that a scan needs one calibration.
 
+use std::sync::OnceLock;
+
 use image::{Luma, Rgb, RgbImage};
 use nalgebra::{Point3, Vector2, Vector3};
 
@@ -18,14 +20,14 @@ pub(crate) struct Resampler {
     to: Calibration,
     /// For each new depth pixel, its place in the old image.
     depth_places: Vec<Option<Vector2<f64>>>,
-    /// Of each new colour pixel.
-    colour_rays: Vec<Vector3<f64>>,
+    /// Of each new colour pixel, once a frame has colour.
+    colour_rays: OnceLock<Vec<Vector3<f64>>>,
 }
 
 impl Resampler {
     pub fn new(from: &Calibration, to: &Calibration) -> Self {
         let depth_places = rays(&to.depth).map(|ray| place_in(&from.depth, ray.into())).collect();
-        Self { from: from.clone(), to: to.clone(), depth_places, colour_rays: rays(&to.colour).collect() }
+        Self { from: from.clone(), to: to.clone(), depth_places, colour_rays: OnceLock::new() }
     }
 
     /// What lies outside the new camera's view is cut off. A frame of another size than its calibration's comes out blank.
@@ -39,6 +41,9 @@ impl Resampler {
             exposure_s: frame.exposure_s,
             up_in_camera: frame.up_in_camera,
             moving: frame.moving.as_ref().and_then(|mask| self.mask(mask)),
+            pose_prior: frame.pose_prior,
+            gyroscope_orientation: frame.gyroscope_orientation,
+            has_rare_colour: frame.has_rare_colour,
             ..Frame::new(frame.stamp_s, depth, colour)
         }
     }
@@ -70,8 +75,9 @@ impl Resampler {
             is_reading(units).then(|| f64::from(units) / to.depth_units_per_m)
         };
         let (pixels, _) = old.as_raw().as_chunks::<3>();
+        let colour_rays = self.colour_rays.get_or_init(|| rays(&to.colour).collect());
         RgbImage::from_fn(width, height, |x, y| {
-            let ray = self.colour_rays[(y * width + x) as usize];
+            let ray = colour_rays[(y * width + x) as usize];
             let point = old_from_new * Point3::from(ray * depth_m(ray).unwrap_or(USUAL_DEPTH_M));
             let place = from.colour.project_through_lens(point);
             let blend = bilinear(place, from.colour.size(), |index| Vector3::from(pixels[index]).cast::<f64>());

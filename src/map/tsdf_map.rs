@@ -59,7 +59,7 @@ impl TsdfMap {
             queue: queue.clone(),
             voxel_m: settings.voxel_m,
             max_depth_m: depth_m.end,
-            volume: Volume::new(gpu, settings)?,
+            volume: Volume::new(gpu, settings, sensor_model)?,
             frustum: Frustum::new(gpu, camera, depth_m, settings.voxel_m)?,
             fusion: Fusion::new(gpu, camera, sensor_model, settings.voxel_m)?,
             raycast: Raycast::new(gpu, raycast_camera, sensor_model)?,

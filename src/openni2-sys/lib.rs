@@ -9,22 +9,38 @@ mod types;
 
 use std::cell::Cell;
 use std::ffi::{OsStr, c_char, c_int, c_void};
-use std::sync::OnceLock;
+use std::sync::{PoisonError, RwLock};
 
 use libloading::Library;
 pub use types::*;
 
-static API: OnceLock<Api> = OnceLock::new();
+static API: RwLock<Option<&'static Api>> = RwLock::new(None);
 
 thread_local! {
     static LAST_OPEN: Cell<(OniStatus, OniDeviceHandle)> = const { Cell::new((ONI_STATUS_OK, std::ptr::null_mut())) };
 }
 
-/// Loads the runtime for the rest of the process. A later call changes nothing.
+/// Loads the runtime that all later calls go to. One that was loaded before must have been shut down. It stays in
+/// memory, since its threads may outlive that.
 pub unsafe fn load(path: &OsStr) -> Result<(), libloading::Error> {
-    let api = unsafe { Api::find_in(Library::new(path)?)? };
-    API.get_or_init(|| api);
+    let api = unsafe { Api::find_in(open(path)?)? };
+    *API.write().unwrap_or_else(PoisonError::into_inner) = Some(Box::leak(Box::new(api)));
     Ok(())
+}
+
+/// Loads a driver as the runtime would, which does not tell why it cannot.
+pub unsafe fn try_driver(path: &OsStr) -> Result<(), libloading::Error> {
+    unsafe { open(path) }.map(std::mem::forget)
+}
+
+unsafe fn open(path: &OsStr) -> Result<Library, libloading::Error> {
+    // Without this flag, Windows does not look beside a DLL for those that it needs.
+    #[cfg(windows)]
+    if std::path::Path::new(path).is_absolute() {
+        use libloading::os::windows;
+        return unsafe { windows::Library::load_with_flags(path, windows::LOAD_WITH_ALTERED_SEARCH_PATH) }.map(Into::into);
+    }
+    unsafe { Library::new(path) }
 }
 
 /// What this thread's last `oniDeviceOpen` gave. The `openni2` crate hides both Orbbec's own statuses and the handle,
@@ -49,7 +65,8 @@ macro_rules! functions {
         mod forwarded {
             use super::*;
             $(pub unsafe fn $name($($argument: $type),*) -> $result {
-                unsafe { (API.get().expect("OpenNI2 is loaded before it is called").$name)($($argument),*) }
+                let api = *API.read().unwrap_or_else(PoisonError::into_inner);
+                unsafe { (api.expect("OpenNI2 is loaded before it is called").$name)($($argument),*) }
             })*
         }
     };

@@ -4,7 +4,9 @@ use anyhow::{Result, ensure};
 use bytemuck::{Pod, Zeroable};
 use serde::{Deserialize, Serialize};
 
-use crate::geometry::{Calibration, Camera, DepthCorrection, Frame, Level, Photometry, Texel, UpAxis, Velocity};
+use crate::geometry::{
+    Calibration, Camera, DepthCorrection, Frame, Level, Photometry, SensorKind, Texel, UpAxis, Velocity,
+};
 use crate::gpu::{
     Bind, Buffer, CameraParams, Commands, FrameImages, Gpu, Image, Kernel, Matrix, Over, matrix, sensor_constants,
 };
@@ -89,13 +91,18 @@ impl PyramidBuilder {
             working.width,
             working.height
         );
-        // Halving has already averaged 2×2 pixels, so a smaller window then does as much.
-        let radius_px = if working.width < calibration.depth.width { 1.0 } else { 2.0 };
+        // Halving has already averaged 2×2 pixels, so a smaller window then does as much. A phone has filtered its depth.
+        let is_smooth = working.width < calibration.depth.width || calibration.sensor_kind == SensorKind::PhoneLidar;
+        let radius_px = if is_smooth { 1.0 } else { 2.0 };
         let Photometry { inverse_response, vignette } = &calibration.photometry;
         let tables = [inverse_response.as_deref(), vignette.as_deref()].map(Option::unwrap_or_default);
         let [has_response, has_vignette] = tables.map(|table| f64::from(!table.is_empty()));
         let sensor_model = calibration.sensor_model;
-        let known = sensor_constants(&sensor_model, &[("HAS_RESPONSE", has_response), ("HAS_VIGNETTE", has_vignette)]);
+        let has_flying_pixels = ("HAS_FLYING_PIXELS", f64::from(calibration.sensor_kind.has_flying_pixels()));
+        let known = sensor_constants(
+            &sensor_model,
+            &[("HAS_RESPONSE", has_response), ("HAS_VIGNETTE", has_vignette), has_flying_pixels],
+        );
         let [register] = Kernel::compile(gpu, "preprocess/register", ["register_images"], &known)?;
         let window = sensor_constants(&sensor_model, &[("RADIUS_PX", radius_px), ("RUN_PX", f64::from(RUN_PX))]);
         let [bilateral] = Kernel::compile(gpu, "preprocess/bilateral", ["smooth_depth"], &window)?;

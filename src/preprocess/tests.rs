@@ -1,7 +1,7 @@
-//! The bilateral filter against its formula, in both variants of the shaders.
+//! The bilateral filter against its formula, and the rejection of flying pixels, in both variants of the shaders.
 
 use super::*;
-use crate::geometry::{Calibration, Camera, DepthImage, Frame, SensorModel, Velocity};
+use crate::geometry::{Calibration, Camera, DepthImage, Frame, SensorKind, SensorModel, Velocity};
 use crate::gpu::{Commands, Gpu, Variant};
 
 /// How much is left of one pixel that stands 20 mm behind a wall a metre away.
@@ -30,5 +30,33 @@ fn the_filter_smooths_only_what_the_sensor_model_takes_for_noise() {
             let left_mm = filtered_spike_mm(&gpu, model);
             assert!((left_mm - expected_mm).abs() < 0.01, "{left_mm} mm, not {expected_mm}: {model:?}, {variant:?}");
         }
+    }
+}
+
+#[test]
+fn a_flying_pixel_is_dropped_but_not_an_edge_or_a_slope() {
+    let camera = Camera::pinhole([64, 48], [256.0, 256.0, 31.5, 23.5]);
+    let settings =
+        SensorSettings { min_depth_m: 0.3, max_depth_m: 3.0, max_width_px: 64, up: crate::geometry::UpAxis::Auto };
+    let row_mm = |x: u32| match x {
+        ..20 => 1000,
+        20 => 1400,
+        21..40 => 2000,
+        _ => 1000 + 15 * (x as u16 - 40),
+    };
+    let frame = Frame::new(0.0, DepthImage::from_fn(64, 48, |x, _| [row_mm(x)].into()), None);
+    for (kind, variant, dropped) in [
+        (SensorKind::TimeOfFlight, Variant::Card, &[20][..]),
+        (SensorKind::TimeOfFlight, Variant::Software, &[20]),
+        (SensorKind::StructuredLight, Variant::Software, &[]),
+    ] {
+        let (gpu, calibration) =
+            (Gpu::for_tests().with_variant(variant), Calibration::registered(camera, 1000.0).of_kind(kind));
+        let (mut preprocess, mut commands) =
+            (PyramidBuilder::new(&gpu, &calibration, &settings).unwrap(), Commands::new(&gpu));
+        preprocess.run(&mut commands, &frame, &Velocity::default()).unwrap();
+        commands.submit();
+        let row = &preprocess.images().texels.download(&gpu).unwrap()[20 * 64..];
+        assert_eq!((0..64).filter(|x| row[*x].depth_m == 0.0).collect::<Vec<_>>(), dropped, "{kind}");
     }
 }

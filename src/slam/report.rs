@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::settings::Sections;
 use crate::frontend::odometry::OdometryCounts;
-use crate::geometry::{Calibration, Camera, DepthCorrection, Trajectory};
+use crate::geometry::{Calibration, Camera, DepthCorrection, SensorKind, Trajectory};
 use crate::gpu::Tally;
 use crate::map::SurfelStatistics;
 use crate::map::tsdf::VolumeStatistics;
@@ -26,6 +26,7 @@ pub struct Report {
     pub live: bool,
     pub warnings: Vec<String>,
     camera: CameraReport,
+    sensor: SensorKind,
     pub frames: FrameCounts,
     pub ms_per_frame: Timing,
     pub gpu: Tally,
@@ -156,6 +157,7 @@ impl Report {
             live: false,
             warnings: Vec::new(),
             camera: CameraReport { fx, fy, cx, cy, distortion, depth_units_per_m, depth_correction_per_m },
+            sensor: calibration.sensor_kind,
             frames: FrameCounts::default(),
             ms_per_frame: Timing::default(),
             gpu: Tally::default(),

@@ -96,7 +96,7 @@ impl Scanner {
             map.clear()?;
             (located, *mapped_piece) = (origin, backend.piece_for(Some(Grade::NewPiece)));
         }
-        let posed = frontend.accept((id, *mapped_piece), frame.stamp_s, located, map.prediction());
+        let posed = frontend.accept((id, *mapped_piece), frame, located, map.prediction());
         if let Some(posed) = posed.filter(|posed| posed.is_fused) {
             map.integrate(&images, &posed, frontend.turn_rate(), Afterwards::Track)?;
         }
@@ -149,6 +149,7 @@ impl Scanner {
         pacing: Pacing,
         is_finished: bool,
     ) -> Result<Self> {
+        let settings = settings.for_sensor(estimate.calibration.sensor_kind);
         let Sections { sensor, odometry, tracking, map, volume, global, .. } = settings.clone();
         let queue = TimedQueue::new(gpu);
         let preprocess = Preprocess::new(&queue, &estimate.calibration, &sensor)?;
@@ -173,7 +174,6 @@ impl Scanner {
         } else {
             ScannerPhase::Due(Pass::Reopening { is_finished })
         };
-        let (undone, settings) = (Vec::new(), settings.clone());
         Ok(Self {
             preprocess,
             frontend,
@@ -182,7 +182,7 @@ impl Scanner {
             mapped_piece: 0,
             store,
             phase,
-            undone,
+            undone: Vec::new(),
             settings,
             queue,
             pushed_count: 0,

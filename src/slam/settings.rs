@@ -10,6 +10,7 @@ use toml::{Table, Value};
 use crate::backend::GlobalSettings;
 use crate::frontend::icp::TrackingSettings;
 use crate::frontend::odometry::{OdometryMode, OdometrySettings};
+use crate::geometry::SensorKind;
 use crate::map::MapSettings;
 use crate::map::tsdf::{Budget, VolumeSettings};
 use crate::preprocess::SensorSettings;
@@ -96,6 +97,20 @@ impl Settings {
 }
 
 impl Sections {
+    /// A range or a step of fusion that has been left at its default becomes that of the sensor's kind.
+    pub(super) fn for_sensor(&self, kind: SensorKind) -> Self {
+        let mut sections = self.clone();
+        if self.sensor.max_depth_m == SensorKind::default().max_depth_m()
+            && self.sensor.min_depth_m < kind.max_depth_m()
+        {
+            sections.sensor.max_depth_m = kind.max_depth_m();
+        }
+        if self.volume.fuse_every_m == SensorKind::default().fuse_every_m() {
+            sections.volume.fuse_every_m = kind.fuse_every_m();
+        }
+        sections
+    }
+
     fn validate(&self) -> Result<()> {
         let Self { sensor, odometry, tracking, volume, .. } = self;
         let budget_mb = if let Budget::Megabytes(megabytes) = volume.gpu_budget_mb { megabytes } else { 1.0 };

@@ -10,10 +10,10 @@ use super::live::{Feed, LIVE_WAIT, LiveSource, WaitCallback};
 use super::playback::{Playback, SkippedFrame};
 use super::ros::{self, RosLink};
 use super::spec::{CAMERA, scene_name};
-use super::{astra, demo};
+use super::{astra, demo, prior};
 use crate::formats::Clock;
-use crate::formats::recording::{self, Description, InputMetadata, InputOptions, Recording};
-use crate::geometry::{Calibration, Frame, Trajectory};
+use crate::formats::recording::{self, Description, InputMetadata, InputOptions, PosePrior, Recording};
+use crate::geometry::{Calibration, Frame, PoseAxes, Trajectory};
 use crate::ros::Address;
 
 /// How many skipped frames are named in the warnings. The rest are counted.
@@ -30,6 +30,8 @@ pub struct Input {
     feed: Option<Arc<Feed>>,
     playback: Option<Playback>,
     link: Option<Arc<RosLink>>,
+    pose_axes: PoseAxes,
+    prior: Option<Trajectory>,
 }
 
 impl Input {
@@ -41,6 +43,37 @@ impl Input {
 
     /// The same, or a `ros://` address, where the camera may be a long time coming.
     pub(crate) fn open_with(spec: &Path, options: &InputOptions, keep_waiting: WaitCallback) -> Result<Self> {
+        let mut input = Self::open_source(spec, options, keep_waiting)?;
+        if let Some(kind) = options.sensor {
+            input.calibration = input.calibration.of_kind(kind);
+        }
+        input.pose_axes = options.pose_axes.unwrap_or_default();
+        input.prior = input.choose_prior(options)?;
+        Ok(input)
+    }
+
+    fn choose_prior(&mut self, options: &InputOptions) -> Result<Option<Trajectory>> {
+        let is_phone = self.metadata.are_poses_a_prior;
+        let poses = match &options.pose_prior {
+            None | Some(PosePrior::Recorded) if is_phone => return Ok(self.recorded_poses().cloned()),
+            None | Some(PosePrior::None) => return Ok(None),
+            Some(PosePrior::Recorded) => {
+                // They can no longer judge the scan.
+                self.metadata.are_poses_a_prior = true;
+                self.own_poses().context("the input has no poses of its own; give --pose-prior a file")?
+            }
+            Some(PosePrior::File(path)) => self.read_poses(path)?,
+        };
+        let Some(playback) = &self.playback else { return Ok(Some(poses)) };
+        let stamps_s = &self.metadata.stamps_s;
+        ensure!(
+            stamps_s.iter().any(|stamp_s| poses.pose_at(*stamp_s).is_some()),
+            "the pose prior has no pose near any frame's time; give both on one clock"
+        );
+        Ok(prior::checked(poses, options.pose_axes, (playback, &self.calibration), &mut self.warnings))
+    }
+
+    fn open_source(spec: &Path, options: &InputOptions, keep_waiting: WaitCallback) -> Result<Self> {
         if Address::in_spec(spec).is_some() {
             let (source, link) = ros::open(&Address::parse(spec)?, options, keep_waiting)?;
             return Ok(Self { link: Some(link), ..Self::live(source) });
@@ -88,6 +121,8 @@ impl Input {
             feed: None,
             playback: None,
             link: None,
+            pose_axes: PoseAxes::default(),
+            prior: None,
         }
     }
 
@@ -144,9 +179,23 @@ impl Input {
         self.metadata.poses.as_ref()
     }
 
+    /// The recorded poses, for the scan to use. They are turned from the axes that were named.
+    pub(crate) fn own_poses(&self) -> Option<Trajectory> {
+        self.recorded_poses().map(|poses| self.pose_axes.path_to_ours(poses.clone()))
+    }
+
+    /// The recorded poses, unless they are a device's own estimate or have guided the tracker.
+    pub(crate) fn ground_truth(&self) -> Option<&Trajectory> {
+        self.recorded_poses().filter(|_| !self.metadata.are_poses_a_prior)
+    }
+
+    pub(crate) fn pose_axes(&self) -> PoseAxes {
+        self.pose_axes
+    }
+
     /// Reads a file or a folder of poses, and gives them the times of this input's frames.
     pub(crate) fn read_poses(&mut self, path: &Path) -> Result<Trajectory> {
-        self.metadata.read_poses(path, &mut self.warnings)
+        Ok(self.pose_axes.path_to_ours(self.metadata.read_poses(path, &mut self.warnings)?))
     }
 
     pub(crate) fn description(&self) -> &Description {
@@ -180,7 +229,10 @@ impl Iterator for Input {
     type Item = Result<Frame, SkippedFrame>;
 
     fn next(&mut self) -> Option<Self::Item> {
-        let frame = self.frames.next()?;
+        let mut frame = self.frames.next()?;
+        if let Some((frame, prior)) = frame.as_mut().ok().zip(self.prior.as_ref()) {
+            frame.pose_prior = prior.pose_at(frame.stamp_s);
+        }
         if let Err(skipped) = &frame {
             self.skipped_count += 1;
             if self.skipped_count <= NAMED_SKIPS {

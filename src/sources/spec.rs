@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use crate::files::text;
 use crate::simulator;
 
 /// The input that names a live camera.
@@ -25,11 +26,11 @@ pub(crate) fn named_path(spec: &Path) -> Option<&Path> {
 
 /// A name for the same input that holds in any working folder.
 pub(crate) fn lasting_name(spec: &Path) -> String {
-    let whole = |path: &Path| Some(std::path::absolute(path).ok().filter(|path| path.exists())?.display().to_string());
+    let whole = |path: &Path| Some(text::of_path(&std::path::absolute(path).ok().filter(|path| path.exists())?));
     let name = match scene_name(spec) {
         Some(scene) if simulator::built_in(scene).is_some() => None,
         Some(scene) => whole(Path::new(scene)).map(|path| format!("demo:{path}")),
         None => whole(spec).filter(|_| spec != Path::new(CAMERA)),
     };
-    name.unwrap_or_else(|| spec.display().to_string())
+    name.unwrap_or_else(|| text::of_path(spec))
 }

@@ -103,7 +103,7 @@ fn a_recording_without_colour_gives_depth_and_one_warning() {
 #[test]
 fn options_choose_the_frames_and_the_scale() {
     let folder = recording(&[0.0, 1.0, 2.0], &[]);
-    let options = InputOptions { frames: 1..9, depth_units_per_m: Some(1000.0), calibration: None };
+    let options = InputOptions { frames: 1..9, depth_units_per_m: Some(1000.0), ..InputOptions::default() };
     let input = Input::open(&folder, &options).unwrap();
     assert_eq!((input.frame_count(), input.calibration().depth_units_per_m), (Some(2), 1000.0));
     assert_eq!(input.flatten().map(|frame| frame.stamp_s).collect::<Vec<_>>(), [1.0, 2.0]);

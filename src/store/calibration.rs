@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::wire::{Put, pose_numbers, pose_of};
 use crate::files::binary::Bytes;
-use crate::geometry::{Calibration, Camera, DepthCorrection, Photometry, SensorModel, Vignette};
+use crate::geometry::{Calibration, Camera, DepthCorrection, Photometry, SensorKind, SensorModel, Vignette};
 
 #[derive(Serialize, Deserialize)]
 struct Figures {
@@ -17,6 +17,8 @@ struct Figures {
     depth: Camera,
     #[serde(with = "Lens")]
     colour: Camera,
+    #[serde(default)]
+    sensor_kind: SensorKind,
     #[serde(default)]
     sensor_model: SensorModel,
     #[serde(default)]
@@ -44,6 +46,7 @@ pub(super) fn put(out: &mut Vec<u8>, calibration: &Calibration) -> Result<()> {
         readout_s,
         colour_lag_s,
         ref photometry,
+        sensor_kind,
         sensor_model,
         depth_correction,
     } = *calibration;
@@ -55,6 +58,7 @@ pub(super) fn put(out: &mut Vec<u8>, calibration: &Calibration) -> Result<()> {
         colour_lag_s,
         depth,
         colour,
+        sensor_kind,
         sensor_model,
         depth_correction,
     };
@@ -73,6 +77,7 @@ pub(super) fn take(bytes: &mut Bytes) -> Result<Calibration> {
         colour_lag_s,
         depth,
         colour,
+        sensor_kind,
         sensor_model,
         depth_correction,
     } = toml::from_str(&bytes.string()?)?;
@@ -89,6 +94,7 @@ pub(super) fn take(bytes: &mut Bytes) -> Result<Calibration> {
         readout_s,
         colour_lag_s,
         photometry,
+        sensor_kind,
         sensor_model,
         depth_correction,
     };

@@ -1,7 +1,5 @@
 //! What a journal's log can say.
 
-use std::path::PathBuf;
-
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
@@ -24,15 +22,19 @@ pub(crate) enum Miss {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub(crate) struct Source {
-    /// As a person would name it, with any path made absolute.
+    /// As a person would name it, with any path made absolute. Paths are as `files::text::of_path` writes them.
     pub input: String,
     pub is_live: bool,
     /// Whether its stamps stand for frame numbers.
     pub is_numbered: bool,
     pub first_frame: usize,
     pub end_frame: Option<usize>,
-    pub calibration_file: Option<PathBuf>,
+    pub calibration_file: Option<String>,
     pub depth_units_per_m: Option<f64>,
+    /// As a person would give them to `--format`, `--pose-prior` and `--pose-axes`.
+    pub format: Option<String>,
+    pub pose_prior: Option<String>,
+    pub pose_axes: Option<String>,
     /// Those given on opening it.
     pub warnings: Vec<String>,
     /// If the frames were copied from another scan, so that none of the input is left to read.

@@ -329,6 +329,71 @@ fn a_saved_calibration_is_used_from_then_on() {
 
 #[test]
 #[ignore = "needs libopenni2-dev"]
+fn a_runtime_without_the_camera_is_passed_over_and_a_missing_library_is_named() {
+    let rig = Rig::new();
+    let compile = |arguments: &str| {
+        let mut compiler = Command::new("c++");
+        assert!(
+            compiler
+                .current_dir(rig.sandbox.path(""))
+                .args(["-shared", "empty.cpp"])
+                .args(arguments.split(' '))
+                .status()
+                .unwrap()
+                .success()
+        );
+    };
+    fs::create_dir_all(rig.sandbox.path("sdk/OpenNI2/Drivers")).unwrap();
+    fs::copy(crate::stand_in::runtime().join("libOpenNI2.so"), rig.sandbox.path("sdk/libOpenNI2.so")).unwrap();
+    rig.sandbox.write("empty.cpp", "");
+    compile("-o libabsent-usb.so");
+    compile("-o sdk/OpenNI2/Drivers/liborbbec.so -L. -Wl,--no-as-needed -labsent-usb");
+
+    let mut both = rig.command("record astra --frames ..2 --out room");
+    Printed::expecting(0, both.env("OPENNI2_REDIST64", "sdk").output().unwrap());
+    let report = Printed::expecting(0, rig.command("doctor").env("OPENNI2_REDIST", "sdk").output().unwrap()).stdout;
+    assert!(
+        ["FAULT", "libabsent-usb.so", "orbbec.com/developers"].iter().all(|words| report.contains(words)),
+        "{report}"
+    );
+}
+
+#[test]
+#[ignore = "needs libopenni2-dev"]
+fn colour_that_arrives_late_goes_with_the_depth_of_its_own_moment() {
+    let rig = Rig::new();
+    rig.camera.cue("slow", true);
+    rig.succeeds("record astra --frames ..40 --out room");
+    let is_in_step = |frame: &Frame| {
+        let nearest =
+            |unlikeness: &dyn Fn(&Picture) -> u64| (0..film().len()).min_by_key(|at| unlikeness(&film()[*at]));
+        let colour = frame.colour.as_ref().map_or(&[][..], |colour| colour);
+        nearest(&|it| it.colour.iter().zip(colour).step_by(31).map(|(a, b)| u64::from(a.abs_diff(*b))).sum())
+            == nearest(&|it| it.frame.depth.iter().zip(&*frame.depth).map(|(a, b)| u64::from(a.abs_diff(b / 5))).sum())
+    };
+    let replay = Input::open(rig.sandbox.path("room"), &InputOptions::default()).unwrap();
+    // By its arrival, one frame in three would be.
+    let in_step_count = replay.map(Result::unwrap).filter(is_in_step).count();
+    assert!(in_step_count >= 30, "{in_step_count}");
+}
+
+#[test]
+#[ignore = "needs libopenni2-dev"]
+fn an_exposure_that_stays_automatic_is_told_of() {
+    let rig = Rig::new();
+    rig.camera.show(0, &film()[0].frame.depth, &film()[0].colour);
+    for is_stubborn in [false, true] {
+        is_stubborn.then(|| rig.camera.cue("stubborn", true));
+        let printed = rig.succeeds("record astra --frames ..50 --out room --overwrite").stderr;
+        assert!(
+            rig.camera.log().contains("manual") && printed.contains("could not be locked") == is_stubborn,
+            "{printed}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs libopenni2-dev"]
 fn the_doctor_names_each_fault_with_its_remedy() {
     let rig = Rig::new();
     let faults = || {

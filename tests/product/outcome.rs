@@ -54,6 +54,18 @@ impl Outcome {
         self.report["quality"]["seen_through_share"].as_f64().unwrap()
     }
 
+    pub fn depth_error_m(&self) -> f64 {
+        self.report["quality"]["depth_error_m"].as_f64().unwrap()
+    }
+
+    /// Of the largest plane that faces roughly up.
+    pub fn floor_tilt_deg(&self) -> f64 {
+        let planes = self.report["planes"].as_array().unwrap().iter();
+        let figures = planes.map(|plane| [&plane["area_m2"], &plane["normal"][2]].map(|it| it.as_f64().unwrap()));
+        let [_, up] = figures.filter(|[_, up]| *up > 0.7).max_by(|a, b| a[0].total_cmp(&b[0])).unwrap();
+        up.min(1.0).acos().to_degrees()
+    }
+
     /// Voxels, planes and their colour.
     pub fn bytes_in_use(&self) -> f64 {
         self.volume("voxel_bytes") + self.volume("plane_bytes")

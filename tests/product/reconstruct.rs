@@ -20,7 +20,9 @@ impl Scan {
     pub fn read(sandbox: &Sandbox, folder: &str) -> Self {
         let mut files = sandbox.snapshot(folder);
         files.retain(|name, _| !name.contains("/journal/"));
-        assert_eq!(files.len(), 5, "{:?}", files.keys());
+        let has_surfels =
+            String::from_utf8_lossy(&files[&format!("{folder}/report.json")]).contains(r#""kind": "surfels""#);
+        assert_eq!(files.len(), 5 + usize::from(has_surfels), "{:?}", files.keys());
         let ply = &files[&format!("{folder}/mesh.ply")];
         let (header, body) = ply.split_at(ply.windows(11).position(|bytes| bytes == b"end_header\n").unwrap() + 11);
         let count = |element: &str| -> usize {

@@ -33,12 +33,42 @@ fn a_long_gap_in_the_depth_is_reported_and_leaves_no_wrong_pose() {
 
 #[test]
 #[ignore = "needs PLUMBLINE_DATA"]
-fn a_wrong_focal_length_and_a_shredded_corridor_are_not_good() {
+fn a_wrong_focal_length_is_not_good() {
     assert_ne!(desk_with(0..150, &Trouble::FocalLength(0.6)).verdict(), "good");
     for (scale, fault) in [(0.9, "focal length seems too short"), (1.15, "focal length seems too long")] {
         assert!(desk_with(0..150, &Trouble::FocalLength(scale)).report["quality"].to_string().contains(fault));
     }
-    assert_ne!(Outcome::with_flags(&recording("stray_corridor"), &["--voxel", "0.02"]).verdict(), "good");
+}
+
+#[test]
+#[ignore = "needs PLUMBLINE_DATA"]
+fn a_phones_poses_carry_a_scan_down_a_corridor_and_are_improved() {
+    let scan =
+        |flags: &[&str]| Outcome::with_flags(&recording("stray_corridor"), &[&["--voxel", "0.02"], flags].concat());
+    let (guided, as_recorded, unguided) = (scan(&[]), scan(&["--poses", "recorded"]), scan(&["--pose-prior", "none"]));
+    assert!(
+        guided.posed >= 0.99 && guided.seen_through_share() <= 0.05 && guided.verdict() != "bad",
+        "{}",
+        guided.report
+    );
+    assert!(guided.depth_error_m() < 0.7 * as_recorded.depth_error_m() && guided.floor_tilt_deg() < 3.0);
+    assert!(unguided.posed >= 0.99 || unguided.verdict() != "good");
+
+    let boards = Outcome::of(&recording("scanner_app_boards"), &[]);
+    assert!(
+        boards.posed == 1.0 && boards.floor_tilt_deg() < 3.0 && boards.report["warnings"][0].is_null(),
+        "{}",
+        boards.report
+    );
+}
+
+#[test]
+#[ignore = "needs PLUMBLINE_DATA"]
+fn stereo_is_known_by_its_noise_and_fits_its_own_model_better() {
+    let [own, kinects] = [&[][..], &["--sensor", "structured-light"]]
+        .map(|flags| Outcome::with_flags(&recording("realsense_ceiling"), flags));
+    assert_eq!([&own.report["sensor"], &kinects.report["sensor"]], ["active-stereo", "structured-light"]);
+    assert!(own.depth_error_m() < kinects.depth_error_m(), "{} m, {} m", own.depth_error_m(), kinects.depth_error_m());
 }
 
 /// A slip there is chaotic, so one start proves nothing.

@@ -91,7 +91,7 @@ pub fn through_another_lens(simulated: &RgbImage) -> RgbImage {
 }
 
 /// A folder like Orbbec's: the system's libOpenNI2, with the stand-in as its only driver.
-fn runtime() -> &'static Path {
+pub fn runtime() -> &'static Path {
     static FOLDER: OnceLock<PathBuf> = OnceLock::new();
     FOLDER.get_or_init(|| {
         let folder = std::env::current_exe().unwrap().with_file_name("stand-in");

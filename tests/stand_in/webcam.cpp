@@ -1,6 +1,7 @@
 // Preloaded into the program under test, this stands in for Linux's side of a UVC camera. It moves the system's lists
 // of USB and video devices into the stage folder, and answers Video4Linux requests. No real device is touched.
-// Cues: unplugged, denied, and cut for an MJPEG frame in five that ends early.
+// Cues: unplugged, denied, cut for an MJPEG frame in five that ends early, stubborn for an exposure that stays
+// automatic, and slow for images that arrive two ticks after they were taken.
 
 #include <dirent.h>
 #include <dlfcn.h>
@@ -15,6 +16,8 @@
 #define REAL(name) reinterpret_cast<decltype(&name)>(dlsym(RTLD_NEXT, #name))
 
 static const unsigned BUFFER_BYTES = 1 << 20;
+static const int SLOW_TICKS = 2;
+static int exposure_mode = V4L2_EXPOSURE_APERTURE_PRIORITY;
 
 static bool starts(const char* path, const char* prefix) { return strncmp(path, prefix, strlen(prefix)) == 0; }
 
@@ -37,10 +40,17 @@ extern "C" int open64(const char* path, int flags, int mode) {
 static int dequeue(int node, v4l2_buffer* buffer) {
     long long tick = next_tick();
     if (cue("unplugged")) return errno = ENODEV, -1;
-    std::string image = picture(tick, "jpg");
+    std::string image = picture(tick - (cue("slow") ? SLOW_TICKS : 0), "jpg");
     buffer->index = tick % 2;
     buffer->bytesused = cue("cut") && tick % 5 == 0 ? image.size() / 2 : image.size();
     return pwrite(node, image.data(), image.size(), buffer->index * BUFFER_BYTES) < 0 ? -1 : 0;
+}
+
+static void stamp_as_old(v4l2_buffer* buffer) {
+    auto taken = std::chrono::steady_clock::now().time_since_epoch() - std::chrono::microseconds(SLOW_TICKS * 33333);
+    long long micros = std::chrono::duration_cast<std::chrono::microseconds>(taken).count();
+    buffer->flags = V4L2_BUF_FLAG_DONE | V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
+    buffer->timestamp = {micros / 1000000, micros % 1000000};
 }
 
 extern "C" int ioctl(int node, unsigned long request, void* argument) {
@@ -53,12 +63,18 @@ extern "C" int ioctl(int node, unsigned long request, void* argument) {
         static_cast<v4l2_capability*>(argument)->capabilities = V4L2_CAP_VIDEO_CAPTURE | V4L2_CAP_STREAMING;
         return 0;
     case VIDIOC_QUERYBUF:
+        if (buffer->index >= 2) return errno = EINVAL, -1;
+        if (cue("slow")) stamp_as_old(buffer);
         buffer->length = BUFFER_BYTES, buffer->m.offset = buffer->index * BUFFER_BYTES;
         return ftruncate(node, 2 * BUFFER_BYTES);
     case VIDIOC_DQBUF:
         return dequeue(node, buffer);
     case VIDIOC_S_CTRL:
         if (control->id == V4L2_CID_EXPOSURE_AUTO) note(control->value == V4L2_EXPOSURE_MANUAL ? "manual" : "automatic");
+        if (control->id == V4L2_CID_EXPOSURE_AUTO && !cue("stubborn")) exposure_mode = control->value;
+        return 0;
+    case VIDIOC_G_CTRL:
+        control->value = exposure_mode;
         return 0;
     case VIDIOC_S_FMT: case VIDIOC_S_PARM: case VIDIOC_REQBUFS: case VIDIOC_QBUF: case VIDIOC_STREAMON: case VIDIOC_STREAMOFF:
         return 0;

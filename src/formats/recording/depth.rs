@@ -33,6 +33,8 @@ pub(crate) struct DepthStatistics {
     /// In the images' own units. None if all that were seen are blank.
     pub median: Option<f64>,
     highest: f64,
+    /// Whether the two bytes of each reading are the wrong way round. The other figures are of the mended ones.
+    pub is_swapped: bool,
 }
 
 impl DepthStatistics {
@@ -62,20 +64,23 @@ impl DepthStatistics {
         };
         Ok(Self {
             median: median(seen.iter().filter_map(|one| one.median).collect()),
+            is_swapped: seen.iter().any(|one| one.is_swapped),
             highest: seen.iter().map(|one| one.highest).fold(0.0, f64::max),
             ..usual
         })
     }
 
     pub fn of_image(pixels: &Pixels) -> Result<Self> {
+        let is_swapped = matches!(pixels, Pixels::Integers(image) if is_smoother_swapped(image));
         let mut readings: Vec<f64> = match pixels {
+            Pixels::Integers(image) if is_swapped => image.iter().map(|units| units.swap_bytes().into()).collect(),
             Pixels::Integers(image) => image.iter().filter(|&&units| units < u16::MAX).map(|&u| u.into()).collect(),
             Pixels::Floats(image) => image.iter().map(|&value| value.into()).collect(),
             Pixels::Picture(picture, _) => return Err(not_depth(picture)),
         };
         readings.retain(|reading| reading.is_normal() && *reading > 0.0 && *reading != f64::from(u16::MAX));
         let (is_float, highest) = (matches!(pixels, Pixels::Floats(_)), readings.iter().copied().fold(0.0, f64::max));
-        Ok(Self { size: pixels.size(), is_float, median: median(readings), highest })
+        Ok(Self { size: pixels.size(), is_float, median: median(readings), highest, is_swapped })
     }
 
     /// A warning, if the median depth is unlikely at this scale.
@@ -103,12 +108,23 @@ impl DepthStatistics {
     }
 }
 
+/// With its bytes the wrong way round, depth jumps by 256 units or more wherever it changes at all.
+fn is_smoother_swapped(image: &DepthImage) -> bool {
+    let usual_step = |order: fn(u16) -> u16| {
+        let pairs = image.array_windows().step_by(7).filter(|[left, right]| left != right && *left.min(right) > 0);
+        median(pairs.map(|[left, right]| order(*left).abs_diff(order(*right)).into()).collect())
+    };
+    let is_wider_than_a_byte = || image.iter().any(|units| units.swap_bytes() > 255);
+    let steps = usual_step(|units| units).zip(usual_step(u16::swap_bytes));
+    steps.is_some_and(|(as_read, swapped)| as_read >= 256.0 && as_read > 16.0 * swapped) && is_wider_than_a_byte()
+}
+
 pub(super) fn unit_name(units_per_m: f64) -> String {
     let known = KNOWN_SCALES.iter().find(|(scale, _)| *scale == units_per_m);
     known.map_or_else(|| format!("units of 1/{units_per_m} m"), |(_, name)| (*name).into())
 }
 
-fn median(mut values: Vec<f64>) -> Option<f64> {
+pub(super) fn median(mut values: Vec<f64>) -> Option<f64> {
     let middle = values.len() / 2;
     (!values.is_empty()).then(|| *values.select_nth_unstable_by(middle, f64::total_cmp).1)
 }

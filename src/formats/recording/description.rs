@@ -21,6 +21,7 @@ impl Description {
             ("Depth", format!("{width}×{height}, in {}", unit_name(*depth_units_per_m))),
             ("Camera", camera(&calibration.depth)),
             ("Colour", colour(calibration)),
+            ("Sensor", calibration.sensor_kind.to_string()),
         ];
         Self { facts, ..Self::default() }
     }

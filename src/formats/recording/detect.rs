@@ -7,13 +7,16 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail};
 
 use super::index::RecordingIndex;
-use super::{InputOptions, archive, klg, numbered, rosbag, sens, tum};
-use crate::formats::listing::{self, FolderEntry, Listing};
+use super::phone::{scanner_app, stray};
+use super::{FormatName, InputOptions, archive, azure, klg, numbered, oni, rosbag, rtabmap, sens, tum};
+use crate::formats::listing::{self, FolderEntry, Listing, Series};
+use crate::formats::ros::sqlite;
 
 const SEARCH_LEVELS: usize = 3;
 const MAX_SEARCHED_FOLDERS: usize = 2000;
 const LISTED_CHOICES: usize = 12;
-const KNOWN_FORMATS: &str = "a .sens, .klg, .bag, .mcap or .tgz file, or a folder of depth and colour images";
+const KNOWN_FORMATS: &str = "a .sens, .klg, .oni, .mkv, .bag, .mcap or .db3 file, a phone app's export, a folder of depth \
+                             and colour images, or a .zip or .tgz of one";
 
 /// A recording, and where it is.
 pub(super) struct DetectedRecording {
@@ -27,11 +30,15 @@ pub(super) enum RecordingFormat {
     Ros1Bag,
     /// The files that one recording was split into.
     Mcap(Vec<PathBuf>),
+    Db3(Vec<PathBuf>),
+    Oni,
+    Mkv,
+    Stray,
+    ScannerApp,
+    Rtabmap,
     Archive,
     Tum(tum::ImageLists),
     Numbered(numbered::NumberedImages),
-    /// Known, but not read. This says what to do.
-    Unsupported(&'static str),
 }
 
 /// The error for a folder with several recordings, or a ROS master with several cameras.
@@ -53,9 +60,13 @@ impl std::error::Error for Choices {}
 
 impl DetectedRecording {
     /// The recording at `path`, the one that it is a part of, or the only one below it.
-    pub fn at(path: &Path) -> Result<Self> {
+    pub fn at(path: &Path, format: Option<FormatName>) -> Result<Self> {
         let name = path.display();
         let metadata = path.metadata().with_context(|| format!("cannot open {name}; give a recording, or `demo`"))?;
+        let is_archive = Self::file(path).is_some_and(|found| matches!(found.format, RecordingFormat::Archive));
+        if let Some(format) = format.filter(|_| !is_archive) {
+            return Self::named(path, format);
+        }
         let found = if metadata.is_dir() {
             path.read_dir().with_context(|| format!("cannot open {name}"))?;
             let parent = listing::parent(path).filter(|_| numbered::is_part(&Listing::of(path)));
@@ -67,6 +78,33 @@ impl DetectedRecording {
             Self::file(path).or_else(|| Self::around(path))
         };
         found.with_context(|| format!("found no recording at {name}; give {KNOWN_FORMATS}"))
+    }
+
+    /// The file or folder at `path`, taken to be of this format.
+    pub fn named(path: &Path, name: FormatName) -> Result<Self> {
+        let folder = Listing::of(path);
+        let parts = |extension| if path.is_dir() { bag_parts(&folder, extension) } else { Some(vec![path.into()]) };
+        let format = match name {
+            FormatName::Tum => tum::ImageLists::find(&folder).map(RecordingFormat::Tum),
+            FormatName::Images => numbered::NumberedImages::find(&folder).map(RecordingFormat::Numbered),
+            FormatName::Mcap => parts("mcap").map(RecordingFormat::Mcap),
+            FormatName::Db3 => parts("db3").map(RecordingFormat::Db3),
+            FormatName::Stray => path.is_dir().then_some(RecordingFormat::Stray),
+            FormatName::ScannerApp => path.is_dir().then_some(RecordingFormat::ScannerApp),
+            FormatName::Rtabmap => path.is_dir().then_some(RecordingFormat::Rtabmap),
+            FormatName::Sens => path.is_file().then_some(RecordingFormat::Sens),
+            FormatName::Klg => path.is_file().then_some(RecordingFormat::Klg),
+            FormatName::Oni => path.is_file().then_some(RecordingFormat::Oni),
+            FormatName::Mkv => path.is_file().then_some(RecordingFormat::Mkv),
+            FormatName::Bag => path.is_file().then_some(RecordingFormat::Ros1Bag),
+        };
+        let absent = || {
+            format!(
+                "{} is no recording of that --format; name its very file or folder, or leave the flag out",
+                path.display()
+            )
+        };
+        Ok(Self { path: path.into(), format: format.with_context(absent)? })
     }
 
     /// The recording that `folder` is, or the only one below it.
@@ -119,19 +157,24 @@ impl DetectedRecording {
     }
 
     fn folder(folder: &Listing) -> Option<Self> {
-        let parts = folder.files().filter(|file| file.extension() == "mcap").map(|file| file.path.clone());
-        let parts = Some(parts.collect::<Vec<_>>()).filter(|parts| !parts.is_empty());
-        let format = (folder.file("metadata.yaml").and(parts).map(RecordingFormat::Mcap))
+        let bag = |extension, format: fn(_) -> _| {
+            bag_parts(folder, extension).filter(|parts| is_one_bag(folder, parts)).map(format)
+        };
+        let format = (bag("mcap", RecordingFormat::Mcap).or_else(|| bag("db3", RecordingFormat::Db3)))
+            .or_else(|| stray::is_in(folder).then_some(RecordingFormat::Stray))
+            .or_else(|| scanner_app::is_in(folder).then_some(RecordingFormat::ScannerApp))
+            .or_else(|| rtabmap::is_in(folder).then_some(RecordingFormat::Rtabmap))
             .or_else(|| tum::ImageLists::find(folder).map(RecordingFormat::Tum))
             .or_else(|| numbered::NumberedImages::find(folder).map(RecordingFormat::Numbered))?;
         Some(Self { path: folder.path.clone(), format })
     }
 
-    /// Where nobody chose the file, any gzip stream or SQLite database is too weak a sign.
+    /// Where nobody chose the file, any gzip stream, film or SQLite database is too weak a sign.
     fn file_in_folder(file: &FolderEntry) -> Option<Self> {
         Self::file(&file.path).filter(|found| match found.format {
-            RecordingFormat::Archive => file.mentions(&[".tgz", ".tar"]),
-            RecordingFormat::Unsupported(_) => file.extension() == "db3",
+            RecordingFormat::Archive => file.mentions(&[".tgz", ".tar", ".zip"]),
+            RecordingFormat::Db3(_) => file.mentions(&[".db3"]),
+            RecordingFormat::Mkv => file.extension() == "mkv",
             _ => true,
         })
     }
@@ -144,12 +187,9 @@ impl DetectedRecording {
         let format = match extension.as_str() {
             _ if head.starts_with(b"#ROSBAG") => RecordingFormat::Ros1Bag,
             _ if head.starts_with(b"\x89MCAP") => RecordingFormat::Mcap(vec![path.into()]),
-            _ if head.starts_with(b"SQLite format 3") => RecordingFormat::Unsupported(
-                "it is a ROS 2 bag in SQLite; make an MCAP of it with `ros2 bag convert` and `storage_id: mcap`",
-            ),
-            _ if head.starts_with(b"PK\x03\x04") => {
-                RecordingFormat::Unsupported("it is a zip archive; unpack it first")
-            }
+            _ if head.starts_with(sqlite::MAGIC) => RecordingFormat::Db3(vec![path.into()]),
+            _ if head.starts_with(oni::MAGIC) => RecordingFormat::Oni,
+            _ if head.starts_with(azure::matroska::MAGIC) => RecordingFormat::Mkv,
             "klg" if klg::starts_like(&head) => RecordingFormat::Klg,
             _ if archive::starts_like(&head) => RecordingFormat::Archive,
             _ if klg::starts_like(&head) => RecordingFormat::Klg,
@@ -158,7 +198,12 @@ impl DetectedRecording {
             "klg" => RecordingFormat::Klg,
             "bag" => RecordingFormat::Ros1Bag,
             "mcap" => RecordingFormat::Mcap(vec![path.into()]),
-            "tgz" => RecordingFormat::Archive,
+            "db3" => RecordingFormat::Db3(vec![path.into()]),
+            "zstd" if path.with_extension("").extension()? == "db3" => RecordingFormat::Db3(vec![path.into()]),
+            "zstd" if path.with_extension("").extension()? == "mcap" => RecordingFormat::Mcap(vec![path.into()]),
+            "oni" => RecordingFormat::Oni,
+            "mkv" => RecordingFormat::Mkv,
+            "tgz" | "zip" => RecordingFormat::Archive,
             _ => return None,
         };
         Some(Self { path: path.into(), format })
@@ -171,12 +216,35 @@ impl DetectedRecording {
             RecordingFormat::Klg => klg::open(&self.path, options),
             RecordingFormat::Ros1Bag => rosbag::open_bag(&self.path),
             RecordingFormat::Mcap(parts) => rosbag::open_mcap(&parts),
+            RecordingFormat::Db3(parts) => rosbag::open_db3(&parts),
+            RecordingFormat::Oni => oni::open(&self.path),
+            RecordingFormat::Mkv => azure::open(&self.path),
+            RecordingFormat::Stray => stray::open(&Listing::of(&self.path)),
+            RecordingFormat::ScannerApp => scanner_app::open(&Listing::of(&self.path)),
+            RecordingFormat::Rtabmap => rtabmap::open(&Listing::of(&self.path)),
             RecordingFormat::Tum(lists) => tum::open(&Listing::of(&self.path), &lists),
             RecordingFormat::Numbered(images) => Ok(numbered::open(&Listing::of(&self.path), images)),
             RecordingFormat::Archive => bail!("it is an archive within an archive; unpack it first"),
-            RecordingFormat::Unsupported(remedy) => bail!(remedy),
         }
     }
+}
+
+/// The files of a ROS 2 bag, in order of their numbers. A compressed one counts only where its plain copy is absent.
+fn bag_parts(folder: &Listing, extension: &str) -> Option<Vec<PathBuf>> {
+    let ending = |ending: String| folder.files().filter(move |file| file.name.ends_with(&ending)).collect::<Vec<_>>();
+    let parts =
+        [format!(".{extension}"), format!(".{extension}.zstd")].map(ending).into_iter().rev().max_by_key(Vec::len)?;
+    let in_order =
+        Series::among(parts.iter().copied()).into_iter().next().filter(|series| series.files.len() == parts.len());
+    let paths = in_order.map(|series| series.files.into_iter().map(|(_, path)| path).collect());
+    Some(paths.unwrap_or_else(|| parts.iter().map(|part| part.path.clone()).collect())).filter(|_| !parts.is_empty())
+}
+
+/// A recording that was interrupted has no metadata.yaml, but its parts are named after its folder.
+fn is_one_bag(folder: &Listing, parts: &[PathBuf]) -> bool {
+    let prefix = format!("{}_", folder.name());
+    folder.file("metadata.yaml").is_some()
+        || parts.iter().all(|part| listing::file_name(part).to_lowercase().starts_with(&prefix))
 }
 
 /// Whether a file is a recording in itself.

@@ -3,14 +3,17 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use anyhow::{Context, Result};
-use nalgebra::Vector3;
+use anyhow::{Context, Result, bail};
+use nalgebra::{UnitQuaternion, Vector3};
+use tempfile::TempDir;
 
+use super::imu::{Accelerometer, Gyroscope};
 use crate::files::images::{self, Pixels};
 use crate::formats::Clock;
 use crate::formats::lazy::{Lazy, lazy};
 use crate::formats::stated_calibration::StatedCalibration;
-use crate::geometry::Trajectory;
+use crate::formats::timeline::StepsBack;
+use crate::geometry::{Camera, Trajectory};
 
 /// The two streams run freely, so the nearest colour image is half a frame away, or more after a dropped one.
 const MAX_COLOUR_GAP_S: f64 = 0.05;
@@ -35,6 +38,25 @@ impl ImageRef {
         Self::new(stamp_s, path.display().to_string(), move || images::read(&path))
     }
 
+    /// Depth without the readings to which a confidence image, if there is one, gives less than `min`.
+    pub fn where_confident(self, confidence: Option<&Path>, min: u8) -> Self {
+        let Some(confidence) = confidence.map(|path| Self::in_file(self.stamp_s, path.into())) else { return self };
+        Self::new(self.stamp_s, self.name, move || {
+            let mut pixels = (self.read)()?;
+            let levels = confidence.read_as(|levels| Ok(levels.sized(pixels.size())?.into_picture()?.into_luma8()))?;
+            match &mut pixels {
+                Pixels::Integers(depth) => {
+                    depth.iter_mut().zip(&*levels).filter(|it| *it.1 < min).for_each(|it| *it.0 = 0)
+                }
+                Pixels::Floats(depth) => {
+                    depth.iter_mut().zip(&*levels).filter(|it| *it.1 < min).for_each(|it| *it.0 = 0.0)
+                }
+                Pixels::Picture(..) => bail!("it is a picture, which gives no distances"),
+            }
+            Ok(pixels)
+        })
+    }
+
     pub fn read(&self) -> Result<Pixels> {
         self.read_as(Ok)
     }
@@ -50,24 +72,33 @@ pub(super) struct FrameRef {
     pub depth: ImageRef,
     pub colour: Option<ImageRef>,
     pub up_in_camera: Option<Vector3<f64>>,
+    pub gyroscope_orientation: Option<UnitQuaternion<f64>>,
+    /// Its own intrinsics, at any image size, where they change from frame to frame.
+    pub camera: Option<Camera>,
 }
 
 impl FrameRef {
+    fn new(depth: ImageRef, colour: Option<ImageRef>) -> Self {
+        Self { depth, colour, up_in_camera: None, gyroscope_orientation: None, camera: None }
+    }
+
     /// Two images that the recording itself pairs. If their stamps are far apart, they are on different clocks.
     pub fn paired(depth: ImageRef, mut colour: Option<ImageRef>) -> Self {
         if let Some(colour) = colour.as_mut().filter(|colour| (colour.stamp_s - depth.stamp_s).abs() > MAX_COLOUR_GAP_S)
         {
             colour.stamp_s = depth.stamp_s;
         }
-        Self { depth, colour, up_in_camera: None }
+        Self::new(depth, colour)
     }
 
     /// Gives each depth image the colour image nearest in time. Both lists are in order of time.
     pub fn pair_by_time(depths: Vec<ImageRef>, colours: &[ImageRef], warnings: &mut Vec<String>) -> Vec<Self> {
         let is_in_step = depths.iter().any(|depth| nearest(colours, depth, MAX_COLOUR_GAP_S).is_some());
         let max_gap_s = if is_in_step { MAX_COLOUR_GAP_S } else { MAX_LATE_COLOUR_GAP_S };
-        let pair =
-            |depth: ImageRef| Self { colour: nearest(colours, &depth, max_gap_s).cloned(), depth, up_in_camera: None };
+        let pair = |depth: ImageRef| {
+            let colour = nearest(colours, &depth, max_gap_s).cloned();
+            Self::new(depth, colour)
+        };
         let frame_refs: Vec<_> = depths.into_iter().map(pair).collect();
         let unpaired = frame_refs.iter().filter(|frame_ref| frame_ref.colour.is_none()).count();
         // A few are normal, where one stream starts before the other.
@@ -87,6 +118,31 @@ fn nearest<'a>(colours: &'a [ImageRef], &ImageRef { stamp_s, .. }: &ImageRef, ma
     let after = colours.partition_point(|colour| colour.stamp_s < stamp_s);
     let neighbours = colours[after.saturating_sub(1)..].iter().take(2);
     neighbours.min_by(|a, b| gap_s(a).total_cmp(&gap_s(b))).filter(|colour| gap_s(colour) <= max_gap_s)
+}
+
+pub(super) fn add_imu(frame_refs: &mut [FrameRef], accelerometer: &Accelerometer, gyroscope: &Gyroscope) {
+    for frame_ref in frame_refs {
+        let stamp_s = frame_ref.depth.stamp_s;
+        frame_ref.up_in_camera = accelerometer.up_in_camera(stamp_s).or(accelerometer.held_up_in_camera(stamp_s));
+        frame_ref.gyroscope_orientation = gyroscope.orientation_at(stamp_s);
+    }
+}
+
+/// Puts a depth and a colour stream in order, each with its name. Where their clock steps back, they keep the order
+/// in which they were recorded.
+pub(super) fn put_both_in_order(
+    (depths, depth_source): (&mut Vec<ImageRef>, &str),
+    (colours, colour_source): (&mut Vec<ImageRef>, &str),
+    warnings: &mut Vec<String>,
+) {
+    let steps_back =
+        |image_refs: &[ImageRef]| StepsBack::of(&image_refs.iter().map(|it| it.stamp_s).collect::<Vec<_>>());
+    let of_depth = steps_back(depths);
+    steps_back(colours).by_as_much_as(&of_depth).undo(colours.iter_mut().map(|it| &mut it.stamp_s));
+    of_depth.undo(depths.iter_mut().map(|it| &mut it.stamp_s));
+    warnings.extend(of_depth.warning(depth_source));
+    put_in_order(depths, depth_source, warnings);
+    put_in_order(colours, colour_source, warnings);
 }
 
 /// Sorts by time, and keeps the first of those that share a stamp.
@@ -109,6 +165,10 @@ pub(super) struct RecordingIndex {
     /// The depth scale, where no calibration states one.
     pub usual_units_per_m: f64,
     pub poses: Lazy<Option<Trajectory>>,
+    /// Whether they are the device's own estimate, which may guide the tracker. Otherwise they may be ground truth.
+    pub are_poses_a_prior: bool,
+    /// Folders that hold its files for as long as they are read.
+    pub unpacked: Vec<TempDir>,
     /// Where to look for a photometric calibration.
     pub folder: Option<PathBuf>,
     /// Lines for the description, beyond those that every format has.
@@ -127,6 +187,8 @@ impl RecordingIndex {
             sensor,
             usual_units_per_m: 1000.0,
             poses: lazy(|| None),
+            are_poses_a_prior: false,
+            unpacked: Vec::new(),
             folder: None,
             facts: Vec::new(),
             warnings: Vec::new(),

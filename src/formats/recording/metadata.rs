@@ -15,13 +15,16 @@ pub(crate) struct InputMetadata {
     /// Where the recording was found, which may be above or below the path that was given.
     pub path: Option<PathBuf>,
     pub poses: Lazy<Option<Trajectory>>,
+    /// Whether those are the device's own estimate, and no ground truth.
+    pub are_poses_a_prior: bool,
     pub clock: Clock,
     /// Of every frame, so that poses without times can be matched with them.
     pub stamps_s: Lazy<Vec<f64>>,
     /// Whether the poses that are published with it are left-handed.
     pub is_mirrored: bool,
     /// Holds the files of an archive for as long as they are read.
-    pub unpacked: Option<TempDir>,
+    #[expect(dead_code, reason = "dropping it removes them")]
+    pub unpacked: Vec<TempDir>,
 }
 
 impl InputMetadata {
@@ -30,10 +33,11 @@ impl InputMetadata {
             description,
             path: None,
             poses: lazy(|| None),
+            are_poses_a_prior: false,
             clock: Clock::Seconds,
             stamps_s: lazy(Vec::new),
             is_mirrored: false,
-            unpacked: None,
+            unpacked: Vec::new(),
         }
     }
 

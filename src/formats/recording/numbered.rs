@@ -97,6 +97,7 @@ pub(super) fn open(folder: &Listing, NumberedImages { depth, colour, rivals }: N
     let layout = FolderLayout::of(folder, &depth, clock);
     let above = || calibration_file::find_named(&Listing::of(&listing::parent(&folder.path)?));
     let sensor = calibration_file::find(folder).or_else(above).unwrap_or_else(|| Ok(layout.usual_sensor(folder)));
+    let sensor = sensor.map(|stated| layout.completed(stated, folder));
     let mut contents = RecordingIndex { warnings, ..RecordingIndex::new(layout.name(), frame_refs, clock, sensor) };
     if layout == FolderLayout::TumWithoutLists {
         contents.usual_units_per_m = tum::DEPTH_UNITS_PER_M;
@@ -160,6 +161,15 @@ impl FolderLayout {
             Self::TumWithoutLists => "TUM RGB-D folder without its lists",
             Self::Plain => "folder of numbered images",
         }
+    }
+
+    /// Copies of 7-Scenes come with a file for its depth camera alone.
+    fn completed(self, stated: StatedCalibration, folder: &Listing) -> StatedCalibration {
+        let usual = self.usual_sensor(folder);
+        if self == Self::SevenScenes && stated.leaves_colour_open() && (stated.depth.fx - usual.depth.fx).abs() < 1.0 {
+            return StatedCalibration { colour: usual.colour, colour_from_depth: usual.colour_from_depth, ..stated };
+        }
+        stated
     }
 
     fn usual_sensor(self, folder: &Listing) -> StatedCalibration {

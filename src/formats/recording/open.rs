@@ -3,18 +3,18 @@
 use std::path::Path;
 
 use anyhow::{Context, Result, anyhow, ensure};
-use tempfile::TempDir;
 
 use super::depth::{self, DepthStatistics};
 use super::description::{self, Description};
 use super::detect::{self, Choices, DetectedRecording, RecordingFormat};
-use super::index::{self, FrameRef, RecordingIndex};
-use super::{InputMetadata, InputOptions, archive, photometry};
+use super::index::{self, RecordingIndex};
+use super::loading::FrameLoader;
+use super::{InputMetadata, InputOptions, archive, colour_lens, noise, photometry};
 use crate::formats::lazy::lazy;
 use crate::formats::listing::Listing;
 use crate::formats::stated_calibration::StatedCalibration;
 use crate::formats::{Clock, calibration_file, pose_file};
-use crate::geometry::{Calibration, Frame};
+use crate::geometry::{Calibration, Frame, SensorKind};
 
 /// No room is this many metres deep, so floating-point depth above it is in millimetres.
 const LEAST_FLOAT_MILLIMETRES: f64 = 100.0;
@@ -29,35 +29,36 @@ pub(crate) struct Recording {
 }
 
 pub(crate) fn open(path: &Path, options: &InputOptions) -> Result<Recording> {
-    let found = DetectedRecording::at(path)?;
+    let found = DetectedRecording::at(path, options.format)?;
     let place = found.path.clone();
     let open = || {
-        let (mut contents, unpacked) = match found.format {
-            RecordingFormat::Archive => {
-                read_archive(&place, options).map(|(contents, folder)| (contents, Some(folder)))?
-            }
-            _ => (found.read(options)?, None),
+        let mut contents = match found.format {
+            RecordingFormat::Archive => read_archive(&place, options)?,
+            _ => found.read(options)?,
         };
         contents.facts.insert(0, ("Recording", place.display().to_string()));
         let mut recording = assemble(contents, options)?;
-        (recording.metadata.path, recording.metadata.unpacked) = (Some(place.clone()), unpacked);
+        recording.metadata.path = Some(place.clone());
         anyhow::Ok(recording)
     };
     open().with_context(|| format!("cannot use {}", place.display()))
 }
 
-fn read_archive(path: &Path, options: &InputOptions) -> Result<(RecordingIndex, TempDir)> {
-    let archive::UnpackedArchive { folder, is_partial } = archive::unpack(path, detect::is_container)?;
+fn read_archive(path: &Path, options: &InputOptions) -> Result<RecordingIndex> {
+    let archive::UnpackedArchive { folder, is_partial, kind } = archive::unpack(path, detect::is_container)?;
     let found = DetectedRecording::below(folder.path()).map_err(|error| match error.downcast::<Choices>() {
         Ok(choices) => anyhow!("it holds {} recordings; unpack it and choose one", choices.recordings.len()),
         Err(error) => error,
     })?;
     let absent =
         if is_partial { "it is cut short before any depth image; fetch it again" } else { "it holds no recording" };
-    let mut contents = found.context(absent)?.read(options)?;
-    contents.format += ", in a tar archive";
+    let found = found.context(absent)?;
+    let mut contents =
+        options.format.map(|name| DetectedRecording::named(&found.path, name)).unwrap_or(Ok(found))?.read(options)?;
+    contents.format += &format!(", in a {kind} archive");
     contents.warnings.splice(..0, is_partial.then(|| index::cut_short(path)));
-    Ok((contents, folder))
+    contents.unpacked.push(folder);
+    Ok(contents)
 }
 
 fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recording> {
@@ -65,12 +66,22 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
     let (statistics, colour_size, stamps_s) =
         (DepthStatistics::of(&contents)?, colour_size(&contents), contents.stamps_s());
     let RecordingIndex {
-        format, frame_count, frame_ref, clock, sensor, poses, folder, mut facts, mut warnings, ..
+        format,
+        frame_count,
+        frame_ref,
+        clock,
+        sensor,
+        poses,
+        folder,
+        unpacked,
+        mut facts,
+        mut warnings,
+        ..
     } = contents;
     let mut description = Description::default();
 
     let is_own_mirrored = sensor.as_ref().is_ok_and(StatedCalibration::is_mirrored);
-    let sensor = match &options.calibration {
+    let mut sensor = match &options.calibration {
         Some(path) => calibration_file::read_over(path, sensor.ok())?,
         None => sensor?,
     };
@@ -78,7 +89,14 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
     let (units_per_m, is_scale_assumed) = depth_scale(options, &sensor, &statistics, contents.usual_units_per_m);
     let float_units_per_m = statistics.is_float.then_some(units_per_m);
     let frame_units_per_m = if statistics.is_float { depth::FLOAT_UNITS_PER_M } else { units_per_m };
-    let mut calibration = sensor.fitted(statistics.size, colour_size, frame_units_per_m, &mut warnings)?;
+    let (depth_size, swaps_bytes) = (statistics.size, statistics.is_swapped);
+    let loader = FrameLoader { frame_ref, frame_count, depth_size, colour_size, float_units_per_m, swaps_bytes };
+    warnings.extend(
+        swaps_bytes.then(|| "the depth images have their bytes in the wrong order, so these are swapped".into()),
+    );
+    let (kind, kind_origin) = sensor_kind(options, &sensor, &loader, frame_units_per_m);
+    colour_lens::settle(&mut sensor, &loader, &mut warnings);
+    let mut calibration = sensor.fitted(depth_size, colour_size, frame_units_per_m, &mut warnings)?.of_kind(kind);
     let exposures = folder.and_then(|folder| photometry::read(&Listing::of(&folder), &mut calibration, &mut warnings));
 
     if colour_size.is_none() {
@@ -93,7 +111,15 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
              give --calibration if it was another"
         ));
     }
-    let scale_warning = statistics.scale_warning(units_per_m);
+    if sensor.is_unnamed {
+        warnings.push(format!(
+            "the camera is taken {}, which reads as one; give --calibration if it is not",
+            sensor.origin
+        ));
+    }
+    // A known camera's own word on its unit stands, however near it was held.
+    let is_scale_certain = sensor.kind.is_some() && sensor.depth_units_per_m == Some(units_per_m);
+    let scale_warning = statistics.scale_warning(units_per_m).filter(|_| !is_scale_certain);
     description.is_doubtful = sensor.is_assumed || scale_warning.is_some() && options.depth_units_per_m.is_none();
     warnings.extend(scale_warning);
     let assumptions = [
@@ -108,33 +134,32 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
         ("Depth", description::depth(&statistics, units_per_m)),
         ("Camera", format!("{} ({})", description::camera(&calibration.depth), sensor.origin)),
         ("Colour", colour_size.map_or("none".into(), |_| description::colour(&calibration))),
+        ("Sensor", format!("{kind} ({kind_origin})")),
     ];
     facts.splice(1..1, common);
     description.facts = facts;
 
-    let depth_size = statistics.size;
-    let load_frame = Box::new(move |index| {
-        let FrameRef { depth, colour, up_in_camera } = frame_ref(index)?;
-        let colour = colour.zip(colour_size);
-        let colour_stamp_s = colour.as_ref().map(|(image_ref, _)| image_ref.stamp_s);
-        let (stamp_s, depth) =
-            (depth.stamp_s, depth.read_as(|pixels| depth::convert(pixels.sized(depth_size)?, float_units_per_m))?);
-        let colour = colour.map(|(image_ref, size)| image_ref.read_as(|pixels| pixels.sized(size)?.into_colour()));
-        let (colour, source_jpeg) = colour.transpose()?.unzip();
-        Ok(Frame {
-            moving: None,
-            stamp_s,
-            depth,
-            colour,
-            source_jpeg: source_jpeg.unwrap_or_default(),
-            colour_stamp_s: colour_stamp_s.unwrap_or(stamp_s),
-            exposure_s: colour_stamp_s.and_then(|stamp_s| exposures.as_ref()?.exposure_s(stamp_s)),
-            up_in_camera,
-        })
-    });
+    let common = options.calibration.is_none().then(|| calibration.clone());
+    let load_frame = Box::new(loader.into_source(common, exposures));
     let poses = if is_mirrored { lazy(move || (*poses).clone().map(pose_file::mirrored)) } else { poses };
-    let metadata = InputMetadata { poses, clock, stamps_s, is_mirrored, ..InputMetadata::described(description) };
+    let (are_poses_a_prior, described) = (contents.are_poses_a_prior, InputMetadata::described(description));
+    let metadata = InputMetadata { poses, are_poses_a_prior, clock, stamps_s, is_mirrored, unpacked, ..described };
     Ok(Recording { calibration, metadata, warnings, frame_count, load_frame })
+}
+
+/// The kind, and what told it.
+fn sensor_kind(
+    options: &InputOptions,
+    stated: &StatedCalibration,
+    loader: &FrameLoader,
+    units_per_m: f64,
+) -> (SensorKind, &'static str) {
+    let known =
+        options.sensor.map(|kind| (kind, "as given")).or(stated.kind.map(|kind| (kind, "as the recording says")));
+    known.unwrap_or_else(|| {
+        let images: Vec<_> = loader.first_frames(3, 8).filter_map(|frame_ref| loader.depth(&frame_ref).ok()).collect();
+        noise::kind_of(&images, units_per_m)
+    })
 }
 
 /// What a depth pixel reads at one metre, and whether that is only assumed.

@@ -3,6 +3,11 @@
 use std::ops::Range;
 use std::path::PathBuf;
 
+use clap::ValueEnum;
+use serde::{Deserialize, Serialize};
+
+use crate::geometry::{PoseAxes, SensorKind};
+
 /// Choices that override what an input says of itself.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -13,10 +18,60 @@ pub struct InputOptions {
     pub calibration: Option<PathBuf>,
     /// What a depth pixel reads at one metre.
     pub depth_units_per_m: Option<f64>,
+    pub(crate) format: Option<FormatName>,
+    pub(crate) sensor: Option<SensorKind>,
+    /// Without a choice, a phone's own poses are taken.
+    pub(crate) pose_prior: Option<PosePrior>,
+    /// Of the poses that the scan is given or guided by.
+    pub(crate) pose_axes: Option<PoseAxes>,
 }
 
 impl Default for InputOptions {
     fn default() -> Self {
-        Self { frames: 0..usize::MAX, calibration: None, depth_units_per_m: None }
+        Self {
+            frames: 0..usize::MAX,
+            calibration: None,
+            depth_units_per_m: None,
+            format: None,
+            sensor: None,
+            pose_prior: None,
+            pose_axes: None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize, ValueEnum)]
+#[serde(rename_all = "kebab-case")]
+pub(crate) enum FormatName {
+    Tum,
+    Images,
+    Sens,
+    Klg,
+    Oni,
+    Mkv,
+    Bag,
+    Mcap,
+    Db3,
+    Stray,
+    ScannerApp,
+    Rtabmap,
+}
+
+/// The poses that guide the tracker.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum PosePrior {
+    None,
+    /// The input's own.
+    Recorded,
+    File(PathBuf),
+}
+
+impl From<PathBuf> for PosePrior {
+    fn from(name: PathBuf) -> Self {
+        match name.to_str() {
+            Some("none") => Self::None,
+            Some("recorded") => Self::Recorded,
+            _ => Self::File(name),
+        }
     }
 }

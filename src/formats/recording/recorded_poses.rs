@@ -10,14 +10,17 @@ use crate::formats::pose_file;
 pub(super) fn add_poses(folder: &Listing, contents: &mut RecordingIndex) {
     let is_log = |file: &&FolderEntry| file.extension() == "log" && file.mentions(&["traj", "pose", &folder.name()]);
     let is_list = |file: &&FolderEntry| {
-        ["groundtruth.txt", "poses.txt", "pose.txt", "traj.txt"].contains(&file.name.as_str())
+        ["groundtruth.txt", "gt_pose.txt", "gt_poses.txt", "poses.txt", "pose.txt", "traj.txt"]
+            .contains(&file.name.as_str())
             || file.name.ends_with(".gt.freiburg")
             || file.name.ends_with("-traj.txt")
     };
     let named = (folder.files().find(is_list))
         .or_else(|| folder.folders().find(|inner| ["pose", "poses"].contains(&inner.name.as_str())))
         .or_else(|| folder.files().find(is_log));
-    let beside_images = || folder.files().any(|file| file.name.ends_with("pose.txt")).then(|| folder.path.clone());
+    let is_of_one_frame =
+        |file: &FolderEntry| file.name.ends_with("pose.txt") && file.name.contains(|c: char| c.is_ascii_digit());
+    let beside_images = || folder.files().any(is_of_one_frame).then(|| folder.path.clone());
     let of_open3d = || Some(folder.path.join("scene/trajectory.log")).filter(|path| path.exists());
     let (clock, stamps_s, warnings) = (contents.clock, contents.stamps_s(), &mut contents.warnings);
     let read = |path: PathBuf, warnings: &mut Vec<String>| {

@@ -1,33 +1,42 @@
-//! ROS 1 bags and ROS 2 MCAP files as recordings.
+//! The bags of ROS 1 and ROS 2 as recordings.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use anyhow::{Context, Result};
 
+use super::archive;
+use super::imu::{Accelerometer, Gyroscope};
 use super::index::{self, FrameRef, ImageRef, RecordingIndex};
 use crate::files::binary::SharedFile;
-use crate::formats::ros::camera::{calibration, colour_topic, depth_topic, realsense_stream};
+use crate::formats::ros::camera::{calibration, colour_topic, depth_topic};
 use crate::formats::ros::chunk::ChunkCache;
 use crate::formats::ros::message::Message;
 use crate::formats::ros::topics::{ImageMessage, ImageTopic, Topics};
-use crate::formats::ros::{bag, mcap};
+use crate::formats::ros::{bag, mcap, orbbec, realsense, sqlite};
 use crate::formats::{Clock, pose_file};
 
 pub(super) fn open_bag(path: &Path) -> Result<RecordingIndex> {
-    open("ROS 1 bag", &[path.into()], bag::scan)
+    open("ROS 1 bag", &[path.into()], |path, topics| bag::scan(&SharedFile::open(path)?, topics))
 }
 
 pub(super) fn open_mcap(parts: &[PathBuf]) -> Result<RecordingIndex> {
-    open("MCAP file", parts, mcap::scan)
+    open("MCAP file", parts, |path, topics| mcap::scan(&SharedFile::open(path)?, topics))
 }
 
-fn open(format: &str, parts: &[PathBuf], scan: fn(&SharedFile, &mut Topics) -> Result<bool>) -> Result<RecordingIndex> {
-    let (mut topics, mut warnings) = (Topics::default(), Vec::new());
+pub(super) fn open_db3(parts: &[PathBuf]) -> Result<RecordingIndex> {
+    open("ROS 2 .db3 bag", parts, sqlite::scan)
+}
+
+fn open(format: &str, parts: &[PathBuf], scan: fn(&Path, &mut Topics) -> Result<bool>) -> Result<RecordingIndex> {
+    let (mut topics, mut warnings, mut unpacked) = (Topics::default(), Vec::new(), Vec::new());
     for path in parts {
-        if !scan(&SharedFile::open(path)?, &mut topics)? {
+        let plain = archive::unpack_zstd(path)?;
+        let is_whole = scan(plain.as_ref().map_or(path, |(file, _)| file), &mut topics)?;
+        if !is_whole || plain.as_ref().is_some_and(|(_, archive)| archive.is_partial) {
             warnings.push(index::cut_short(path));
         }
+        unpacked.extend(plain.map(|(_, archive)| archive.folder));
     }
     let depth = depth_topic(&topics).with_context(|| {
         let names: Vec<_> =
@@ -35,14 +44,18 @@ fn open(format: &str, parts: &[PathBuf], scan: fn(&SharedFile, &mut Topics) -> R
         let state = if warnings.is_empty() { "it has" } else { "it is cut short or damaged, and has" };
         format!("{state} no depth images among the image topics [{}]; record 16UC1 or 32FC1 depth", names.join(", "))
     })?;
+    orbbec::check_is_depth(&topics)?;
     let colour = colour_topic(&topics, depth);
     if topics.damaged_count > 0 {
         warnings.push(format!("left out {} damaged image messages", topics.damaged_count));
     }
-    let (frame_refs, clock) = frame_refs(depth, colour, &mut warnings);
+    let (mut frame_refs, clock) = frame_refs(depth, colour, &mut warnings);
+    let imu = add_imu(&topics, depth, &mut frame_refs);
     let sensor = calibration(&topics, depth, colour, &mut warnings);
-    let format = if realsense_stream(depth).is_some() { &format!("RealSense {format}") } else { format };
-    let mut contents = RecordingIndex { warnings, ..RecordingIndex::new(format, frame_refs, clock, sensor) };
+    let maker = realsense::stream(depth).map(|_| "RealSense ").or(orbbec::is_stream(depth).then_some("Orbbec "));
+    let format = format!("{}{format}", maker.unwrap_or_default());
+    let mut contents = RecordingIndex { warnings, unpacked, ..RecordingIndex::new(&format, frame_refs, clock, sensor) };
+    contents.facts.extend(imu.map(|name| ("Gyroscope", name.into())));
 
     let used: Vec<_> = [depth].into_iter().chain(colour).map(|topic| topic.name.as_str()).collect();
     let unused: Vec<_> = topics.images.keys().map(String::as_str).filter(|name| !used.contains(name)).collect();
@@ -54,18 +67,32 @@ fn open(format: &str, parts: &[PathBuf], scan: fn(&SharedFile, &mut Topics) -> R
     Ok(contents)
 }
 
+/// Takes the first IMU that `tf` places on the camera, and returns its topic.
+fn add_imu<'a>(topics: &'a Topics, depth: &ImageTopic, frame_refs: &mut [FrameRef]) -> Option<&'a str> {
+    let mut turning = topics.imus.iter().filter(|(_, imu)| imu.readings.iter().any(|(_, [rate, _])| rate.norm() > 0.0));
+    // RealSense's own recorder gives every stream one frame's name, which says nothing of where it is.
+    let (name, imu, depth_from_imu) = turning.find_map(|(name, imu)| {
+        let is_placed = !imu.frame.is_empty() && realsense::stream(depth).is_none() && !orbbec::is_stream(depth);
+        Some((name, imu, topics.target_from_source(&depth.frame, &imu.frame).filter(|_| is_placed)?))
+    })?;
+    let readings =
+        |part: usize| imu.readings.iter().map(move |(stamp_s, both)| (*stamp_s, depth_from_imu * both[part]));
+    index::add_imu(frame_refs, &Accelerometer::new(readings(1)), &Gyroscope::new(readings(0)));
+    Some(name)
+}
+
 /// Frames go by the times in their headers. Where those are absent or on two clocks, they go by when they arrived.
 fn frame_refs(depth: &ImageTopic, colour: Option<&ImageTopic>, warnings: &mut Vec<String>) -> (Vec<FrameRef>, Clock) {
     let messages = Arc::new(ChunkCache::default());
     let attempt = |stamp_s: fn(usize, &ImageMessage) -> f64| {
         let mut notes = Vec::new();
-        let mut image_refs = |topic: &ImageTopic| {
+        let image_refs = |topic: &ImageTopic| {
             let image_ref = |(index, message)| image_ref(topic, index, stamp_s(index, message), &messages);
-            let mut image_refs = topic.messages.iter().enumerate().map(image_ref).collect();
-            index::put_in_order(&mut image_refs, &topic.name, &mut notes);
-            image_refs
+            topic.messages.iter().enumerate().map(image_ref).collect()
         };
-        let (depths, colours) = (image_refs(depth), colour.map(image_refs).unwrap_or_default());
+        let (mut depths, mut colours) = (image_refs(depth), colour.map(image_refs).unwrap_or_default());
+        let colour_name = colour.map_or("", |colour| &colour.name);
+        index::put_both_in_order((&mut depths, &depth.name), (&mut colours, colour_name), &mut notes);
         (FrameRef::pair_by_time(depths, &colours, &mut notes), notes)
     };
     let is_timed = |frame_refs: &[FrameRef]| 2 * frame_refs.len() > depth.messages.len();

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use anyhow::{Context, Result, ensure};
 
-use super::chunk::{BagChunk, Compression, MessageSpan};
+use super::chunk::{BagChunk, Compression, MessagePlace};
 use super::topics::Topics;
 use crate::files::binary::{Bytes, SharedFile};
 
@@ -78,7 +78,7 @@ impl BagReader<'_> {
             } else {
                 let mut time = field(header, "time")?;
                 let received_s = f64::from(time.u32()?) + f64::from(time.u32()?) / 1e9;
-                self.topics.add(id, received_s, data, MessageSpan::before(chunk, unpacked, bytes.0.len(), data.len()));
+                self.topics.add(id, received_s, data, MessagePlace::before(chunk, unpacked, bytes.0.len(), data.len()));
             }
         }
         Ok(())

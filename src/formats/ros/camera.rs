@@ -4,8 +4,9 @@ use anyhow::{Context, Result};
 
 use super::message::Message;
 use super::topics::{ImageTopic, Topics};
+use super::{orbbec, realsense};
 use crate::formats::stated_calibration::{self, StatedCalibration};
-use crate::geometry::{Camera, Pose};
+use crate::geometry::{Camera, Pose, SensorKind};
 use crate::ros::READOUT_NAME;
 
 pub const INFO_NAME: &str = "camera_info";
@@ -15,11 +16,11 @@ fn mentions(topic: &ImageTopic, words: &[&str]) -> bool {
 }
 
 fn holds_distances(topic: &ImageTopic) -> bool {
-    ["16UC1", "32FC1", "mono16"].iter().any(|encoding| topic.encoding.starts_with(encoding))
+    ["16UC1", "32FC1", "mono16", "z16"].iter().any(|encoding| topic.encoding.starts_with(encoding))
 }
 
 pub fn is_infrared(topic: &ImageTopic) -> bool {
-    mentions(topic, &["/ir/", "infra", "confidence"])
+    mentions(topic, &["/ir/", "infra", "confidence"]) || orbbec::is_infrared(topic)
 }
 
 fn is_registered(depth: &ImageTopic) -> bool {
@@ -50,11 +51,6 @@ pub fn colour_topic<'a>(topics: &'a Topics, depth: &ImageTopic) -> Option<&'a Im
     })
 }
 
-/// `/device_0/sensor_0/Depth_0`, for a topic of RealSense's own recorder.
-pub fn realsense_stream(topic: &ImageTopic) -> Option<&str> {
-    topic.name.strip_suffix("/image/data")
-}
-
 /// Where a topic called `name` could be that belongs to an image topic, the nearest first.
 pub fn beside(topic: &ImageTopic, name: &str) -> impl Iterator<Item = String> {
     topic.name.rmatch_indices('/').map(move |(at, _)| format!("{}/{name}", &topic.name[..at]))
@@ -62,14 +58,17 @@ pub fn beside(topic: &ImageTopic, name: &str) -> impl Iterator<Item = String> {
 
 /// The `camera_info` nearest to an image topic.
 pub fn camera_info<'a>(topics: &'a Topics, topic: &ImageTopic) -> Option<Message<'a>> {
-    let of_realsense = realsense_stream(topic).map(|stream| format!("{stream}/info/camera_info"));
+    let of_realsense = realsense::stream(topic).map(|stream| format!("{stream}/info/camera_info"));
     let mut names = of_realsense.into_iter().chain(beside(topic, INFO_NAME)).chain([INFO_NAME.into()]);
     names.find_map(|name| topics.constant(&name))
 }
 
 pub fn camera(topics: &Topics, topic: &ImageTopic) -> Result<Option<Camera>> {
-    let Some(mut info) = camera_info(topics, topic) else { return Ok(None) };
-    info.camera(mentions(topic, &["rect"])).with_context(|| format!("cannot use the camera_info of {}", topic.name))
+    let of_message = || camera_info(topics, topic)?.camera(mentions(topic, &["rect"])).transpose();
+    realsense::camera(topics, topic)
+        .or_else(of_message)
+        .transpose()
+        .with_context(|| format!("cannot use the camera_info of {}", topic.name))
 }
 
 pub fn calibration(
@@ -78,6 +77,9 @@ pub fn calibration(
     colour: Option<&ImageTopic>,
     warnings: &mut Vec<String>,
 ) -> Result<StatedCalibration> {
+    if orbbec::is_stream(depth) {
+        return orbbec::calibration(topics, colour.is_some());
+    }
     let colour_camera = match colour.map(|colour| camera(topics, colour)).transpose() {
         Ok(camera) => camera.flatten(),
         // The shape of the scan does not depend on the colour camera.
@@ -98,11 +100,14 @@ pub fn calibration(
     sensor.readout_s =
         beside(depth, READOUT_NAME).find_map(|name| topics.constant(&name)?.f32().ok()).map_or(0.0, f64::from);
     let mut colour_from_depth = colour.and_then(|colour| topics.target_from_source(&colour.frame, &depth.frame));
-    if let Some(stream) = realsense_stream(depth) {
-        let option = format!("{}/option/Depth Units/value", stream.rsplit_once('/').unwrap_or_default().0);
-        let unit_m = topics.constant(&option).and_then(|mut value| value.f32().ok());
-        sensor.depth_units_per_m = unit_m.map(|unit_m| f64::from((100.0 / unit_m).round()) / 100.0);
-        let stream_from_rig = |topic| topics.constant(&format!("{}/tf/0", realsense_stream(topic)?))?.pose().ok()?;
+    // The ROS drivers' usual names for these cameras' depth.
+    sensor.kind = [("image_rect_raw", SensorKind::ActiveStereo), ("depth_to_rgb", SensorKind::TimeOfFlight)]
+        .into_iter()
+        .find_map(|(word, kind)| mentions(depth, &[word]).then_some(kind));
+    if let Some(stream) = realsense::stream(depth) {
+        sensor.depth_units_per_m = realsense::depth_units_per_m(topics, stream);
+        sensor.kind = Some(realsense::sensor_kind(topics, sensor.depth_units_per_m));
+        let stream_from_rig = |topic| realsense::stream_from_rig(topics, topic);
         colour_from_depth =
             colour.and_then(|colour| Some(stream_from_rig(colour)? * stream_from_rig(depth)?.inverse()));
     } else if shares_frame {

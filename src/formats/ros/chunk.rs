@@ -1,4 +1,4 @@
-//! Where a message lies in a bag: both kinds keep them in chunks, which may be compressed.
+//! Where a message lies in a bag: in a chunk, which may be compressed, or in a database's row.
 
 use std::collections::VecDeque;
 use std::io::Read;
@@ -10,6 +10,8 @@ use anyhow::{Context, Result, bail};
 use crate::files::binary::{self, SharedFile};
 use crate::worker::lock;
 
+/// CDR never starts so.
+pub const ZSTD_MAGIC: &[u8] = &[0x28, 0xB5, 0x2F, 0xFD];
 /// The threads that decode frames work on neighbouring chunks.
 const CACHED_CHUNKS: usize = 6;
 const MAX_CACHED_BYTES: usize = 128 << 20;
@@ -68,20 +70,30 @@ impl BagChunk {
     }
 }
 
-/// One message.
+/// Where one message is.
 #[derive(Clone)]
-pub struct MessageSpan {
-    pub chunk: Arc<BagChunk>,
+pub enum MessagePlace {
     /// Within the unpacked chunk.
-    pub range: Range<usize>,
+    Span(Arc<BagChunk>, Range<usize>),
+    Row(Arc<Mutex<rusqlite::Connection>>, i64),
 }
 
-impl MessageSpan {
+impl MessagePlace {
     /// The `len` bytes that end `left` bytes before the end of `unpacked`.
     pub fn before(chunk: &Arc<BagChunk>, unpacked: &[u8], left: usize, len: usize) -> Self {
         let end = unpacked.len() - left;
-        Self { chunk: Arc::clone(chunk), range: end - len..end }
+        Self::Span(Arc::clone(chunk), end - len..end)
     }
+}
+
+/// In a database, each message may be compressed by itself.
+pub fn unpack_message(message: &[u8]) -> Result<Vec<u8>> {
+    if !message.starts_with(ZSTD_MAGIC) {
+        return Ok(message.into());
+    }
+    let mut bytes = Vec::new();
+    zstd::stream::read::Decoder::with_buffer(message)?.take(binary::MAX_PIECE_BYTES + 1).read_to_end(&mut bytes)?;
+    binary::check_size(bytes.len() as u64, "a message").map(|()| bytes)
 }
 
 type CachedChunk = (Arc<BagChunk>, Arc<Vec<u8>>);
@@ -91,7 +103,15 @@ type CachedChunk = (Arc<BagChunk>, Arc<Vec<u8>>);
 pub struct ChunkCache(Mutex<VecDeque<CachedChunk>>);
 
 impl ChunkCache {
-    pub fn read(&self, MessageSpan { chunk, range }: &MessageSpan) -> Result<Vec<u8>> {
+    pub fn read(&self, place: &MessagePlace) -> Result<Vec<u8>> {
+        let (chunk, range) = match place {
+            MessagePlace::Span(chunk, range) => (chunk, range),
+            MessagePlace::Row(database, id) => {
+                let select = "SELECT data FROM messages WHERE id = ?1";
+                let packed: Vec<u8> = lock(database).query_row(select, [id], |row| row.get(0))?;
+                return unpack_message(&packed);
+            }
+        };
         if chunk.compression == Compression::None {
             return chunk.file.read(chunk.offset + range.start as u64, range.len() as u64);
         }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use anyhow::{Result, ensure};
 
-use super::chunk::{BagChunk, Compression, MessageSpan};
+use super::chunk::{BagChunk, Compression, MessagePlace};
 use super::topics::Topics;
 use crate::files::binary::{Bytes, SharedFile};
 
@@ -95,7 +95,7 @@ impl McapReader<'_> {
                 MESSAGE => {
                     let (id, _sequence, received_ns, _published_ns) =
                         (body.u16()?, body.u32()?, body.u64()?, body.u64()?);
-                    let place = MessageSpan::before(chunk, unpacked, bytes.0.len(), body.0.len());
+                    let place = MessagePlace::before(chunk, unpacked, bytes.0.len(), body.0.len());
                     self.topics.add(id.into(), received_ns as f64 / 1e9, body.0, place);
                 }
                 _ => {}

@@ -6,6 +6,7 @@ use nalgebra::Vector3;
 
 use crate::files::binary::Bytes;
 use crate::files::images::{self, Endian, FloatImage, Pixels};
+use crate::files::yuv;
 use crate::formats::{pose_file, stated_calibration};
 use crate::geometry::{Camera, Pose};
 
@@ -35,7 +36,7 @@ impl<'a> Message<'a> {
         Ok(Self { len: bytes.0.len(), bytes, wire })
     }
 
-    fn number<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub fn number<const N: usize>(&mut self) -> Result<[u8; N]> {
         if self.wire == WireFormat::Cdr {
             let taken = self.len - self.bytes.0.len();
             self.bytes.take(taken.next_multiple_of(N) - taken)?;
@@ -51,11 +52,16 @@ impl<'a> Message<'a> {
         self.number().map(f32::from_le_bytes)
     }
 
+    pub fn f32s<const N: usize>(&mut self) -> Result<[f64; N]> {
+        let mut values = [0.0; N];
+        values.iter_mut().try_for_each(|value| self.f32().map(|read| *value = read.into())).map(|()| values)
+    }
+
     fn f64s(&mut self, count: u32) -> Result<Vec<f64>> {
         (0..count).map(|_| self.number().map(f64::from_le_bytes)).collect()
     }
 
-    fn counted(&mut self) -> Result<&'a [u8]> {
+    pub fn counted(&mut self) -> Result<&'a [u8]> {
         let count = self.u32()?;
         self.bytes.take(count as usize)
     }
@@ -81,10 +87,10 @@ impl<'a> Message<'a> {
         Ok(pose_file::pose_of_quaternion(self.f64s(7)?[..].try_into()?))
     }
 
-    /// The force that an `Imu` feels, which at rest points up.
-    pub fn acceleration(&mut self) -> Result<(MessageHeader, Vector3<f64>)> {
-        let (header, _orientation, _turn_rate) = (self.header()?, self.f64s(4 + 9)?, self.f64s(3 + 9)?);
-        Ok((header, Vector3::from_row_slice(&self.f64s(3)?)))
+    /// An `Imu`'s rate of turn, and the force that it feels, which at rest points up.
+    pub fn imu(&mut self) -> Result<(MessageHeader, [Vector3<f64>; 2])> {
+        let (header, _orientation, rate) = (self.header()?, self.f64s(4 + 9)?, self.f64s(3 + 9)?);
+        Ok((header, [&rate[..3], &self.f64s(3)?].map(Vector3::from_row_slice)))
     }
 
     /// The `encoding` of an `Image` or the `format` of a `CompressedImage`, from after its header.
@@ -99,13 +105,23 @@ impl<'a> Message<'a> {
     pub fn camera(&mut self, is_rectified: bool) -> Result<Option<Camera>> {
         let (_, height, width, model, count) = (self.header()?, self.u32()?, self.u32()?, self.string()?, self.u32()?);
         let (lens, raw, _rotation, rectified) = (self.f64s(count)?, self.f64s(9)?, self.f64s(9)?, self.f64s(12)?);
+        let sent = self.sent_part().unwrap_or_default();
         if let Some(camera) =
             stated_calibration::camera_of_matrix([width, height], &rectified).ok().filter(|_| is_rectified)
         {
-            return Ok(Some(camera));
+            return Ok(Some(cropped_and_binned(camera, sent)));
         }
         let camera = stated_calibration::camera_of_matrix([width, height], &raw).ok();
-        camera.map(|camera| stated_calibration::with_lens(camera, &model, &lens)).transpose()
+        camera
+            .map(|camera| Ok(cropped_and_binned(stated_calibration::with_lens(camera, &model, &lens)?, sent)))
+            .transpose()
+    }
+
+    /// The end of a `CameraInfo`: its binning, and the corner and size of its region of interest.
+    fn sent_part(&mut self) -> Result<[[u32; 2]; 3]> {
+        let (binning, corner, height, width) =
+            ([self.u32()?, self.u32()?], [self.u32()?, self.u32()?], self.u32()?, self.u32()?);
+        Ok([binning, corner, [width, height]])
     }
 
     pub fn pixels(&mut self, is_compressed: bool) -> Result<Pixels> {
@@ -125,11 +141,14 @@ impl<'a> Message<'a> {
         };
         let opaque = || anyhow::Ok(rows(4)?.chunks(4).flat_map(|pixel| &pixel[..3]).copied().collect());
         match encoding.as_str() {
-            "16UC1" | "mono16" => Pixels::integers(size, &rows(2)?, endian),
+            "16UC1" | "mono16" | "z16" => Pixels::integers(size, &rows(2)?, endian),
             "32FC1" => Pixels::floats(size, &rows(4)?, endian),
             "mono8" | "8UC1" => Pixels::grey(size, rows(1)?),
             "rgb8" => Pixels::rgb(size, rows(3)?),
             "bgr8" | "8UC3" => Pixels::rgb(size, rows(3)?)?.with_red_and_blue_swapped(),
+            "yuyv" | "yuv422_yuy2" => Pixels::rgb(size, yuv::from_yuyv(&rows(2)?)),
+            "uyvy" | "yuv422" => Pixels::rgb(size, yuv::from_uyvy(&rows(2)?)),
+            "mjpg" => images::decode(data),
             "rgba8" => Pixels::rgb(size, opaque()?),
             "bgra8" | "8UC4" => Pixels::rgb(size, opaque()?)?.with_red_and_blue_swapped(),
             other => bail!("its encoding `{other:.20}` is not supported; record rgb8 colour, and 16UC1 or 32FC1 depth"),
@@ -152,5 +171,20 @@ impl<'a> Message<'a> {
             }
             pixels => Ok(pixels),
         }
+    }
+}
+
+/// A `CameraInfo` describes the whole sensor. Zeros mean no binning, and all of it.
+fn cropped_and_binned(whole: Camera, [binning, [left, top], size]: [[u32; 2]; 3]) -> Camera {
+    let ([across, down], [width, height]) =
+        (binning.map(|count| count.max(1)), if size.contains(&0) { whole.size() } else { size });
+    Camera {
+        width: width / across,
+        height: height / down,
+        fx: whole.fx / f64::from(across),
+        fy: whole.fy / f64::from(down),
+        cx: (whole.cx - f64::from(left)) / f64::from(across),
+        cy: (whole.cy - f64::from(top)) / f64::from(down),
+        ..whole
     }
 }

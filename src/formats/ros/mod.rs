@@ -6,6 +6,9 @@ pub(super) mod chunk;
 mod feedback;
 pub(super) mod mcap;
 pub(crate) mod message;
+pub(super) mod orbbec;
+pub(super) mod realsense;
+pub(super) mod sqlite;
 pub(crate) mod topics;
 
 pub(crate) use feedback::Feedback;

@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 
 use anyhow::Result;
+use nalgebra::Vector3;
 
-use super::chunk::MessageSpan;
+use super::chunk::MessagePlace;
 use super::message::{Message, MessageHeader, WireFormat};
 use crate::files::images::Pixels;
 use crate::geometry::Pose;
@@ -21,13 +22,16 @@ enum TopicKind {
     Constant,
     Transforms,
     Poses,
+    Text,
+    Imu,
+    OrbbecProperty,
 }
 
 #[derive(Clone)]
 pub struct ImageMessage {
     pub stamp_s: f64,
     pub received_s: f64,
-    pub place: MessageSpan,
+    pub place: MessagePlace,
 }
 
 #[derive(Clone)]
@@ -52,6 +56,13 @@ impl ImageTopic {
 }
 
 #[derive(Default)]
+pub struct ImuTopic {
+    pub frame: String,
+    /// Each a time, a rate of turn and a force.
+    pub readings: Vec<(f64, [Vector3<f64>; 2])>,
+}
+
+#[derive(Default)]
 pub struct Topics {
     declared: HashMap<u32, (String, WireFormat, Option<TopicKind>)>,
     pub images: BTreeMap<String, ImageTopic>,
@@ -59,6 +70,10 @@ pub struct Topics {
     /// Each frame's parent, and the first parent-from-child transform.
     parents: HashMap<String, (String, Pose)>,
     pub poses: BTreeMap<String, Vec<(f64, Option<Pose>)>>,
+    /// The first of each topic of text.
+    texts: HashMap<String, String>,
+    pub imus: BTreeMap<String, ImuTopic>,
+    pub orbbec_properties: HashMap<u32, Vec<u8>>,
     /// Images whose message could not be read far enough to place them.
     pub damaged_count: usize,
 }
@@ -77,12 +92,20 @@ impl Topics {
             "sensor_msgs/CameraInfo" | "geometry_msgs/Transform" | "std_msgs/Float32" => Some(TopicKind::Constant),
             "tf2_msgs/TFMessage" | "tf/tfMessage" => Some(TopicKind::Transforms),
             "geometry_msgs/PoseStamped" => Some(TopicKind::Poses),
+            "std_msgs/String" => Some(TopicKind::Text),
+            "sensor_msgs/Imu" => Some(TopicKind::Imu),
+            "custom_msg/OBStreamProfileInfo" => Some(TopicKind::Constant),
+            _ if name == "/cam/property" => Some(TopicKind::OrbbecProperty),
             _ => None,
         };
         self.declared.insert(id, (name, wire, kind));
     }
 
-    pub fn add(&mut self, id: u32, received_s: f64, data: &[u8], place: MessageSpan) {
+    pub fn is_wanted(&self, id: u32) -> bool {
+        matches!(self.declared.get(&id), Some((.., Some(_))))
+    }
+
+    pub fn add(&mut self, id: u32, received_s: f64, data: &[u8], place: MessagePlace) {
         self.take(id, data, |stamp_s| Some(ImageMessage { stamp_s, received_s, place }));
     }
 
@@ -113,6 +136,19 @@ impl Topics {
                         }
                     }
                 }
+                TopicKind::Text => drop(self.texts.entry(name).or_insert(message.string()?)),
+                TopicKind::Imu => {
+                    let (MessageHeader { stamp_s, frame }, rate_and_force) = message.imu()?;
+                    self.imus
+                        .entry(name)
+                        .or_insert(ImuTopic { frame, readings: vec![] })
+                        .readings
+                        .push((stamp_s, rate_and_force));
+                }
+                TopicKind::OrbbecProperty => {
+                    let (_, id, value) = (message.header()?, message.u32()?, message.counted()?);
+                    self.orbbec_properties.entry(id).or_insert(value.iter().take(4).copied().collect());
+                }
                 TopicKind::Poses => {
                     self.poses.entry(name).or_default().push((message.header()?.stamp_s, message.pose()?))
                 }
@@ -127,6 +163,10 @@ impl Topics {
     /// The first message on a topic that describes a camera.
     pub fn constant(&self, name: &str) -> Option<Message<'_>> {
         self.constants.get(name).and_then(|(wire, data)| Message::new(data, *wire).ok())
+    }
+
+    pub fn text(&self, name: &str) -> Option<&str> {
+        self.texts.get(name).map(String::as_str)
     }
 
     /// The transform that `tf` gives between two frames of one rigid body.

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use crate::geometry::{Calibration, Camera, Pose};
+use crate::geometry::{Calibration, Camera, Pose, SensorKind};
 
 /// The depth camera is at the top level, where ROS reads it. The depth scale belongs to a recording, not to its
 /// camera, so only a recording's file has one.
@@ -12,6 +12,9 @@ pub(super) fn write(out: &mut impl Write, calibration: &Calibration, with_depth_
         writeln!(out, "depth_units_per_m: {:?}", calibration.depth_units_per_m)?;
     }
     writeln!(out, "readout_s: {:?}", calibration.readout_s)?;
+    if calibration.sensor_kind != SensorKind::default() {
+        writeln!(out, "sensor: {}", serde_json::to_string(&calibration.sensor_kind)?)?;
+    }
     if calibration.colour_lag_s != 0.0 {
         writeln!(out, "colour_lag_s: {:?}", calibration.colour_lag_s)?;
     }

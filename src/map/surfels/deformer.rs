@@ -17,7 +17,7 @@ use crate::gpu::{Buffer, Commands, Gpu, Image, Kernel, Over};
 const SURFELS_PER_NODE: u32 = 5000;
 const NODE_COUNTS: [u32; 2] = [128, 256];
 /// The others serve as constraints.
-const SAMPLES_PER_NODE: usize = 8;
+const SAMPLES_PER_NODE: usize = 32;
 /// So many of its points stand for a local loop.
 const LOOP_POINTS: usize = 100;
 

@@ -1,6 +1,6 @@
 //! Fits the deformation graph to its constraints, by Gauss-Newton and a sparse Cholesky factorisation.
 //!
-//! E = 1 Σ ‖AᵀA − I‖² + 10 Σ ‖A (gₙ − g) + b − bₙ‖² + 100 Σ ‖φ(source) − destination‖²
+//! E = 1 Σ ‖AᵀA − I‖² + 10 Σ ‖A (gₙ − g) + b − bₙ‖² + 300 Σ ‖φ(source) − destination‖²
 //!
 //! The sums are over nodes, edges and constraints, of which pins are one kind. Only the first is not linear.
 
@@ -16,7 +16,8 @@ use crate::geometry::fit_rigid;
 
 const RIGIDITY_WEIGHT: f64 = 1.0;
 const SMOOTHNESS_WEIGHT: f64 = 10.0;
-const CONSTRAINT_WEIGHT: f64 = 100.0;
+/// Three times the published weight, at which rigidity leaves a long bend over 2 mm short.
+const CONSTRAINT_WEIGHT: f64 = 300.0;
 /// Keeps still what nothing holds, such as a turn about a row of nodes.
 const DAMPING: f64 = 1e-6;
 /// A graph that misses its constraints by more than this would leave the map at odds with the poses.

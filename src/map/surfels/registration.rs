@@ -25,7 +25,7 @@ const MIN_NCC: f32 = 0.6;
 const BLANK_CONTRAST: f32 = 0.06;
 
 /// One part of the map, splatted.
-pub struct Rendering {
+pub struct SurfelImage {
     pub lens: Pinhole,
     pub hits: Vec<Hit>,
     pub intensities: Vec<f32>,
@@ -56,7 +56,7 @@ pub struct Registration {
 
 impl Registration {
     /// By point-to-plane distance and intensity. None unless the two parts then agree.
-    pub fn of(active: &Rendering, inactive: &Rendering, sensor: &SensorModel) -> Option<Self> {
+    pub fn of(active: &SurfelImage, inactive: &SurfelImage, sensor: &SensorModel) -> Option<Self> {
         let (stride, Pinhole { width, height, .. }) = ((active.hits.len() / SAMPLE_COUNT).isqrt().max(1), active.lens);
         let grid = (0..height).step_by(stride).flat_map(|row| (0..width).step_by(stride).map(move |x| [x, row]));
         let points: Vec<_> = grid.clone().filter_map(|[column, row]| active.point(column, row)).collect();
@@ -90,7 +90,7 @@ impl Registration {
     }
 }
 
-impl Rendering {
+impl SurfelImage {
     fn point(&self, column: usize, row: usize) -> Option<RenderedPoint> {
         let at = row * self.lens.width + column;
         let Hit { depth_m, normal } = Some(self.hits[at]).filter(|hit| hit.depth_m > 0.0)?;

@@ -5,7 +5,7 @@ use std::ops::Range;
 use anyhow::Result;
 
 use super::pool::SurfelPool;
-use super::registration::Rendering;
+use super::registration::SurfelImage;
 use super::view::{SurfelViewpoint, ViewUniform};
 use crate::geometry::{Camera, Pinhole, Pose, SensorModel};
 use crate::gpu::{Bind, Buffer, CameraParams, Commands, Gpu, Hit, Image, Kernel, ModelView, Over, sensor_constants};
@@ -68,9 +68,9 @@ impl Splatter {
     }
 
     /// The last rendering on the host. It waits for the GPU.
-    pub fn download(&self, gpu: &Gpu) -> Result<Rendering> {
+    pub fn download(&self, gpu: &Gpu) -> Result<SurfelImage> {
         let (hits, intensities) = (self.model.hits.download(gpu)?, self.intensities.download(gpu)?);
-        Ok(Rendering { lens: Pinhole::new(&self.model.camera), hits, intensities })
+        Ok(SurfelImage { lens: Pinhole::new(&self.model.camera), hits, intensities })
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use crate::geometry::{FrameId, Pose, PosedFrame, ScanEstimate, view_shift_m};
+use crate::geometry::{FrameId, Pose, PosedFrame, ScanEstimate, renormalised, view_shift_m};
 
 /// ElasticFusion counts the frames of a 30 Hz camera, and fuses them all.
 const FRAMES_PER_S: f64 = 30.0;
@@ -66,7 +66,7 @@ impl FusionTimeline {
     pub fn follow(&mut self, new_from_old: &[Pose]) -> Vec<(FrameId, Pose)> {
         let mut moved = Vec::new();
         for (frame, motion) in self.frames.iter_mut().zip(new_from_old) {
-            frame.world_from_camera = motion * frame.world_from_camera;
+            frame.world_from_camera = renormalised(motion * frame.world_from_camera);
             moved.push((frame.id, *motion));
         }
         moved.sort_by_key(|(id, _)| *id);

@@ -33,7 +33,7 @@ impl Stages {
             VolumeSettings { voxel_m: VOXEL_M, fuse_every_m: 0.0, planes, gpu_budget_mb: Budget::Megabytes(64.0) };
         Self {
             preprocess: PyramidBuilder::new(&gpu, &calibration, &sensor).unwrap(),
-            volume: Volume::new(&gpu, &volume).unwrap(),
+            volume: Volume::new(&gpu, &volume, &Default::default()).unwrap(),
             frustum: Frustum::new(&gpu, &CAMERA, sensor.min_depth_m..sensor.max_depth_m, VOXEL_M).unwrap(),
             fusion: Fusion::new(&gpu, &CAMERA, &sensor_model, VOXEL_M).unwrap(),
             raycast: Raycast::new(&gpu, &CAMERA, &sensor_model).unwrap(),

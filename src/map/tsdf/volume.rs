@@ -10,12 +10,15 @@ use super::plane_array::PlaneArray;
 use super::pool::{BRICK_BYTES, Pool, Slot};
 use super::skip_list::{BLOCK_SIDE, BlockNode, GridParams};
 use super::usage::UsageCounter;
-use crate::geometry::Plane;
+use crate::geometry::{Plane, SensorModel};
 use crate::gpu::{Bind, Buffer, Gpu};
 
 const TRUNCATION_VOX: f64 = 4.0;
 /// Fine voxels still need a band as wide as the sensor's noise.
 const MIN_TRUNCATION_M: f64 = 0.025;
+/// The band holds this many σ of the readings at a usual distance.
+const TRUNCATION_SIGMAS: f32 = 4.0;
+const USUAL_DEPTH_M: f32 = 2.0;
 /// The pool must hold at least one view of a room: about this much surface, two blocks thick.
 const VIEW_AREA_M2: f64 = 8.0;
 
@@ -36,11 +39,12 @@ pub struct Volume {
     /// Whether some frame had more new blocks than the whole pool holds, so that they were left out.
     pub has_left_out_blocks: bool,
     voxel_m: f64,
+    truncation_m: f32,
     fusions: u32,
 }
 
 impl Volume {
-    pub fn new(gpu: &Gpu, settings: &VolumeSettings) -> Result<Self> {
+    pub fn new(gpu: &Gpu, settings: &VolumeSettings, sensor_model: &SensorModel) -> Result<Self> {
         let pool = Pool::new(gpu, settings.gpu_budget_mb.bytes());
         let fitting_m = (2.0 * VIEW_AREA_M2 / f64::from(pool.max_bricks())).sqrt() / f64::from(BLOCK_SIDE);
         ensure!(
@@ -64,6 +68,8 @@ impl Volume {
             usage: UsageCounter::new(gpu)?,
             has_left_out_blocks: false,
             voxel_m: settings.voxel_m,
+            truncation_m: ((TRUNCATION_VOX * settings.voxel_m).max(MIN_TRUNCATION_M) as f32)
+                .max(TRUNCATION_SIGMAS * sensor_model.sigma_m(USUAL_DEPTH_M)),
             fusions: 0,
         };
         volume.publish(gpu);
@@ -139,7 +145,7 @@ impl Volume {
             first_tile: self.index.tiles.map_or([0; 2], |tiles| tiles.first.into()),
             tile_count: self.index.tiles.map_or([0; 2], |tiles| tiles.size().into()),
             voxel_m: self.voxel_m as f32,
-            truncation_m: (TRUNCATION_VOX * self.voxel_m).max(MIN_TRUNCATION_M) as f32,
+            truncation_m: self.truncation_m,
             block_count: self.directory.block_count(),
             padding: 0,
         };

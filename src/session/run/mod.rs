@@ -2,7 +2,6 @@
 
 mod opening;
 mod piece_folders;
-mod pose_check;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -22,9 +21,9 @@ use crate::mesh;
 use crate::slam::outputs::Outputs;
 use crate::slam::{Accuracy, Rebuilding, Report, Scanner};
 use crate::sources::Input;
+use crate::sources::PoseCheck;
 use crate::store::{Contents, Journal, Miss};
 use piece_folders::{PieceFolders, written_outcomes};
-use pose_check::PoseCheck;
 
 pub(crate) use opening::{Request, Sequel};
 
@@ -264,7 +263,7 @@ impl Run {
             .chain(self.input.warnings())
             .chain(self.clock.warnings())
             .chain(unposed)
-            .chain(self.pose_check.warning())
+            .chain(self.pose_check.remedy().map(|remedy| format!("the given poses disagree with the depth; {remedy}")))
             .collect()
     }
 
@@ -298,7 +297,10 @@ impl Run {
         begins(SaveStep::Writing);
         self.complete(&mut report);
         let given_poses = self.contents().source.given_poses.as_ref();
-        let truth = self.input.recorded_poses().filter(|&truth| Some(truth) != given_poses);
+        let truth = self
+            .input
+            .ground_truth()
+            .filter(|_| given_poses.is_none() || self.input.own_poses().as_ref() != given_poses);
         report.accuracy = truth.and_then(|truth| Accuracy::of(&trajectory, truth));
         let (piece_folders, mut frames) =
             (PieceFolders::choose(folder, &self.scanner.pieces()), written_outcomes(&self.scanner, self.input.clock()));

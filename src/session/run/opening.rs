@@ -4,16 +4,17 @@ use std::path::{Path, PathBuf, absolute};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, anyhow, ensure};
+use clap::ValueEnum;
 
-use super::pose_check::PoseCheck;
 use super::{PoseSource, Run};
 use crate::backend::Pacing;
+use crate::files::text;
 use crate::geometry::{Calibration, Trajectory};
 use crate::gpu::Gpu;
 use crate::session::broadcast::Broadcast;
 use crate::session::clock::ScanClock;
 use crate::slam::{Scanner, Settings};
-use crate::sources::{self, Clock, Input, InputOptions, WaitCallback};
+use crate::sources::{self, Clock, Input, InputOptions, PoseCheck, PosePrior, WaitCallback};
 use crate::store::{self, Contents, Folder, Source, StoredScan};
 
 /// A scan refines its depth scale, but by less than this share.
@@ -38,7 +39,9 @@ impl Request {
     /// The files and folders that it names, which no output may replace.
     pub(crate) fn paths(&self) -> Vec<PathBuf> {
         let poses = if let PoseSource::File(path) = &self.poses { Some(path.as_path()) } else { None };
-        let paths = [sources::named_path(&self.input), self.options.calibration.as_deref(), poses];
+        let prior =
+            if let Some(PosePrior::File(path)) = &self.options.pose_prior { Some(path.as_path()) } else { None };
+        let paths = [sources::named_path(&self.input), self.options.calibration.as_deref(), poses, prior];
         paths.into_iter().flatten().map(Path::to_owned).collect()
     }
 
@@ -46,10 +49,14 @@ impl Request {
     pub(crate) fn for_source(source: &Source) -> Self {
         let options = InputOptions {
             frames: 0..source.end_frame.unwrap_or(usize::MAX),
-            calibration: source.calibration_file.clone().filter(|path| path.exists()),
+            calibration: source.calibration_file.as_deref().map(text::path_of).filter(|path| path.exists()),
             depth_units_per_m: source.depth_units_per_m,
+            format: source.format.as_ref().and_then(|name| ValueEnum::from_str(name, true).ok()),
+            sensor: None,
+            pose_prior: source.pose_prior.as_deref().map(|name| text::path_of(name).into()),
+            pose_axes: source.pose_axes.as_ref().and_then(|name| ValueEnum::from_str(name, true).ok()),
         };
-        Self { options, ..Self::of(source.input.clone().into()) }
+        Self { options, ..Self::of(text::path_of(&source.input)) }
     }
 }
 
@@ -119,7 +126,7 @@ impl Run {
     ) -> Result<Self> {
         let pacing = if input.feed().is_some() { Pacing::Live } else { Pacing::Repeatable };
         Ok(Self {
-            pose_check: PoseCheck::new(input.calibration()),
+            pose_check: PoseCheck::new(input.calibration(), input.pose_axes()),
             broadcast: input.link().map(|link| Broadcast::start(link, &gpu)),
             input,
             scanner: Scanner::open(gpu, scan, settings, pacing, is_finished)?,
@@ -139,7 +146,7 @@ impl Run {
 fn given_poses(input: &mut Input, poses: &PoseSource) -> Result<Option<Trajectory>> {
     Ok(match poses {
         PoseSource::Tracked => None,
-        PoseSource::Recorded => Some(input.recorded_poses().cloned().context(
+        PoseSource::Recorded => Some(input.own_poses().context(
             "the input has no usable poses of its own, such as groundtruth.txt; give --poses a file, or leave it out to track",
         )?),
         PoseSource::File(path) => Some(input.read_poses(path)?),
@@ -153,16 +160,27 @@ fn describe(spec: &Path, options: &InputOptions, input: &Input) -> Source {
         is_numbered: input.clock() == Clock::FrameNumbers,
         first_frame: options.frames.start,
         end_frame: input.frame_count().map(|count| options.frames.start + count),
-        calibration_file: options.calibration.as_deref().and_then(lasting_path),
+        calibration_file: options.calibration.as_deref().map(lasting_path),
         depth_units_per_m: options.depth_units_per_m,
+        format: options.format.and_then(flag_value),
+        pose_prior: options.pose_prior.as_ref().map(|prior| match prior {
+            PosePrior::None => "none".into(),
+            PosePrior::Recorded => "recorded".into(),
+            PosePrior::File(path) => lasting_path(path),
+        }),
+        pose_axes: options.pose_axes.and_then(flag_value),
         warnings: input.warnings(),
         copied_as: None,
         given_poses: None,
     }
 }
 
-fn lasting_path(path: &Path) -> Option<PathBuf> {
-    absolute(path).ok().filter(|path| path.to_str().is_some())
+fn lasting_path(path: &Path) -> String {
+    text::of_path(absolute(path).as_deref().unwrap_or(path))
+}
+
+fn flag_value(value: impl ValueEnum) -> Option<String> {
+    Some(value.to_possible_value()?.get_name().into())
 }
 
 /// None if there is no input to open. It is no error that the scan's own input has gone.
@@ -197,8 +215,9 @@ fn open_sequel(
 
 /// Whether `spec` is the path of the scan's recording, and nothing is there.
 fn has_gone(spec: &Path, source: &Source) -> bool {
-    let (name, own) = (spec.to_string_lossy(), source.input.trim_start_matches("demo:"));
-    absolute(name.trim_start_matches("demo:")).is_ok_and(|path| path == Path::new(own) && !path.exists())
+    let (name, own) = (text::of_path(spec), source.input.trim_start_matches("demo:"));
+    absolute(text::path_of(name.trim_start_matches("demo:")))
+        .is_ok_and(|path| path == text::path_of(own) && !path.exists())
 }
 
 /// Opens an input at the first frame that the scan has not read.
@@ -210,10 +229,15 @@ fn open_further(
 ) -> Result<(Input, Source)> {
     let contents = scan.store.contents();
     let (own, asked) = (&contents.source, &request.options);
+    let earlier = Request::for_source(own).options;
     let mut options = InputOptions {
         frames: asked.frames.clone(),
-        calibration: asked.calibration.clone().or(Request::for_source(own).options.calibration),
-        depth_units_per_m: asked.depth_units_per_m.or(own.depth_units_per_m),
+        calibration: asked.calibration.clone().or(earlier.calibration),
+        depth_units_per_m: asked.depth_units_per_m.or(earlier.depth_units_per_m),
+        format: asked.format.or(earlier.format),
+        sensor: asked.sensor,
+        pose_prior: asked.pose_prior.clone().or(earlier.pose_prior),
+        pose_axes: asked.pose_axes.or(earlier.pose_axes),
     };
     let mut input = Input::open_with(&request.input, &options, patience)?;
     let name = request.input.display();
@@ -233,7 +257,8 @@ fn open_further(
     }
     let source = describe(&request.input, &options, &input);
     let has_other_file = source.calibration_file.is_some() && source.calibration_file != own.calibration_file;
-    if has_other_file || source.depth_units_per_m != own.depth_units_per_m {
+    let has_other_sensor = asked.sensor.is_some_and(|kind| kind != scan.estimate.calibration.sensor_kind);
+    if has_other_file || has_other_sensor || source.depth_units_per_m != own.depth_units_per_m {
         warnings
             .push("a resumed scan keeps its own calibration and depth scale; begin a new one to change them".into());
     }

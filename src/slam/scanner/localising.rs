@@ -62,7 +62,7 @@ impl Localiser {
                 found.unwrap_or(if is_followed { tracked } else { Localisation::Lost(LossReason::Adrift) })
             }
         };
-        let posed = frontend.accept((id, *mapped_piece), frame.stamp_s, located, map.prediction());
+        let posed = frontend.accept((id, *mapped_piece), frame, located, map.prediction());
         if let Some(posed) = &posed {
             self.last_posed_s = Some(posed.stamp_s);
             // Where a scan would fuse the frame.

@@ -61,6 +61,11 @@ impl CaptureState {
         lock(&self.colour_fault)
     }
 
+    pub fn warn_of_free_exposure(&self) {
+        let warning = "the colour camera's exposure could not be locked, so the model's colour may be uneven; light the room evenly";
+        self.feed.warn(warning.into());
+    }
+
     /// Only the first fault of each outage is told.
     pub fn warn_of_no_colour(&self, fault: &str) {
         self.colour_fault().get_or_insert_with(|| {

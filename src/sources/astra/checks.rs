@@ -1,5 +1,6 @@
 //! What `doctor` looks at: each link between the camera and the program, in their order.
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
@@ -20,19 +21,17 @@ pub(crate) struct Finding {
 /// Reports each finding as it is made. A check that an earlier fault makes meaningless is left out.
 pub(crate) fn examine(mut report: impl FnMut(Finding)) {
     let mut tell = |subject, outcome| report(Finding { subject, outcome });
-    let runtime = Runtime::start();
-    let has_runtime = runtime.is_ok();
-    let driver = runtime.as_ref().ok().map(|runtime| (runtime.library.clone(), runtime.orbbec_driver()));
-    tell("Runtime", runtime.map(|runtime| format!("OpenNI {}, {}", runtime.version(), runtime.library.display())));
-    let astra = has_runtime.then(|| Astra::open(CaptureMode::Depth));
-    if let Some((library, driver)) = driver {
+    let (astra, runtime) = (Astra::open(CaptureMode::Depth), Runtime::last_tried());
+    let library = runtime.as_ref().ok().map(|runtime| runtime.library.clone());
+    let astra = runtime.is_ok().then_some(astra);
+    tell("Runtime", runtime.map(|runtime| format!("OpenNI {}, {}", runtime.version, runtime.library.display())));
+    if let Some(library) = library {
         // A runtime that the system's loader found has its drivers where they cannot be looked for.
         let works = matches!(astra, Some(Ok(_))).then(|| "loaded".to_owned());
-        let found = driver.map(|driver| driver.display().to_string()).or(works);
-        tell(
-            "Driver",
-            found.with_context(|| format!("{} has no Orbbec driver; {}", library.display(), runtime::remedy())),
-        );
+        let absent = || format!("{} has no Orbbec driver; {}", library.display(), runtime::remedy());
+        let found =
+            |driver: Option<PathBuf>| driver.map(|driver| driver.display().to_string()).or(works).with_context(absent);
+        tell("Driver", runtime::check_driver(&library).and_then(found));
     }
     if cfg!(target_os = "linux") {
         tell("USB", check_usb());

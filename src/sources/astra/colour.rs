@@ -10,6 +10,7 @@ use super::exposure::ExposureMonitor;
 use super::mode::{FIRST_IMAGE, RECONNECT_INTERVAL, SIZE_PX};
 use super::uvc;
 use crate::files::images::{self, Colour};
+use crate::files::yuv;
 use crate::geometry::Camera;
 
 pub(super) fn serve(shared: &CaptureState) {
@@ -28,13 +29,13 @@ fn read_until_closed(shared: &CaptureState) -> Result<()> {
         ensure!(last_image_at.elapsed() < FIRST_IMAGE, "the colour camera sends no whole images; try another USB port");
         let read =
             camera.read().map_err(|error| anyhow::anyhow!("the colour camera stopped ({error}); check its cable"));
-        let Some(bytes) = read? else { continue };
-        let stamp_s = shared.now_s();
+        let Some((bytes, age)) = read? else { continue };
+        let stamp_s = shared.now_s() - age.as_secs_f64();
         match decode(&bytes) {
             Ok(colour) => {
                 (last_image_at, has_image) = (Instant::now(), true);
-                if exposure_monitor.settles_with(&colour.0) {
-                    camera.lock_exposure();
+                if exposure_monitor.settles_with(&colour.0) && !camera.lock_exposure() {
+                    shared.warn_of_free_exposure();
                 }
                 shared.add_colour(stamp_s, colour);
             }
@@ -54,16 +55,9 @@ fn decode(bytes: &[u8]) -> Result<Colour> {
     if bytes.starts_with(&[0xFF, 0xD8, 0xFF]) {
         return images::decode(bytes)?.sized(SIZE_PX)?.into_colour();
     }
-    let levels = bytes.as_chunks().0.iter().flat_map(|&[left, u, right, v]| [rgb(left, u, v), rgb(right, u, v)]);
-    let image = RgbImage::from_raw(camera.width, camera.height, levels.flatten().collect());
+    let image = RgbImage::from_raw(camera.width, camera.height, yuv::from_yuyv(bytes));
     let image = image.filter(|_| bytes.len() == 2 * camera.pixel_count() as usize).context("it is cut short")?;
     Ok((image, Default::default()))
-}
-
-/// BT.601 with video levels, as UVC has it.
-fn rgb(y: u8, u: u8, v: u8) -> [u8; 3] {
-    let (luma, u, v) = (298 * (i32::from(y) - 16) + 128, i32::from(u) - 128, i32::from(v) - 128);
-    [luma + 409 * v, luma - 100 * u - 208 * v, luma + 516 * u].map(|level| (level >> 8).clamp(0, 255) as u8)
 }
 
 #[cfg(test)]

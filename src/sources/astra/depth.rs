@@ -44,7 +44,7 @@ struct DepthReader<'a> {
 impl DepthReader<'_> {
     fn read_until_closed(&mut self) -> Result<()> {
         let shared = self.shared;
-        let device = OpenNiDevice::open(&Runtime::start()?)?;
+        let device = Runtime::search(OpenNiDevice::open)?;
         let identity = device.identity()?;
         ensure!(
             self.first.as_ref().is_none_or(|first| first.is_same_camera(&identity)),
@@ -73,8 +73,8 @@ impl DepthReader<'_> {
                 }
                 Some((device_s, StreamImage::Colour(colour))) => {
                     let stamp_s = colour_clock.stamp_s(device_s, shared.now_s());
-                    if exposure_monitor.settles_with(&colour) {
-                        streams.lock_exposure();
+                    if exposure_monitor.settles_with(&colour) && !streams.lock_exposure() {
+                        shared.warn_of_free_exposure();
                     }
                     shared.add_colour(stamp_s, (colour, Default::default()));
                 }

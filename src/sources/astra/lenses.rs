@@ -15,10 +15,13 @@ use crate::sources::live::Feed;
 const DEPTH_UNITS_PER_M: f64 = 1000.0;
 const TYPICAL_DEPTH_FOCAL_PX: f64 = 570.34;
 /// One Astra Pro's, from a published chessboard calibration.
-const TYPICAL_COLOUR: Camera =
+const TYPICAL_PRO_COLOUR: Camera =
     Camera { distortion: [0.0833, 0.0466, 0.0, 0.0, 0.0], ..Camera::pinhole(SIZE_PX, [599.3, 600.0, 309.0, 249.9]) };
+/// Between an Astra S's 511.7 px and an Xtion's 525.
+const TYPICAL_OPENNI_COLOUR: Camera = Camera::pinhole(SIZE_PX, [518.0, 518.0, 319.5, 239.5]);
 /// How far the colour camera is to the right of the depth camera.
 const TYPICAL_OFFSET_M: f64 = 0.0263;
+const MAX_TANGENTIAL: f64 = 0.01;
 
 /// What a camera says of itself.
 #[derive(Clone, Debug, Default)]
@@ -59,7 +62,7 @@ impl DeviceInfo {
             let focal_px = focal_px.filter(|focal_px| (400.0..800.0).contains(focal_px));
             let focal_px = focal_px.unwrap_or(TYPICAL_DEPTH_FOCAL_PX);
             Calibration {
-                colour: TYPICAL_COLOUR,
+                colour: if self.has_uvc_colour() { TYPICAL_PRO_COLOUR } else { TYPICAL_OPENNI_COLOUR },
                 colour_from_depth: Pose::translation(-TYPICAL_OFFSET_M, 0.0, 0.0),
                 ..Calibration::registered(
                     Camera::pinhole(SIZE_PX, [focal_px, focal_px, 319.5, 239.5]),
@@ -69,11 +72,10 @@ impl DeviceInfo {
         })
     }
 
-    /// Of the distortion only k1 and k2 are taken, since Orbbec's header and driver disagree on the rest's order.
     pub(super) fn firmware_calibration(&self) -> Option<Calibration> {
         let numbers = self.firmware_numbers.filter(|numbers| numbers.iter().all(|number| number.is_finite()))?;
         let camera = |at: usize, distortion_at: usize| Camera {
-            distortion: [numbers[distortion_at], numbers[distortion_at + 1], 0.0, 0.0, 0.0],
+            distortion: in_our_order(std::array::from_fn(|index| numbers[distortion_at + index])),
             ..Camera::pinhole(SIZE_PX, std::array::from_fn(|index| numbers[at + index]))
         };
         let rotation =
@@ -113,6 +115,16 @@ impl DeviceInfo {
     }
 }
 
+/// The terms cancel only together, so all are taken. Orbbec's header has k3 last and its ROS driver third, but it is
+/// much the larger of the two: the other is tangential.
+fn in_our_order([k1, k2, third, fourth, fifth]: [f64; 5]) -> [f64; 5] {
+    if third.abs() > fifth.abs().max(MAX_TANGENTIAL) {
+        [k1, k2, fourth, fifth, third]
+    } else {
+        [k1, k2, third, fourth, fifth]
+    }
+}
+
 pub(super) fn choose(identity: &DeviceInfo, options: &InputOptions, feed: &Feed) -> Result<Calibration> {
     let measured = match &options.calibration {
         Some(path) => Some(identity.read(path)?),
@@ -145,11 +157,21 @@ mod tests {
             |numbers| DeviceInfo { firmware_numbers: Some(numbers), ..DeviceInfo::default() }.factory_calibration();
         let mut numbers = [0.0; 30];
         for useless in [[f64::NAN; 30], numbers] {
-            assert_eq!((with(useless).depth.fx, with(useless).colour), (TYPICAL_DEPTH_FOCAL_PX, TYPICAL_COLOUR));
+            assert_eq!((with(useless).depth.fx, with(useless).colour), (TYPICAL_DEPTH_FOCAL_PX, TYPICAL_OPENNI_COLOUR));
         }
         numbers[..8].copy_from_slice(&[579.7, 579.8, 317.0, 242.0, 520.0, 521.0, 322.0, 236.0]);
         numbers[8..20].copy_from_slice(&[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0, -25.0, 0.0, 1.0]);
         let found = with(numbers);
         assert_eq!((found.depth.fx, found.colour.cy, found.colour_from_depth.translation.x), (579.7, 236.0, -0.025));
+        for order in [[0.046, -0.273, 0.001, -0.002, 0.25], [0.046, -0.273, 0.25, 0.001, -0.002]] {
+            numbers[20..25].copy_from_slice(&order);
+            assert_eq!(with(numbers).depth.distortion, [0.046, -0.273, 0.001, -0.002, 0.25]);
+        }
+    }
+
+    #[test]
+    fn only_a_pro_gets_the_pros_colour_lens() {
+        let focal_px = |product_id| DeviceInfo { product_id, ..DeviceInfo::default() }.factory_calibration().colour.fx;
+        assert_eq!([0x403, 0x401, 0x402].map(focal_px), [599.3, 518.0, 518.0]);
     }
 }

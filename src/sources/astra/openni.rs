@@ -110,12 +110,13 @@ impl Streams<'_> {
         Ok(())
     }
 
-    /// Where the camera allows it.
-    pub(super) fn lock_exposure(&self) {
-        if let Some(colour) = &self.colour {
+    /// Returns whether the camera says that it took.
+    pub(super) fn lock_exposure(&self) -> bool {
+        self.colour.as_ref().is_some_and(|colour| {
             colour.set_auto_exposure(false).ok();
             colour.set_auto_white_balance(false).ok();
-        }
+            colour.get_auto_exposure().is_ok_and(|is_automatic| !is_automatic)
+        })
     }
 
     /// The next image, with its time in seconds on the device's clock, if one comes soon.
@@ -196,8 +197,9 @@ fn why_not_open(runtime: &Runtime, code: c_int, detail: &str) -> Error {
         ensure!(code != STATUS_NO_WINDOWS_DRIVER, "Orbbec's USB driver is missing; install it, then replug the camera");
         let is_absent = [sys::ONI_STATUS_NO_DEVICE, STATUS_NOT_FOUND].contains(&code) || says("no devices");
         ensure!(is_absent, "the camera could not be opened ({detail}); unplug it and plug it in again");
+        let driver = runtime::check_driver(&runtime.library)?;
         ensure!(
-            plugged_in.is_none() || runtime.orbbec_driver().is_some(),
+            plugged_in.is_none() || driver.is_some(),
             "an Astra is plugged in, but the OpenNI2 runtime {} has no driver for it; {}",
             runtime.library.display(),
             runtime::remedy()

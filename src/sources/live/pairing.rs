@@ -13,7 +13,8 @@ const MAX_GAP_S: f64 = 0.05;
 const COLOUR_GONE_S: f64 = 0.2;
 const KEPT_COLOURS: usize = 3;
 const NETWORK_KEPT_COLOURS: usize = 12;
-const NETWORK_HELD_DEPTHS: usize = 4;
+/// Colour comes some frames after the moment that it is stamped with.
+const HELD_DEPTHS: usize = 4;
 /// The most that two crystals drift apart, as a share of the time that passes.
 const MAX_DRIFT: f64 = 5e-4;
 /// A frame that seems this late shows that the device's clock has been reset.
@@ -36,8 +37,10 @@ impl Pairing {
 
     pub fn add_depth(&mut self, stamp_s: f64, depth: DepthImage, emit: impl FnMut(Frame)) {
         self.held.push_back((stamp_s, depth));
-        let room = if self.is_across_network { NETWORK_HELD_DEPTHS } else { 1 };
-        self.release_while(|pairing, stamp_s| pairing.held.len() > room || !pairing.awaits_colour(stamp_s), emit);
+        self.release_while(
+            |pairing, stamp_s| pairing.held.len() > HELD_DEPTHS || !pairing.awaits_colour(stamp_s),
+            emit,
+        );
     }
 
     pub fn add_colour(&mut self, stamp_s: f64, colour: Colour, emit: impl FnMut(Frame)) {

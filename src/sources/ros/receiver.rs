@@ -119,7 +119,7 @@ impl FrameReceiver {
             let picture = colour.topic.pixels(data)?.sized(colour.size)?.into_colour()?;
             state.pairing.add_colour(colour.stamp_s(data, state.start)?, picture, emit);
         } else if self.imu.as_ref() == Some(&message.topic) {
-            let (header, force) = Message::new(data, WireFormat::Ros1)?.acceleration()?;
+            let (header, [_, force]) = Message::new(data, WireFormat::Ros1)?.imu()?;
             let depth_from_imu = self.topics.target_from_source(&self.depth.topic.frame, &header.frame);
             state.up = depth_from_imu.map(|depth_from_imu| (header.stamp_s, depth_from_imu * force));
         }

@@ -11,7 +11,7 @@ type IsOfType = fn(&Value) -> bool;
 const KEYS: [(&str, IsOfType, &str); 18] = [
     ("", Value::is_u64, "version loops relocalisations filled_triangles"),
     ("", Value::is_f64, "filled_m2"),
-    ("", Value::is_string, "adapter"),
+    ("", Value::is_string, "adapter sensor"),
     ("", Value::is_boolean, "live"),
     ("", Value::is_array, "warnings planes"),
     ("/camera", Value::is_f64, "fx fy cx cy depth_units_per_m distortion/0 distortion/4"),

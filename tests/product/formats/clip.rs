@@ -118,7 +118,7 @@ impl Clip {
         Self::simulated(sandbox, "size_px = [48, 36]", 20..32)
     }
 
-    fn numbered(&self) -> impl Iterator<Item = (usize, &Frame, Option<Pose>)> {
+    pub fn numbered(&self) -> impl Iterator<Item = (usize, &Frame, Option<Pose>)> {
         self.frames.iter().enumerate().map(|(index, frame)| (index, frame, self.poses[index]))
     }
 

@@ -2,10 +2,14 @@
 
 mod clip;
 mod damage;
+mod misread;
+mod phones;
+mod priors;
 mod real_data;
 mod ros;
 mod text;
 mod troubles;
+mod zips;
 
 use std::fs;
 use std::path::{Path, PathBuf};

@@ -24,6 +24,17 @@ const BAGS: [&str; 10] = [
     "split",
 ];
 
+const OTHER_BAGS: [&str; 8] = [
+    "db3",
+    "db3_zstd",
+    "db3_messages",
+    "db3_realsense/db3_realsense.db3",
+    "d405.bag",
+    "d455.bag",
+    "orbbec.bag",
+    "cropped.bag",
+];
+
 fn written(make: fn(&Sandbox) -> Clip) -> (Sandbox, Clip) {
     let python = needs::path_in("PLUMBLINE_ROS_PYTHON");
     let sandbox = Sandbox::new();
@@ -45,7 +56,7 @@ fn written(make: fn(&Sandbox) -> Clip) -> (Sandbox, Clip) {
 #[ignore = "needs PLUMBLINE_ROS_PYTHON"]
 fn bags_give_back_their_frames() {
     let (sandbox, clip) = written(Clip::tiny);
-    for name in BAGS {
+    for name in BAGS.into_iter().chain(OTHER_BAGS) {
         assert_eq!(clip.assert_read_from(sandbox.path(name)), [""; 0], "{name}");
     }
     for name in ["offset.bag", "offset.mcap"] {
@@ -61,6 +72,18 @@ fn bags_give_back_their_frames() {
         );
     }
     assert_eq!(open(sandbox.path("realsense.bag")).calibration().depth_units_per_m, 4000.0);
+    assert!(sandbox.succeeds("info d405.bag").stdout.contains("active stereo"));
+    assert_eq!(open(sandbox.path("d455.bag")).calibration().depth.distortion[0], -0.05);
+    for name in ["db3_realsense", "orbbec.bag"] {
+        assert!(
+            (open(sandbox.path(name)).calibration().colour_from_depth.translation.x - 0.015).abs() < 1e-6,
+            "{name}"
+        );
+    }
+    assert!(refusal(sandbox.path("disparity.bag")).contains("hold disparity"));
+    assert!(sandbox.succeeds("info cropped.bag").stdout.contains("Gyroscope  /imu"));
+    std::fs::remove_file(sandbox.path("db3_zstd/metadata.yaml")).unwrap();
+    clip.assert_read_from(sandbox.path("db3_zstd"));
     assert!(refusal(sandbox.path("no_depth.bag")).contains("/camera/color/image_raw (rgb8)"));
 }
 
@@ -70,7 +93,7 @@ fn bags_reach_a_mesh_along_the_same_trajectory() {
     let (sandbox, clip) = written(Clip::small);
     clip.write_tum(&sandbox.path("tum"));
     let reference = scan(&sandbox, "tum");
-    for name in ["plain.bag", "realsense.bag", "zstd.mcap"] {
+    for name in ["plain.bag", "realsense.bag --sensor structured-light", "zstd.mcap", "db3", "db3_zstd"] {
         assert_same_path(&scan(&sandbox, name), &reference, name);
     }
 }
@@ -84,5 +107,9 @@ fn cut_and_corrupt_bags_are_survived() {
     for path in BAGS.map(|name| sandbox.path(name)).iter().filter(|path| path.is_file()) {
         assert_partial_when_cut(&clip, path);
         assert_survives_damage(path, 100);
+    }
+    assert_partial_when_cut(&clip, &sandbox.path("db3/db3.db3"));
+    for name in ["db3/db3.db3", "db3_realsense/db3_realsense.db3", "db3_zstd", "orbbec.bag"] {
+        assert_survives_damage(&sandbox.path(name), 100);
     }
 }

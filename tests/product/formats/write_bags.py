@@ -1,8 +1,9 @@
-"""Writes a clip's frames as bags, with ROS's own `rosbag` and the MCAP project's writer.
+"""Writes a clip's frames as bags, with ROS's own `rosbag`, the MCAP project's writer and `rosbags`.
 
 Usage: write_bags.py SOURCE OUT. SOURCE holds clip.json, N.depth (16-bit millimetres) and N.rgb.
 """
 
+import io
 import json
 import math
 import shutil
@@ -19,8 +20,9 @@ import rosbag
 from geometry_msgs.msg import PoseStamped, Transform, TransformStamped
 from mcap.writer import CompressionType
 from mcap_ros2.writer import Writer
-from sensor_msgs.msg import CameraInfo, CompressedImage, Image
-from std_msgs.msg import Float32, Header
+from rosbags import rosbag2, typesys
+from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
+from std_msgs.msg import Float32, Header, String
 
 SOURCE, OUT = (Path(argument) for argument in sys.argv[1:])
 COUNT, WIDTH, HEIGHT, FX, FY, CX, CY = json.loads((SOURCE / "clip.json").read_text())
@@ -71,9 +73,9 @@ def png(data: bytes, bits: int, colour_type: int) -> bytes:
     return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR" + size) + chunk(b"IDAT" + pixels) + chunk(b"IEND")
 
 
-def camera_info(k1: float = 0.0) -> Any:
+def camera_info(k1: float = 0.0, model: str = "plumb_bob") -> Any:
     lens, matrix = [k1, 0.0, 0.0, 0.0, 0.0], [FX, 0, CX, 0, FY, CY, 0, 0, 1]
-    return CameraInfo(header=header(0), height=HEIGHT, width=WIDTH, distortion_model="plumb_bob", D=lens, K=matrix)
+    return CameraInfo(header=header(0), height=HEIGHT, width=WIDTH, distortion_model=model, D=lens, K=matrix)
 
 
 def infos() -> list[Entry]:
@@ -118,16 +120,65 @@ def shifted(x: float) -> Any:
     return transform
 
 
-def realsense() -> Iterator[Entry]:
-    """As librealsense's recorder lays a bag out, in quarters of a millimetre."""
+def realsense(
+    option: str = "Depth Units", model: str = "Brown Conrady", k1: float = 0.0, per_mm: int = 4
+) -> Iterator[Entry]:
+    """As librealsense's recorder lays a bag out."""
     depth, colour = "/device_0/sensor_0/Depth_0", "/device_0/sensor_1/Color_0"
-    yield "/device_0/sensor_0/option/Depth Units/value", Float32(0.00025), 0
+    yield f"/device_0/sensor_0/option/{option}/value", Float32(0.001 / per_mm), 0
     for stream in (depth, colour):
-        yield f"{stream}/info/camera_info", camera_info(), 0
+        yield f"{stream}/info/camera_info", camera_info(k1, model), 0
         yield f"{stream}/tf/0", shifted(0.0), 0
     for n in range(COUNT):
-        yield f"{depth}/image/data", image(n, "mono16", packed("<H", (4 * value for value in millimetres(n)))), n
+        yield f"{depth}/image/data", image(n, "mono16", packed("<H", (per_mm * value for value in millimetres(n)))), n
         yield f"{colour}/image/data", image(n, "rgb8", rgb(n)), n
+
+
+def realsense_text() -> Iterator[Entry]:
+    """As its recorder lays a .db3 out, with the calibration as text."""
+    lens = f"width={WIDTH};height={HEIGHT};fx={FX};fy={FY};ppx={CX};ppy={CY};model=Brown Conrady;coeffs=0,0,0,0,0"
+    yield "/device_0/sensor_0/option/Depth_Units/value", String("0.000250"), 0
+    for stream, x in (("/device_0/sensor_0/Depth_0", 0), ("/device_0/sensor_1/Color_0", 0.015)):
+        yield f"{stream}/camera_info", String(lens), 0
+        yield f"{stream}/tf/ref_0", String(f"rotation=1,0,0,0,1,0,0,0,1;translation={x},0,0"), 0
+    for n in range(COUNT):
+        yield "/device_0/sensor_0/Infrared_1/image/data", image(n, "16UC1", bytes(2 * WIDTH * HEIGHT)), n
+    yield from (entry for entry in realsense() if entry[0].endswith("image/data"))
+
+
+def custom(type_name: str, fields: str) -> Any:
+    definition = f"Header header\n{fields}\n{'=' * 80}\nMSG: std_msgs/Header\n{Header._full_text}".replace(", ", "\n")
+    return genpy.dynamic.generate_dynamic(type_name, definition)[type_name]
+
+
+def orbbec(converts_disparity: int = 1) -> Iterator[Entry]:
+    """As Orbbec's SDK v2 lays a bag out, in fifths of a millimetre."""
+    setting = custom("custom_msg/OBProperty", "uint32 id, uint8[] value, uint32 size")
+    yield "/cam/property", setting(header(0), 85, struct.pack("<i", converts_disparity), 4), 0
+    yield "/cam/property", setting(header(0), 75, struct.pack("<i", 4), 4), 0
+    for n in range(COUNT):
+        yield "/cam/sensor_1/frameType_1", image(n, "mono16", bytes(2 * WIDTH * HEIGHT)), n
+        yield "/cam/sensor_2/frameType_2", image(n, "rgb8", rgb(n)), n
+        yield "/cam/sensor_3/frameType_3", image(n, "mono16", packed("<H", (5 * value for value in millimetres(n)))), n
+    fields = "uint8 stream, uint8 format, float32[9] r, float32[3] t, uint16 w, uint16 h, uint16 fps, float32[4] k"
+    profile = custom("custom_msg/OBStreamProfileInfo", f"{fields}, float32[8] d, uint8 model")
+    for stream in (2, 3):
+        pose, lens = ([1, 0, 0, 0, 1, 0, 0, 0, 1], [15, 0, 0]), (WIDTH, HEIGHT, 30, [FX, FY, CX, CY], [0] * 8, 3)
+        yield f"/cam/streamProfileType_{stream}", profile(header(0), stream, 0, *pose, *lens), COUNT
+
+
+def cropped() -> Iterator[Entry]:
+    """The images are a binned part of a larger sensor's."""
+    for topic, info, n in infos():
+        info.width, info.height, info.binning_x, info.binning_y = 2 * WIDTH + 40, 2 * HEIGHT + 10, 2, 2
+        info.roi.x_offset, info.roi.y_offset, info.roi.width, info.roi.height = 30, 4, 2 * WIDTH, 2 * HEIGHT
+        info.K = [2 * FX, 0, 2 * CX + 30, 0, 2 * FY, 2 * CY + 4, 0, 0, 1]
+        yield topic, info, n
+    yield from (entry for entry in plain() if not entry[0].endswith("camera_info"))
+    for n in range(-1, COUNT + 1):
+        imu = Imu(header=header(n))
+        imu.angular_velocity.y, imu.linear_acceleration.y = 0.1, -9.8
+        yield "/imu", imu, n
 
 
 def offset() -> Iterator[Entry]:
@@ -192,6 +243,28 @@ def write_mcap(name: str, entries: Iterable[Entry], compression: Any = Compressi
         writer.finish()
 
 
+def write_db3(name: str, entries: Iterable[Entry], compression_mode: str = "NONE") -> None:
+    ros2 = typesys.get_typestore(typesys.Stores.ROS2_HUMBLE)
+    writer, connections = rosbag2.Writer(OUT / name, version=8), {}
+    writer.set_compression(rosbag2.CompressionMode[compression_mode], rosbag2.CompressionFormat.ZSTD)
+    with writer:
+        for topic, message, n in entries:
+            kind, data = message._type.replace("/", "/msg/"), io.BytesIO()
+            if topic not in connections:
+                connections[topic] = writer.add_connection(topic, kind, typestore=ros2)
+            message.serialize(data)
+            writer.write(connections[topic], time_of(n).to_nsec(), ros2.ros1_to_cdr(data.getvalue(), kind))
+
+
+write_db3("db3", plain())
+write_db3("db3_zstd", plain(), "FILE")
+write_db3("db3_messages", floats(), "MESSAGE")
+write_db3("db3_realsense", realsense_text(), "MESSAGE")
+write_bag("d405.bag", realsense("Depth_Units", per_mm=10))
+write_bag("d455.bag", realsense("Depth_Units", "Inverse Brown Conrady", -0.05))
+write_bag("orbbec.bag", orbbec(), "lz4")
+write_bag("disparity.bag", orbbec(converts_disparity=0))
+write_bag("cropped.bag", cropped())
 write_bag("plain.bag", plain(), unclosed_copy="unclosed.bag")
 write_bag("float_bz2.bag", floats(), "bz2")
 write_bag("compressed_lz4.bag", compressed(), "lz4")

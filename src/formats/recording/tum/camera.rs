@@ -3,7 +3,7 @@
 use crate::files::read_text;
 use crate::formats::listing::Listing;
 use crate::formats::stated_calibration::{self, StatedCalibration};
-use crate::geometry::Camera;
+use crate::geometry::{Camera, SensorKind};
 
 /// The benchmark's three Kinects, by the word that names their recordings.
 const KINECTS: [(&str, Camera); 3] = [
@@ -25,6 +25,8 @@ pub fn usual_sensor(folder: &Listing) -> StatedCalibration {
     match named_kinect(folder) {
         Some((name, camera)) => StatedCalibration {
             readout_s: KINECT_READOUT_S,
+            colour: Some(camera),
+            kind: Some(SensorKind::StructuredLight),
             ..StatedCalibration::new(camera, format!("TUM's {name} Kinect"))
         },
         None => StatedCalibration::assumed(stated_calibration::USUAL_CAMERA, "TUM's"),

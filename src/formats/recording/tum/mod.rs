@@ -1,20 +1,23 @@
 //! Folders whose images are listed with their times: the TUM RGB-D benchmark, association files and ICL-NUIM.
 
-mod accelerometer;
 pub(super) mod camera;
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::Result;
+use nalgebra::Vector3;
 
+use super::imu::Accelerometer;
 use super::index::{self, FrameRef, ImageRef, RecordingIndex};
 use super::recorded_poses::add_poses;
 use crate::files::images::{self, Pixels};
 use crate::formats::listing::{self, Listing};
+use crate::formats::timeline::{self, StepsBack};
 use crate::formats::{Clock, calibration_file, table};
-use accelerometer::Accelerometer;
 
 pub(super) const DEPTH_UNITS_PER_M: f64 = 5000.0;
+const MAX_FRAME_NUMBER: f64 = 1e6;
 
 /// A line's time stamp and path.
 type ListedImage = (f64, PathBuf);
@@ -50,6 +53,7 @@ impl ImageLists {
 struct ListedFrames {
     frame_refs: Vec<FrameRef>,
     clock: Clock,
+    /// Whether they are numbered and ordered as ICL-NUIM's are.
     is_icl_nuim: bool,
 }
 
@@ -63,7 +67,7 @@ pub(super) fn open(folder: &Listing, lists: &ImageLists) -> Result<RecordingInde
             (format!("folder listed in {}", listing::file_name(path)), associated(&folder.path, path, &mut warnings)?)
         }
     };
-    let accelerometer = folder.file("accelerometer.txt").map(Accelerometer::read);
+    let accelerometer = folder.file("accelerometer.txt").map(read_accelerometer);
     let accelerometer = accelerometer.and_then(|readings| index::or_warn(readings, &mut warnings));
     if let Some(readings) = &accelerometer {
         frame_refs
@@ -71,7 +75,9 @@ pub(super) fn open(folder: &Listing, lists: &ImageLists) -> Result<RecordingInde
             .for_each(|frame_ref| frame_ref.up_in_camera = readings.up_in_camera(frame_ref.depth.stamp_s));
     }
 
-    let is_icl_nuim = is_icl_nuim || folder.files().any(|file| file.name.ends_with(".gt.freiburg"));
+    // Anyone's script may lay files out so, and their poses must not be mirrored for it.
+    let is_named = ["icl", "frei_png", "_kt"].iter().any(|word| folder.name().contains(word));
+    let is_icl_nuim = is_icl_nuim && is_named || folder.files().any(|file| file.name.ends_with(".gt.freiburg"));
     let usual = || Ok(if is_icl_nuim { camera::icl_nuim_sensor() } else { camera::usual_sensor(folder) });
     let sensor = calibration_file::find(folder).unwrap_or_else(usual);
     let mut contents = RecordingIndex {
@@ -85,25 +91,52 @@ pub(super) fn open(folder: &Listing, lists: &ImageLists) -> Result<RecordingInde
     Ok(contents)
 }
 
+/// The Kinect's accelerometer is turned half a turn about the camera's z axis.
+fn read_accelerometer(path: &Path) -> Result<Accelerometer> {
+    let rows = table::read_rows(path, "`seconds ax ay az`", table::numbers::<4>)?;
+    Ok(Accelerometer::new(rows.into_iter().map(|[stamp_s, x, y, z]| (stamp_s, Vector3::new(-x, -y, z)))))
+}
+
 fn separate(folder: &Path, depth: &Path, colour: Option<&Path>, warnings: &mut Vec<String>) -> Result<ListedFrames> {
-    let read = |list: &Path| table::read_rows(list, "`seconds path`", table::stamped_path);
-    let depth_rows = read(depth)?;
-    let is_timed = has_times(depth_rows.iter().map(|row| row.0));
-    let clock = if is_timed { Clock::Seconds } else { Clock::FrameNumbers };
-    let mut image_refs = |rows: Vec<ListedImage>, list: &Path| {
-        let stamp_s = |index: usize, stamp_s: f64| clock.in_file_order(index, stamp_s, None);
-        let mut image_refs =
-            rows.into_iter().enumerate().map(|(at, row)| image_ref(folder, stamp_s(at, row.0), &row.1)).collect();
-        index::put_in_order(&mut image_refs, &listing::file_name(list), warnings);
-        image_refs
+    let mut read = |list: &Path| {
+        let mut rows = table::read_list(list, "`seconds path`", table::stamped_path)?;
+        drop_repeats(&mut rows, |row| row, list, warnings);
+        anyhow::Ok(rows)
     };
-    let depths = image_refs(depth_rows, depth);
-    let colours = colour.map(|list| read(list).map(|rows| image_refs(rows, list))).transpose()?.unwrap_or_default();
+    let (depth_rows, colour_rows) = (read(depth)?, colour.map(read).transpose()?.unwrap_or_default());
+    let stamps: Vec<_> = depth_rows.iter().map(|row| row.0).collect();
+    let clock = if has_times(stamps.iter().copied()) { Clock::Seconds } else { Clock::FrameNumbers };
+    let unit_s = unit_s(&stamps, depth, warnings);
+    let [mut depths, mut colours] = [depth_rows, colour_rows].map(|rows| {
+        let stamp_s = |index: usize, stamp: f64| clock.in_file_order(index, stamp * unit_s, None);
+        rows.into_iter().enumerate().map(|(at, row)| image_ref(folder, stamp_s(at, row.0), &row.1)).collect()
+    });
+    let names = [Some(depth), colour].map(|list| list.map(listing::file_name).unwrap_or_default());
+    index::put_both_in_order((&mut depths, &names[0]), (&mut colours, &names[1]), warnings);
     Ok(ListedFrames { frame_refs: FrameRef::pair_by_time(depths, &colours, warnings), clock, is_icl_nuim: false })
 }
 
+/// A list that is pasted twice would otherwise seem to have no times, or a clock that steps back.
+fn drop_repeats<T>(rows: &mut Vec<T>, image: fn(&T) -> &ListedImage, list: &Path, warnings: &mut Vec<String>) {
+    let (mut seen, row_count) = (HashSet::new(), rows.len());
+    rows.retain(|row| seen.insert((image(row).0.to_bits(), image(row).1.clone())));
+    if let count @ 1.. = row_count - rows.len() {
+        warnings.push(format!("left out {count} lines of {} that repeat earlier ones", listing::file_name(list)));
+    }
+}
+
+/// What one of a list's stamps is worth.
+fn unit_s(stamps: &[f64], list: &Path, warnings: &mut Vec<String>) -> f64 {
+    let Some((unit_s, unit)) = timeline::unit_of(stamps) else { return 1.0 };
+    warnings.push(format!(
+        "the times in {} are taken to be in {unit}, and are written as seconds",
+        listing::file_name(list)
+    ));
+    unit_s
+}
+
 fn read_association(path: &Path) -> Result<Vec<[ListedImage; 2]>> {
-    table::read_rows(path, "`seconds path seconds path`", table::two_stamped_paths)
+    table::read_list(path, "`seconds path seconds path`", table::two_stamped_paths)
 }
 
 fn associated(folder: &Path, list: &Path, warnings: &mut Vec<String>) -> Result<ListedFrames> {
@@ -112,6 +145,15 @@ fn associated(folder: &Path, list: &Path, warnings: &mut Vec<String>) -> Result<
     if !is_depth_first {
         rows.iter_mut().for_each(|row| row.swap(0, 1));
     }
+    drop_repeats(&mut rows, |[depth, _]| depth, list, warnings);
+    let stamps = |rows: &[[ListedImage; 2]]| rows.iter().map(|[depth, _]| depth.0).collect::<Vec<_>>();
+    // Smaller whole numbers may count the frames of a recording that has been thinned.
+    let is_time = rows.iter().any(|[depth, _]| depth.0 > MAX_FRAME_NUMBER || depth.0.fract() != 0.0);
+    let unit_s = if is_time { unit_s(&stamps(&rows), list, warnings) } else { 1.0 };
+    rows.as_flattened_mut().iter_mut().for_each(|(stamp, _)| *stamp *= unit_s);
+    let steps_back = StepsBack::of(&stamps(&rows));
+    (0..2).for_each(|column| steps_back.undo(rows.iter_mut().map(|row| &mut row[column].0)));
+    warnings.extend(steps_back.warning(&listing::file_name(list)));
     if !has_times(rows.iter().map(|[depth, _]| depth.0)) {
         rows.iter_mut()
             .enumerate()

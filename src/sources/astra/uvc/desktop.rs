@@ -1,6 +1,7 @@
 //! UVC through Media Foundation on Windows and AVFoundation on macOS.
 
 use std::sync::Once;
+use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use nokhwa::NokhwaError;
@@ -41,11 +42,13 @@ impl NokhwaCamera {
         camera.map_err(|error| anyhow!("the colour camera cannot be opened ({error}); {}", usb::ACCESS_REMEDY))
     }
 
-    /// The next image as it was sent. There is no time-out here; the depth thread notices a silence.
-    pub(in crate::sources::astra) fn read(&mut self) -> Result<Option<Vec<u8>>, NokhwaError> {
-        Ok(Some(self.0.frame_raw()?.into_owned()))
+    /// The next image as it was sent. Its age is not known here. Nor is there a time-out; the depth thread notices a silence.
+    pub(in crate::sources::astra) fn read(&mut self) -> Result<Option<(Vec<u8>, Duration)>, NokhwaError> {
+        Ok(Some((self.0.frame_raw()?.into_owned(), Duration::ZERO)))
     }
 
     /// nokhwa has no switch from automatic to manual, so exposure stays automatic.
-    pub(in crate::sources::astra) fn lock_exposure(&mut self) {}
+    pub(in crate::sources::astra) fn lock_exposure(&mut self) -> bool {
+        false
+    }
 }

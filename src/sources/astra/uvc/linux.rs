@@ -2,6 +2,7 @@
 
 use std::io::{self, ErrorKind};
 use std::os::fd::AsRawFd;
+use std::time::Duration;
 use std::{fs, path::Path};
 
 use anyhow::{Result, anyhow, ensure};
@@ -10,6 +11,7 @@ use linuxvideo::format::{PixFormat, PixelFormat};
 use linuxvideo::stream::ReadStream;
 use linuxvideo::{Device, Fract};
 
+use super::capture_time;
 use super::webcam::Webcam;
 use crate::sources::astra::mode::{FRAMES_PER_S, POLL, SIZE_PX};
 use crate::sources::astra::usb;
@@ -67,8 +69,8 @@ impl V4lCamera {
         Ok(camera)
     }
 
-    /// The next image as it was sent, if one comes soon. One that the driver knows to be damaged is empty.
-    pub(in crate::sources::astra) fn read(&mut self) -> io::Result<Option<Vec<u8>>> {
+    /// The next image as it was sent, and how long ago it was taken, if one comes soon. One that the driver knows to be damaged is empty.
+    pub(in crate::sources::astra) fn read(&mut self) -> io::Result<Option<(Vec<u8>, Duration)>> {
         let mut request = libc::pollfd { fd: self.stream.as_raw_fd(), events: libc::POLLIN, revents: 0 };
         // SAFETY: the list has the one entry that is stated.
         #[expect(unsafe_code, reason = "a system call")]
@@ -76,12 +78,14 @@ impl V4lCamera {
         if ready_count <= 0 {
             return Ok(None);
         }
-        self.stream.dequeue(|image| Ok(Some(if image.is_error() { Vec::new() } else { image.to_vec() })))
+        let age = capture_time::age_of_next(self.stream.as_raw_fd()).unwrap_or_default();
+        self.stream.dequeue(|image| Ok(Some((if image.is_error() { Vec::new() } else { image.to_vec() }, age))))
     }
 
-    /// Where the camera allows it.
-    pub(in crate::sources::astra) fn lock_exposure(&mut self) {
+    /// Returns whether the camera says that it took.
+    pub(in crate::sources::astra) fn lock_exposure(&mut self) -> bool {
         self.set_automatic(false);
+        self.controls.read_control_raw(Cid::EXPOSURE_AUTO).is_ok_and(|mode| mode == EXPOSURE_MANUAL)
     }
 
     fn set_automatic(&mut self, is_on: bool) {

@@ -1,5 +1,7 @@
 //! The Pro's colour camera, which to the system is one webcam among others.
 
+#[cfg(target_os = "linux")]
+mod capture_time;
 #[cfg_attr(target_os = "linux", path = "linux.rs")]
 #[cfg_attr(not(target_os = "linux"), path = "desktop.rs")]
 mod system;
@@ -24,7 +26,12 @@ pub(super) fn find() -> Result<Webcam> {
             .find(|camera| camera.address == choice || camera.name.contains(&choice))
             .with_context(|| format!("there is no colour camera `{choice}`; correct {CHOICE_VARIABLE}, or unset it")),
         None => cameras.find(|camera| camera.is_orbbec).with_context(|| {
-            format!("the Astra's colour camera was not found; plug it in again, or name it in {CHOICE_VARIABLE}")
+            let limit = if cfg!(target_os = "macos") {
+                " (macOS 13 and earlier show plumbline no external camera)"
+            } else {
+                ""
+            };
+            format!("the Astra's colour camera was not found{limit}; plug it in again, or name it in {CHOICE_VARIABLE}")
         }),
     }
 }

@@ -1,11 +1,11 @@
 //! Notices given poses that do not fit the depth, and names the usual mistakes.
 
-use nalgebra::{Point3, UnitQuaternion, Vector2, Vector3};
+use nalgebra::{Point3, Vector2};
 
-use crate::geometry::{Calibration, Camera, DepthImage, Pose, is_reading};
+use crate::geometry::{Calibration, Camera, DepthImage, Pose, PoseAxes, is_reading};
 
 /// Frames this many apart are compared: far enough for a wrong motion to show, and near enough to overlap.
-const FRAMES_APART: usize = 5;
+pub(super) const FRAMES_APART: usize = 5;
 const SAMPLES_ACROSS: u32 = 40;
 const MIN_SAMPLES: usize = 100;
 /// Points that leave the view count against a pose only once the overlap is below this share.
@@ -19,19 +19,25 @@ const LEAST_GAIN: f64 = 0.1;
 /// What undoes a mistake, and what to say of it.
 type Mistake = (fn(&Pose) -> Pose, &'static str);
 
-const MISTAKES: [Mistake; 3] = [
+/// The first ones are the conventions of [`AXES`].
+const MISTAKES: [Mistake; 5] = [
+    (|pose| *pose, "they fit with a camera's usual axes, so leave out --pose-axes"),
+    (|pose| PoseAxes::Opengl.to_ours(pose), "they fit with OpenGL's camera axes, so give --pose-axes opengl"),
+    (
+        |pose| PoseAxes::Robot.to_ours(pose),
+        "they fit with a robot's axes, x forward and z up, so give --pose-axes robot",
+    ),
     (Pose::inverse, "they fit when inverted, so give world-from-camera poses"),
     (
         |pose| Pose::from_parts((pose.translation.vector / 1e3).into(), pose.rotation),
         "they fit when read as millimetres, so give them in metres",
     ),
-    (
-        |pose| pose * UnitQuaternion::from_axis_angle(&Vector3::x_axis(), std::f64::consts::PI),
-        "they fit with OpenGL's camera axes, so give them with y down and z forward",
-    ),
 ];
+const AXES: [PoseAxes; 3] = [PoseAxes::Opencv, PoseAxes::Opengl, PoseAxes::Robot];
 
-pub(super) struct PoseCheck {
+pub(crate) struct PoseCheck {
+    /// Those that the poses had in their file.
+    axes: PoseAxes,
     camera: Camera,
     units_per_m: f64,
     frame_count: usize,
@@ -43,8 +49,9 @@ pub(super) struct PoseCheck {
 }
 
 impl PoseCheck {
-    pub fn new(calibration: &Calibration) -> Self {
+    pub fn new(calibration: &Calibration, axes: PoseAxes) -> Self {
         Self {
+            axes,
             camera: calibration.depth,
             units_per_m: calibration.depth_units_per_m,
             frame_count: 0,
@@ -55,34 +62,54 @@ impl PoseCheck {
         }
     }
 
+    /// Takes every frame, with a pose that has been turned to our axes.
     pub fn add(&mut self, depth: &DepthImage, world_from_camera: Pose) {
         self.frame_count += 1;
-        if self.frame_count % FRAMES_APART != 1 {
-            return;
+        if self.frame_count % FRAMES_APART == 1
+            && self.samples(depth).len() >= MIN_SAMPLES
+            && let Some((earlier, world_from_earlier)) = self.earlier.replace((depth.clone(), world_from_camera))
+        {
+            self.add_pair((&earlier, world_from_earlier), (depth, world_from_camera));
         }
+    }
+
+    pub(super) fn add_pair(
+        &mut self,
+        (earlier, world_from_earlier): (&DepthImage, Pose),
+        (depth, world_from_camera): (&DepthImage, Pose),
+    ) {
         let points = self.samples(depth);
         if points.len() < MIN_SAMPLES {
             return;
         }
-        let Some((earlier, world_from_earlier)) = self.earlier.replace((depth.clone(), world_from_camera)) else {
-            return;
-        };
-        let agreement = |undo: fn(&Pose) -> Pose| {
-            self.agreement_of(&points, &undo(&world_from_earlier).inv_mul(&undo(&world_from_camera)), &earlier)
-        };
-        let (as_given, without) = (agreement(|pose| *pose), MISTAKES.map(|(undo, _)| agreement(undo)));
+        let theirs_from_ours = self.axes.to_ours(&Pose::identity());
+        let [before, after] = [world_from_earlier, world_from_camera].map(|pose| pose * theirs_from_ours.inverse());
+        let agreement = |step: Pose| self.agreement_of(&points, &step, earlier);
+        let as_given = agreement(world_from_earlier.inv_mul(&world_from_camera));
+        let without = MISTAKES.map(|(undo, _)| agreement(undo(&before).inv_mul(&undo(&after))));
         self.pair_count += 1;
         self.agreement += as_given;
         self.agreement_without.iter_mut().zip(without).for_each(|(sum, share)| *sum += share);
     }
 
-    pub fn warning(&self) -> Option<String> {
+    /// The place in [`MISTAKES`] of the one that explains their disagreement.
+    fn mistake(&self) -> Option<usize> {
         let pairs = f64::from(self.pair_count);
-        let (best, (_, remedy)) = self.agreement_without.iter().zip(MISTAKES).max_by(|a, b| a.0.total_cmp(b.0))?;
+        let (index, best) = self.agreement_without.iter().enumerate().max_by(|a, b| a.1.total_cmp(b.1))?;
         let (given, best) = (self.agreement / pairs, best / pairs);
-        let is_explained = best > given + LEAST_GAIN && 1.0 - best < MAX_DISAGREEMENT_LEFT * (1.0 - given);
-        let remedy = if is_explained { remedy } else { "check their units, their time stamps and the depth scale" };
-        (is_explained || given < LEAST_AGREEMENT).then(|| format!("the given poses disagree with the depth; {remedy}"))
+        (best > given + LEAST_GAIN && 1.0 - best < MAX_DISAGREEMENT_LEFT * (1.0 - given)).then_some(index)
+    }
+
+    /// The convention that the depth agrees with, if that is another than the one in use.
+    pub(super) fn better_axes(&self) -> Option<PoseAxes> {
+        AXES.get(self.mistake()?).copied()
+    }
+
+    /// What to do, if they disagree with the depth.
+    pub fn remedy(&self) -> Option<&'static str> {
+        let is_wrong = self.agreement / f64::from(self.pair_count) < LEAST_AGREEMENT;
+        let in_general = is_wrong.then_some("check their units, their time stamps and the depth scale");
+        self.mistake().map(|index| MISTAKES[index].1).or(in_general)
     }
 
     fn depth_m(&self, depth: &DepthImage, x: u32, y: u32) -> Option<f64> {

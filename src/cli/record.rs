@@ -67,7 +67,7 @@ impl RecordArgs {
                     Some(recorder) => recorder,
                     None => recorder.insert(Recorder::create(&self.out, input.calibration(), self.overwrite)?),
                 };
-                recorder.write(&frame, input.recorded_poses().and_then(|poses| poses.pose_at(frame.stamp_s)))?;
+                recorder.write(&frame, input.ground_truth().and_then(|poses| poses.pose_at(frame.stamp_s)))?;
                 written += 1;
             }
             progress.advance("");

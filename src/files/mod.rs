@@ -5,6 +5,7 @@ pub(crate) mod images;
 pub(crate) mod jpeg;
 pub(crate) mod output_guard;
 pub(crate) mod result;
+pub(crate) mod scratch;
 pub(crate) mod staged;
 pub(crate) mod text;
 pub(crate) mod yuv;

@@ -102,13 +102,16 @@ fn camera_info(yaml: &str) -> Result<StatedCalibration> {
         version <= FORMAT_VERSION,
         "its format_version is {version}; update plumbline, which knows {FORMAT_VERSION}"
     );
+    // What `record` leaves out of its own file has its default.
+    let is_recorded = additions.format_version.is_some() && additions.depth_units_per_m.is_some();
     Ok(StatedCalibration {
+        is_registered: is_recorded,
         colour: additions.colour_camera.map(|info| info.camera()).transpose()?,
         colour_from_depth: additions.colour_from_depth.map_or(Pose::identity(), |transform| {
             Pose::new(Vector3::from(transform.translation_m), Vector3::from(transform.rotation_vector_rad))
         }),
         depth_units_per_m: additions.depth_units_per_m,
-        kind: additions.sensor,
+        kind: additions.sensor.or(is_recorded.then(SensorKind::default)),
         readout_s: additions.readout_s.unwrap_or(0.0),
         colour_lag_s: additions.colour_lag_s.unwrap_or(0.0),
         depth_correction: DepthCorrection(additions.depth_correction_per_m.unwrap_or_default()),

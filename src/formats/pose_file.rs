@@ -8,9 +8,8 @@ use nalgebra::{Matrix3, Quaternion, Rotation3, Translation3, UnitQuaternion};
 
 use super::lazy::Lazy;
 use super::listing::{self, FolderEntry, Listing, Series};
-use super::timeline::{self, StepsBack};
 use super::titled_table::TitledTable;
-use super::{Clock, table};
+use super::{Clock, table, timeline};
 use crate::files::read_text;
 use crate::geometry::{Pose, StampedPose, Trajectory};
 
@@ -49,7 +48,8 @@ pub(super) fn read(
     if let Poses::Stamped(poses) = &mut poses
         && clock == Clock::Seconds
     {
-        warnings.extend(mend_stamps(poses, stamps_s, &listing::file_name(path)));
+        drop_repeats(poses);
+        warnings.extend(timeline::mend(poses, stamps_s, &listing::file_name(path)));
     }
     let unkeyed = |poses: Vec<(f64, Option<Pose>)>| poses.into_iter().map(|(_, pose)| pose).collect();
     let are_whole = |poses: &[(f64, _)]| poses.iter().all(|(key, _)| key.fract() == 0.0);
@@ -85,23 +85,12 @@ pub(super) fn read(
     Ok(trajectory)
 }
 
-/// Brings stamps to the frames' unit, and undoes a clock's steps back. Returns a warning for each.
-fn mend_stamps(poses: &mut Vec<(f64, Option<Pose>)>, frame_stamps_s: &[f64], name: &str) -> Vec<String> {
-    let (Some(first_s), Some(last_s)) = (frame_stamps_s.first(), frame_stamps_s.last()) else { return Vec::new() };
-    // Rows that are pasted twice are no step back.
+/// Rows that are pasted twice would seem to be a clock that steps back.
+fn drop_repeats(poses: &mut Vec<(f64, Option<Pose>)>) {
     let mut seen = HashSet::new();
     if poses.iter().any(|(stamp, _)| *stamp != poses[0].0) {
         poses.retain(|(stamp, pose)| seen.insert((stamp.to_bits(), pose.map(|pose| pose.translation.x.to_bits()))));
     }
-    let stamps = |poses: &[(f64, _)]| poses.iter().map(|(stamp, _)| *stamp).collect::<Vec<_>>();
-    let shared_count =
-        |unit_s: f64| poses.iter().filter(|(stamp, _)| (*first_s..=*last_s).contains(&(stamp * unit_s))).count();
-    let unit = timeline::unit_of(&stamps(poses)).filter(|(unit_s, _)| shared_count(*unit_s) > shared_count(1.0));
-    poses.iter_mut().for_each(|(stamp, _)| *stamp *= unit.map_or(1.0, |(unit_s, _)| unit_s));
-    let steps_back = StepsBack::of(&stamps(poses));
-    steps_back.undo(poses.iter_mut().map(|(stamp_s, _)| stamp_s));
-    let of_unit = unit.map(|(_, unit)| format!("the times in {name} are taken to be in {unit}"));
-    of_unit.into_iter().chain(steps_back.warning(name)).collect()
 }
 
 pub(super) fn trajectory(poses: impl IntoIterator<Item = (f64, Option<Pose>)>) -> Trajectory {
@@ -210,7 +199,12 @@ fn by_titles(text: &str) -> Option<Result<Poses>> {
     let places = [x?, y?, z?, qx?, qy?, qz?, qw?];
     let titled = |words: &[&str]| words.iter().find_map(|word| titles.iter().position(|title| title.contains(word)));
     let exactly = |word: &str| titles.iter().position(|title| title == word);
-    let stamp = titled(&["stamp", "time", "seconds"]).or(exactly("t")).or(titled(&["frame"]));
+    let stamp = titled(&["stamp", "time", "seconds"])
+        .or(["t", "ts", "sec", "secs"].into_iter().find_map(exactly))
+        .or(titled(&["frame"]));
+    let nanoseconds = titled(&["nanosec", "nsec"]).filter(|place| Some(*place) != stamp);
+    // With one column over, that is the time, whatever its title.
+    let stamp = stamp.or((0..8).find(|place| titles.len() == 8 && !places.contains(place)));
     let is_whole = |row: Vec<f64>| places.iter().all(|place| !row[*place].is_nan());
     text.lines().filter_map(|line| table::loose_numbers(line, titles.len())).any(is_whole).then_some(())?;
 
@@ -222,7 +216,12 @@ fn by_titles(text: &str) -> Option<Result<Poses>> {
         let is_marked = || ["nan", "inf", "1.#"].iter().any(|word| line.to_lowercase().contains(word));
         let pose = if is_lost { is_marked().then_some(None)? } else { Some(pose_of_quaternion(values)?) };
         let is_landmark = exactly("id").is_some_and(|id| row[id] < 0.0);
-        Some((Some(stamp.map_or(0.0, |place| row[place])).filter(|stamp| !stamp.is_nan())?, pose, is_landmark))
+        Some((
+            Some(stamp.map_or(0.0, |place| row[place]) + nanoseconds.map_or(0.0, |place| row[place] / 1e9))
+                .filter(|stamp| !stamp.is_nan())?,
+            pose,
+            is_landmark,
+        ))
     };
     let rows = table::rows(text, &format!("`{:.200}`, with a unit quaternion", titles.join(" ")), parse_row);
     Some(rows.map(|rows| {

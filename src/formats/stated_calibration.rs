@@ -55,6 +55,8 @@ pub(crate) struct StatedCalibration {
     pub allows_stretch: bool,
     /// Whether its format states it for one size, and holds images of others as a matter of course.
     pub is_for_any_size: bool,
+    /// Whether colour is known to be registered, where no colour camera is stated.
+    pub is_registered: bool,
     pub kind: Option<SensorKind>,
 }
 
@@ -73,6 +75,7 @@ impl StatedCalibration {
             is_unnamed: false,
             allows_stretch: false,
             is_for_any_size: false,
+            is_registered: false,
             kind: None,
         }
     }
@@ -125,7 +128,10 @@ impl StatedCalibration {
 
     /// Whether it says nothing of the colour camera, though that need not be the depth camera.
     pub fn leaves_colour_open(&self) -> bool {
-        self.colour.is_none() && !self.is_for_any_size && self.colour_from_depth == Pose::identity()
+        self.colour.is_none()
+            && !self.is_registered
+            && !self.is_for_any_size
+            && self.colour_from_depth == Pose::identity()
     }
 
     /// Images of the camera's shape but another size were resized. Others were cropped, no telling where.

@@ -1,6 +1,7 @@
 //! Tables of text as editors and spreadsheets save them: with title rows, comments, quotes, decimal commas, and spaces,
 //! tabs, commas or semicolons between fields.
 
+use std::collections::HashSet;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
@@ -19,14 +20,16 @@ pub(super) fn read_list<T>(path: &Path, columns: &str, parse_row: impl Fn(&str) 
 }
 
 pub(super) fn rows<T>(text: &str, columns: &str, parse_row: impl Fn(&str) -> Option<T>) -> Result<Vec<T>> {
-    let mut rows = Vec::new();
+    let (mut rows, mut titles) = (Vec::new(), HashSet::new());
     for (index, whole_line) in text.split_inclusive('\n').enumerate() {
         let line = trim(without_comment(whole_line));
-        let is_title = rows.is_empty() && is_title(line);
+        // A table that is pasted twice has its titles again.
+        let is_title = rows.is_empty() && is_title(line) || titles.contains(line);
         let is_cut_off = !rows.is_empty() && !whole_line.ends_with('\n');
         match parse_row(line) {
             Some(row) => rows.push(row),
-            None if line.is_empty() || is_title || is_cut_off => {}
+            None if is_title => drop(titles.insert(line)),
+            None if line.is_empty() || is_cut_off => {}
             None => bail!("line {} should be {columns}, but is `{line:.120}`; mend or remove it", index + 1),
         }
     }
@@ -123,10 +126,13 @@ pub(super) fn two_stamped_paths(line: &str) -> Option<[(f64, PathBuf); 2]> {
     })
 }
 
-/// A row of a time and a path, which may hold spaces and backslashes.
+/// A row of a time and a path, in either order. The path may hold spaces and backslashes.
 pub(super) fn stamped_path(line: &str) -> Option<(f64, PathBuf)> {
     [is_gap, is_padding].into_iter().find_map(|separator| {
-        let (stamp, path) = line.split_once(separator)?;
+        let path_first = line
+            .rsplit_once(separator)
+            .filter(|(path, stamp)| names_image(trim(path)) && number(trim(stamp)).is_some());
+        let (stamp, path) = path_first.map(|(path, stamp)| (stamp, path)).or(line.split_once(separator))?;
         let stamp_s = number(trim(stamp)).filter(|stamp_s| stamp_s.is_finite())?;
         number(trim(path)).is_none().then(|| (stamp_s, listed_path(trim(path))))
     })

@@ -1,15 +1,57 @@
 //! Mends a stream's time stamps: their unit, and a clock that is set back while it records.
 
+use std::ops::Range;
+
 /// A camera's frames are nearer in time than this, so a larger step is in another unit.
 const MAX_STEP_S: f64 = 15.0;
-pub(super) const UNITS: [(f64, &str); 3] = [(1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
+const UNITS: [(f64, &str); 3] = [(1e-3, "milliseconds"), (1e-6, "microseconds"), (1e-9, "nanoseconds")];
+/// From 2001 to 2065.
+const SECONDS_SINCE_1970: Range<f64> = 1e9..3e9;
+pub(super) const MAX_FRAME_NUMBER: f64 = 1e6;
 /// A list that goes back more often than once in so many rows is merely out of order.
-const ROWS_PER_STEP_BACK: usize = 50;
+const ROWS_PER_STEP_BACK: usize = 10;
 
 /// What a stamp counts, and its name, unless that is seconds.
 pub(super) fn unit_of(stamps: &[f64]) -> Option<(f64, &'static str)> {
     let step = usual_step(stamps).filter(|step| *step >= MAX_STEP_S)?;
-    UNITS.into_iter().find(|(unit_s, _)| step * unit_s < MAX_STEP_S / 3.0)
+    let is_time_lapse = stamps.iter().all(|stamp| SECONDS_SINCE_1970.contains(stamp)) && stamps[0].fract() != 0.0;
+    let counts_frames = stamps.iter().all(|stamp| *stamp < MAX_FRAME_NUMBER && stamp % step == 0.0);
+    UNITS.into_iter().find(|(unit_s, _)| step * unit_s < MAX_STEP_S / 3.0 && !is_time_lapse && !counts_frames)
+}
+
+/// Brings the stamps of poses or of an IMU to the frames' clock. Returns a warning for each thing mended.
+pub(super) fn mend<T>(rows: &mut [(f64, T)], frame_stamps_s: &[f64], source: &str) -> Vec<String> {
+    let (Some(first_s), Some(last_s)) = (frame_stamps_s.first(), frame_stamps_s.last()) else { return Vec::new() };
+    let is_shared =
+        |unit_s: f64| rows.iter().any(|(stamp, _)| (*first_s..=*last_s).contains(&(stamp * unit_s)) && *stamp > 0.0);
+    let unit = UNITS.into_iter().find(|(unit_s, _)| !is_shared(1.0) && is_shared(*unit_s));
+    rows.iter_mut().for_each(|(stamp, _)| *stamp *= unit.map_or(1.0, |(unit_s, _)| unit_s));
+    let steps_back = StepsBack::of(&rows.iter().map(|(stamp_s, _)| *stamp_s).collect::<Vec<_>>());
+    steps_back.undo(rows.iter_mut().map(|(stamp_s, _)| stamp_s));
+    let of_unit = unit.map(|(_, unit)| format!("the times in {source} are taken to be in {unit}"));
+    of_unit.into_iter().chain(steps_back.warning(source)).collect()
+}
+
+/// Makes the stamps of frames whose order is certain go forward. Returns a warning if they did not.
+pub(super) fn keep_order(stamps_s: &mut [f64]) -> Option<String> {
+    let first = steps(stamps_s).position(|step_s| step_s.is_nan() || step_s <= 0.0)?;
+    let usual_s = usual_step(stamps_s).filter(|step_s| *step_s < MAX_STEP_S).unwrap_or(1.0 / 30.0);
+    for at in 2..stamps_s.len() {
+        let (before_s, after_s) = (stamps_s[at - 2], stamps_s[at]);
+        if before_s < after_s && !(before_s < stamps_s[at - 1] && stamps_s[at - 1] < after_s) {
+            stamps_s[at - 1] = before_s.midpoint(after_s);
+        }
+    }
+    let mut steps_s: Vec<_> = steps(stamps_s).map(|step_s| if step_s > 0.0 { step_s } else { usual_s }).collect();
+    steps_s.insert(0, if stamps_s[0].is_finite() { stamps_s[0] } else { 0.0 });
+    let mut sum_s = 0.0;
+    for (stamp_s, step_s) in stamps_s.iter_mut().zip(steps_s) {
+        sum_s += step_s;
+        *stamp_s = sum_s;
+    }
+    Some(format!(
+        "the time does not go forward after frame {first}; the frames keep their order, and their times are mended"
+    ))
 }
 
 /// The median of those that go forward.
@@ -95,7 +137,18 @@ mod tests {
     }
 
     #[test]
+    fn a_stray_stamp_or_a_step_back_costs_no_frame() {
+        for mut stamps_s in [[1.0, 2.0, 30.0, 4.0, 5.0], [1.0, 2.0, f64::NAN, 4.0, 5.0], [1.0, 2.0, 3.0, -7.0, -6.0]] {
+            assert!(keep_order(&mut stamps_s).is_some() && stamps_s == [1.0, 2.0, 3.0, 4.0, 5.0], "{stamps_s:?}");
+        }
+    }
+
+    #[test]
     fn the_step_tells_the_unit() {
+        assert_eq!(
+            [[0.0, 30.0, 60.0], [1.7e9 + 0.5, 1.7e9 + 20.5, 1.7e9 + 40.5]].map(|stamps| unit_of(&stamps)),
+            [None; 2]
+        );
         for (rate_hz, per_s) in
             [60.0, 30.0, 1.0].into_iter().flat_map(|rate| [1.0, 1e3, 1e6, 1e9].map(|per_s| (rate, per_s)))
         {

@@ -35,8 +35,13 @@ impl TitledTable {
         for (at, part) in line.unwrap_or_default().split(['[', ']', '(', ')']).enumerate() {
             bare += if at % 2 == 0 { part } else { "" };
         }
-        let titles = bare.split(|c: char| c.is_whitespace() || ",;\"#%".contains(c)).filter(|title| !title.is_empty());
-        titles.map(str::to_lowercase).collect()
+        let bare = bare.replace(['"', '#', '%'], "").to_lowercase();
+        match [';', '\t', ','].into_iter().find(|mark| bare.trim_end_matches([',', ';', ' ']).contains(*mark)) {
+            Some(mark) => {
+                bare.split(mark).map(|title| title.split_whitespace().collect::<Vec<_>>().join("_")).collect()
+            }
+            None => bare.split_whitespace().map(|title| title.trim_matches([',', ';']).into()).collect(),
+        }
     }
 
     pub fn parse(text: &str) -> Result<Self> {

@@ -66,10 +66,14 @@ impl Input {
         };
         let Some(playback) = &self.playback else { return Ok(Some(poses)) };
         let stamps_s = &self.metadata.stamps_s;
-        ensure!(
-            stamps_s.iter().any(|stamp_s| poses.pose_at(*stamp_s).is_some()),
-            "the pose prior has no pose near any frame's time; give both on one clock"
-        );
+        let (count, all) =
+            (stamps_s.iter().filter(|stamp_s| poses.pose_at(**stamp_s).is_some()).count(), stamps_s.len());
+        ensure!(count > 0, "the pose prior has no pose near any frame's time; give both on one clock");
+        if 10 * count < 9 * all {
+            self.warnings.push(format!(
+                "the pose prior guides only {count} of {all} frames; give a pose every 0.15 s or more often"
+            ));
+        }
         Ok(prior::checked(poses, options.pose_axes, (playback, &self.calibration), &mut self.warnings))
     }
 
@@ -221,7 +225,7 @@ impl Input {
         let unnamed = self.skipped_count.saturating_sub(NAMED_SKIPS);
         let rest = (unnamed > 0).then(|| format!("skipped {unnamed} more frames"));
         let live = self.feed.iter().flat_map(|feed| feed.warnings());
-        self.warnings.iter().cloned().chain(rest).chain(live).collect()
+        self.warnings.iter().cloned().chain(self.metadata.colour_fault.get().cloned()).chain(rest).chain(live).collect()
     }
 }
 

@@ -5,12 +5,12 @@ use std::io::{self, BufRead, BufReader, Read, Seek, Write};
 use std::path::{Component, Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
-use flate2::bufread::MultiGzDecoder;
-use tempfile::TempDir;
-use zip::ZipArchive;
-use zip::read::{ZipFile, read_zipfile_from_stream};
+use flate2::bufread::{DeflateDecoder, MultiGzDecoder};
+use zip::read::ZipFile;
 use zip::result::ZipError;
+use zip::{CompressionMethod, ZipArchive};
 
+use crate::files::scratch::ScratchFolder;
 use crate::files::text;
 use crate::formats::ros::chunk::ZSTD_MAGIC;
 
@@ -30,7 +30,9 @@ pub(super) fn starts_like(head: &[u8]) -> bool {
 
 pub(super) struct UnpackedArchive {
     /// Dropping it removes the files.
-    pub folder: TempDir,
+    pub folder: ScratchFolder,
+    /// Where they are within it.
+    pub root: PathBuf,
     pub is_partial: bool,
     pub kind: &'static str,
 }
@@ -48,7 +50,7 @@ struct Unpacker {
 pub(super) fn unpack(path: &Path, is_container: fn(&Path) -> bool) -> Result<UnpackedArchive> {
     let mut file = BufReader::with_capacity(1 << 16, File::open(path)?);
     let is_zip = file.fill_buf()?.starts_with(ZIP_MAGIC);
-    let mut unpacker = Unpacker::new(file.get_ref(), if is_zip { "zip" } else { "tar" }, is_container)?;
+    let mut unpacker = Unpacker::new(path, if is_zip { "zip" } else { "tar" }, is_container)?;
     if is_zip { unpacker.zip(file) } else { unpacker.tar(file) }?;
     ensure!(
         unpacker.count > 0,
@@ -63,16 +65,20 @@ pub(super) fn unpack_zstd(path: &Path) -> Result<Option<(PathBuf, UnpackedArchiv
     if !file.fill_buf()?.starts_with(ZSTD_MAGIC) {
         return Ok(None);
     }
-    let mut unpacker = Unpacker::new(file.get_ref(), "zstd", |_| true)?;
+    let mut unpacker = Unpacker::new(path, "zstd", |_| true)?;
     unpacker.add(Path::new("bag"), None, &mut zstd::stream::read::Decoder::with_buffer(file)?)?;
-    Ok(Some((unpacker.unpacked.folder.path().join("bag"), unpacker.unpacked)))
+    Ok(Some((unpacker.unpacked.root.join("bag"), unpacker.unpacked)))
 }
 
 impl Unpacker {
-    fn new(file: &File, kind: &'static str, is_container: fn(&Path) -> bool) -> Result<Self> {
-        let max_bytes = file.metadata()?.len().saturating_mul(MAX_GROWTH).saturating_add(FREE_BYTES);
-        let folder = tempfile::Builder::new().prefix("plumbline-").tempdir().with_context(no_room)?;
-        let unpacked = UnpackedArchive { folder, is_partial: false, kind };
+    fn new(path: &Path, kind: &'static str, is_container: fn(&Path) -> bool) -> Result<Self> {
+        let max_bytes = path.metadata()?.len().saturating_mul(MAX_GROWTH).saturating_add(FREE_BYTES);
+        let folder = ScratchFolder::new().with_context(no_room)?;
+        // A folder's name may tell what it holds.
+        let root = folder
+            .path()
+            .join(path.file_stem().filter(|stem| *stem != "." && *stem != "..").unwrap_or("archive".as_ref()));
+        let unpacked = UnpackedArchive { folder, root, is_partial: false, kind };
         Ok(Self { unpacked, is_container, max_bytes, total_bytes: 0, count: 0 })
     }
 
@@ -103,9 +109,16 @@ impl Unpacker {
         }
         self.unpacked.is_partial = true;
         file.rewind()?;
-        while let Ok(Some(entry)) = read_zipfile_from_stream(&mut file) {
-            self.add_zipped(Ok(entry))?;
+        while let Some(LocalHeader { name, is_deflated, size }) = LocalHeader::read(&mut file) {
+            self.admit(&name, size.unwrap_or(0))?;
+            match (is_deflated, size) {
+                _ if name.as_os_str().as_encoded_bytes().ends_with(b"/") => {}
+                (true, _) => self.add(&name, size, &mut DeflateDecoder::new(&mut file))?,
+                (false, Some(size)) => self.add(&name, Some(size), &mut (&mut file).take(size))?,
+                (false, None) => break,
+            }
         }
+        ensure!(self.count > 0, "it is cut short in its first file; fetch it again");
         Ok(())
     }
 
@@ -114,6 +127,8 @@ impl Unpacker {
             Ok(mut entry) => {
                 let (name, size) = (text::path_of(&text::of_bytes(entry.name_raw())), entry.size());
                 self.admit(&name, size)?;
+                let is_known = [CompressionMethod::Stored, CompressionMethod::Deflated].contains(&entry.compression());
+                ensure!(is_known, "it is packed by another method than deflate; unpack it yourself");
                 if entry.is_file() { self.add(&name, Some(size), &mut entry) } else { Ok(()) }
             }
             Err(error @ (ZipError::UnsupportedArchive(_) | ZipError::CompressionMethodNotSupported(_))) => {
@@ -141,8 +156,7 @@ impl Unpacker {
     }
 
     fn add(&mut self, name: &Path, size: Option<u64>, contents: &mut impl Read) -> Result<()> {
-        let (destination, max_bytes) =
-            (self.unpacked.folder.path().join(inside(name)?), self.max_bytes.min(MAX_UNPACKED_BYTES));
+        let (destination, max_bytes) = (self.unpacked.root.join(inside(name)?), self.max_bytes.min(MAX_UNPACKED_BYTES));
         let (copied, is_sound) =
             copy(&mut contents.take(max_bytes - self.total_bytes), &destination).with_context(no_room)?;
         self.total_bytes += copied;
@@ -155,6 +169,39 @@ impl Unpacker {
             }
         }
         Ok(())
+    }
+}
+
+/// What stands before each file of a zip. A writer that streams gives the size only after the file, and the `zip` crate
+/// cannot then read on without the directory.
+struct LocalHeader {
+    name: PathBuf,
+    is_deflated: bool,
+    size: Option<u64>,
+}
+
+impl LocalHeader {
+    fn read(file: &mut impl BufRead) -> Option<Self> {
+        const MAX_DESCRIPTOR_BYTES: usize = 32;
+        const IS_ENCRYPTED: u16 = 1;
+        const HAS_DESCRIPTOR: u16 = 8;
+        let mut last_four = [0; 4];
+        file.bytes().map_while(Result::ok).take(MAX_DESCRIPTOR_BYTES).find(|byte| {
+            last_four = [last_four[1], last_four[2], last_four[3], *byte];
+            last_four == ZIP_MAGIC
+        })?;
+        let mut fields = [0; 26];
+        file.read_exact(&mut fields).ok()?;
+        let [flags, method, size_low, size_high, name_len, extra_len] =
+            [2, 4, 18, 20, 22, 24].map(|at| u16::from_le_bytes([fields[at], fields[at + 1]]));
+        let mut name = vec![0; usize::from(name_len) + usize::from(extra_len)];
+        file.read_exact(&mut name).ok()?;
+        let size = Some(u64::from(size_high) << 16 | u64::from(size_low));
+        (flags & IS_ENCRYPTED == 0 && [0, 8].contains(&method)).then(|| Self {
+            name: text::path_of(&text::of_bytes(&name[..name_len.into()])),
+            is_deflated: method == 8,
+            size: size.filter(|size| flags & HAS_DESCRIPTOR == 0 && *size < u32::MAX.into()),
+        })
     }
 }
 

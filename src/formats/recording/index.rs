@@ -1,14 +1,14 @@
 //! What the reader of a stored format reports: where the images are, and what the format says about them.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::{Context, Result, bail};
 use nalgebra::{UnitQuaternion, Vector3};
-use tempfile::TempDir;
 
 use super::imu::{Accelerometer, Gyroscope};
 use crate::files::images::{self, Pixels};
+use crate::files::scratch::ScratchFolder;
 use crate::formats::Clock;
 use crate::formats::lazy::{Lazy, lazy};
 use crate::formats::stated_calibration::StatedCalibration;
@@ -147,6 +147,9 @@ pub(super) fn put_both_in_order(
 
 /// Sorts by time, and keeps the first of those that share a stamp.
 pub(super) fn put_in_order(image_refs: &mut Vec<ImageRef>, source: &str, warnings: &mut Vec<String>) {
+    if let Some(at) = image_refs.array_windows().position(|[before, after]| after.stamp_s < before.stamp_s) {
+        warnings.push(format!("{source} is out of order after {} entries, so it is sorted by time", at + 1));
+    }
     image_refs.sort_by(|a, b| a.stamp_s.total_cmp(&b.stamp_s));
     let count = image_refs.len();
     image_refs.dedup_by_key(|image_ref| image_ref.stamp_s);
@@ -167,8 +170,10 @@ pub(super) struct RecordingIndex {
     pub poses: Lazy<Option<Trajectory>>,
     /// Whether they are the device's own estimate, which may guide the tracker. Otherwise they may be ground truth.
     pub are_poses_a_prior: bool,
+    /// If colour is one stream that may break off: where the fault is put. Its frames are then kept without colour.
+    pub colour_fault: Option<Arc<OnceLock<String>>>,
     /// Folders that hold its files for as long as they are read.
-    pub unpacked: Vec<TempDir>,
+    pub unpacked: Vec<ScratchFolder>,
     /// Where to look for a photometric calibration.
     pub folder: Option<PathBuf>,
     /// Lines for the description, beyond those that every format has.
@@ -188,6 +193,7 @@ impl RecordingIndex {
             usual_units_per_m: 1000.0,
             poses: lazy(|| None),
             are_poses_a_prior: false,
+            colour_fault: None,
             unpacked: Vec::new(),
             folder: None,
             facts: Vec::new(),

@@ -1,6 +1,6 @@
 //! Turns what an index lists into frames that suit one calibration.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
 use nalgebra::Vector2;
@@ -25,6 +25,7 @@ pub(super) struct FrameLoader {
     /// If the depth is floating-point.
     pub float_units_per_m: Option<f64>,
     pub swaps_bytes: bool,
+    pub colour_fault: Option<Arc<OnceLock<String>>>,
 }
 
 impl FrameLoader {
@@ -48,7 +49,13 @@ impl FrameLoader {
         let colour = frame_ref.colour.as_ref().zip(self.colour_size);
         let colour_stamp_s = colour.map_or(stamp_s, |(image_ref, _)| image_ref.stamp_s);
         let colour = colour.map(|(image_ref, size)| image_ref.read_as(|pixels| pixels.sized(size)?.into_colour()));
-        let (colour, source_jpeg) = colour.transpose()?.unzip();
+        let (colour, source_jpeg) = match (colour.transpose(), &self.colour_fault) {
+            (Err(error), Some(fault)) => {
+                fault.get_or_init(|| format!("{error:#}, so those frames have no colour"));
+                (None, None)
+            }
+            (colour, _) => colour?.unzip(),
+        };
         Ok(Frame {
             source_jpeg: source_jpeg.unwrap_or_default(),
             colour_stamp_s,

@@ -1,11 +1,12 @@
 //! What is known of an input beside its frames.
 
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
 use anyhow::Result;
-use tempfile::TempDir;
 
 use super::Description;
+use crate::files::scratch::ScratchFolder;
 use crate::formats::lazy::{Lazy, lazy};
 use crate::formats::{Clock, pose_file};
 use crate::geometry::Trajectory;
@@ -24,7 +25,9 @@ pub(crate) struct InputMetadata {
     pub is_mirrored: bool,
     /// Holds the files of an archive for as long as they are read.
     #[expect(dead_code, reason = "dropping it removes them")]
-    pub unpacked: Vec<TempDir>,
+    pub unpacked: Vec<ScratchFolder>,
+    /// Why colour has broken off, once it has.
+    pub colour_fault: Arc<OnceLock<String>>,
 }
 
 impl InputMetadata {
@@ -38,6 +41,7 @@ impl InputMetadata {
             stamps_s: lazy(Vec::new),
             is_mirrored: false,
             unpacked: Vec::new(),
+            colour_fault: Arc::default(),
         }
     }
 

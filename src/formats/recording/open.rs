@@ -45,8 +45,8 @@ pub(crate) fn open(path: &Path, options: &InputOptions) -> Result<Recording> {
 }
 
 fn read_archive(path: &Path, options: &InputOptions) -> Result<RecordingIndex> {
-    let archive::UnpackedArchive { folder, is_partial, kind } = archive::unpack(path, detect::is_container)?;
-    let found = DetectedRecording::below(folder.path()).map_err(|error| match error.downcast::<Choices>() {
+    let archive::UnpackedArchive { folder, root, is_partial, kind } = archive::unpack(path, detect::is_container)?;
+    let found = DetectedRecording::below(&root).map_err(|error| match error.downcast::<Choices>() {
         Ok(choices) => anyhow!("it holds {} recordings; unpack it and choose one", choices.recordings.len()),
         Err(error) => error,
     })?;
@@ -56,13 +56,16 @@ fn read_archive(path: &Path, options: &InputOptions) -> Result<RecordingIndex> {
     let mut contents =
         options.format.map(|name| DetectedRecording::named(&found.path, name)).unwrap_or(Ok(found))?.read(options)?;
     contents.format += &format!(", in a {kind} archive");
+    let [unpacked_name, name] = [&root, path].map(|path| path.display().to_string());
+    contents.warnings.iter_mut().for_each(|warning| *warning = warning.replace(&unpacked_name, &name));
     contents.warnings.splice(..0, is_partial.then(|| index::cut_short(path)));
     contents.unpacked.push(folder);
     Ok(contents)
 }
 
 fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recording> {
-    ensure!(contents.frame_count > 0, "it holds no depth images");
+    let cause = contents.warnings.first().map(|warning| format!(" ({warning})")).unwrap_or_default();
+    ensure!(contents.frame_count > 0, "it holds no depth images{cause}");
     let (statistics, colour_size, stamps_s) =
         (DepthStatistics::of(&contents)?, colour_size(&contents), contents.stamps_s());
     let RecordingIndex {
@@ -90,7 +93,15 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
     let float_units_per_m = statistics.is_float.then_some(units_per_m);
     let frame_units_per_m = if statistics.is_float { depth::FLOAT_UNITS_PER_M } else { units_per_m };
     let (depth_size, swaps_bytes) = (statistics.size, statistics.is_swapped);
-    let loader = FrameLoader { frame_ref, frame_count, depth_size, colour_size, float_units_per_m, swaps_bytes };
+    let loader = FrameLoader {
+        frame_ref,
+        frame_count,
+        depth_size,
+        colour_size,
+        float_units_per_m,
+        swaps_bytes,
+        colour_fault: contents.colour_fault,
+    };
     warnings.extend(
         swaps_bytes.then(|| "the depth images have their bytes in the wrong order, so these are swapped".into()),
     );
@@ -117,8 +128,9 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
             sensor.origin
         ));
     }
-    // A known camera's own word on its unit stands, however near it was held.
-    let is_scale_certain = sensor.kind.is_some() && sensor.depth_units_per_m == Some(units_per_m);
+    // A phone or a RealSense may be held near, and its own word on its unit stands.
+    let is_scale_certain =
+        sensor.kind.is_some_and(|kind| kind != SensorKind::default()) && sensor.depth_units_per_m == Some(units_per_m);
     let scale_warning = statistics.scale_warning(units_per_m).filter(|_| !is_scale_certain);
     description.is_doubtful = sensor.is_assumed || scale_warning.is_some() && options.depth_units_per_m.is_none();
     warnings.extend(scale_warning);
@@ -140,10 +152,12 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
     description.facts = facts;
 
     let common = options.calibration.is_none().then(|| calibration.clone());
+    let colour_fault = loader.colour_fault.clone().unwrap_or_default();
     let load_frame = Box::new(loader.into_source(common, exposures));
     let poses = if is_mirrored { lazy(move || (*poses).clone().map(pose_file::mirrored)) } else { poses };
     let (are_poses_a_prior, described) = (contents.are_poses_a_prior, InputMetadata::described(description));
-    let metadata = InputMetadata { poses, are_poses_a_prior, clock, stamps_s, is_mirrored, unpacked, ..described };
+    let metadata =
+        InputMetadata { poses, are_poses_a_prior, clock, stamps_s, is_mirrored, unpacked, colour_fault, ..described };
     Ok(Recording { calibration, metadata, warnings, frame_count, load_frame })
 }
 

@@ -15,7 +15,9 @@ pub(super) fn add_poses(folder: &Listing, contents: &mut RecordingIndex) {
             || file.name.ends_with(".gt.freiburg")
             || file.name.ends_with("-traj.txt")
     };
-    let named = (folder.files().find(is_list))
+    let prior =
+        || folder.files().find(|file| file.name == "pose_prior.txt").inspect(|_| contents.are_poses_a_prior = true);
+    let named = (folder.files().find(is_list).or_else(prior))
         .or_else(|| folder.folders().find(|inner| ["pose", "poses"].contains(&inner.name.as_str())))
         .or_else(|| folder.files().find(is_log));
     let is_of_one_frame =

@@ -32,7 +32,11 @@ fn open(format: &str, parts: &[PathBuf], scan: fn(&Path, &mut Topics) -> Result<
     let (mut topics, mut warnings, mut unpacked) = (Topics::default(), Vec::new(), Vec::new());
     for path in parts {
         let plain = archive::unpack_zstd(path)?;
-        let is_whole = scan(plain.as_ref().map_or(path, |(file, _)| file), &mut topics)?;
+        let is_whole = match scan(plain.as_ref().map_or(path, |(file, _)| file), &mut topics) {
+            // An interrupted recording's last part may have nothing in it.
+            Err(_) if !topics.is_empty() => false,
+            is_whole => is_whole?,
+        };
         if !is_whole || plain.as_ref().is_some_and(|(_, archive)| archive.is_partial) {
             warnings.push(index::cut_short(path));
         }

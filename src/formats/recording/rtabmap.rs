@@ -44,15 +44,23 @@ pub(super) fn open(folder: &Listing) -> Result<RecordingIndex> {
         let camera = stated.map(|stated| stated.depth).filter(|camera| camera.is_valid());
         FrameRef { camera, ..FrameRef::paired(depth, colours.file_numbered(*number).map(image_ref)) }
     };
-    let (_, first) = calibrations.files.first().context("it has no folder calib with a YAML for each image")?;
+    let first_sound = calibrations.files.iter().find(|(_, path)| calibration_file::read(path).is_ok());
+    let (_, first) =
+        first_sound.or(calibrations.files.first()).context("it has no folder calib with a YAML for each image")?;
     let sensor = calibration_file::read(first).map(|stated| StatedCalibration {
         origin: "from each frame's YAML".into(),
         depth_units_per_m: Some(1000.0),
         is_for_any_size: true,
         ..stated
     });
-    let mut contents =
-        RecordingIndex::new("RTAB-Map export", depths.files.iter().map(frame_ref).collect(), clock, sensor);
+    let frame_refs: Vec<_> = depths.files.iter().map(frame_ref).collect();
+    let unstated_count = frame_refs.iter().filter(|frame_ref| frame_ref.camera.is_none()).count();
+    let mut contents = RecordingIndex::new("RTAB-Map export", frame_refs, clock, sensor);
+    if unstated_count > 0 {
+        contents
+            .warnings
+            .push(format!("{unstated_count} frames have no YAML that can be read, and get the first frame's camera"));
+    }
 
     let named = |ending: &str| folder.files().find(|file| file.name.ends_with(ending));
     if let Some(FolderEntry { name, path, .. }) = named("camera_poses.txt").or(named("poses.txt")) {

@@ -19,8 +19,16 @@ const TUM_DEPTH_UNITS_PER_M: f64 = 5000.0;
 pub(super) const GRAVITY_M_PER_S2: f64 = 9.81;
 
 /// Everything that belongs to a recording. `depth.txt` is first, since without it the rest is not one.
-const PARTS: [&str; 7] =
-    ["depth.txt", "rgb.txt", "groundtruth.txt", "accelerometer.txt", "calibration.yaml", "depth", "rgb"];
+const PARTS: [&str; 8] = [
+    "depth.txt",
+    "rgb.txt",
+    "groundtruth.txt",
+    "pose_prior.txt",
+    "accelerometer.txt",
+    "calibration.yaml",
+    "depth",
+    "rgb",
+];
 
 /// No layout has its images more than this many folders down.
 const LINK_DEPTH: usize = 2;
@@ -92,6 +100,10 @@ impl Recorder {
         if let Some(world_from_camera) = world_from_camera {
             let line = pose_file::line(&StampedPose { stamp_s, world_from_camera });
             self.append("groundtruth.txt", "timestamp tx ty tz qx qy qz qw", &line)?;
+        }
+        if let Some(world_from_camera) = frame.pose_prior {
+            let line = pose_file::line(&StampedPose { stamp_s, world_from_camera });
+            self.append("pose_prior.txt", "timestamp tx ty tz qx qy qz qw", &line)?;
         }
         if let Some(up) = frame.up_in_camera.and_then(|up| up.try_normalize(0.0)) {
             // In the axes of the Kinect's accelerometer, as the layout has it.

@@ -62,7 +62,9 @@ fn a_list_pasted_twice_gives_the_same_frames_and_a_warning() {
 fn pose_columns_go_by_their_titles_and_a_bad_first_row_is_named() {
     let sandbox = Sandbox::new();
     let clip = Clip::tiny(&sandbox);
-    let tables: [(&str, &str, &[usize]); 4] = [
+    let tables: [(&str, &str, &[usize]); 6] = [
+        (",Time (s),Pos X,Pos Y,Pos Z,Quat X,Quat Y,Quat Z,Quat W", ",", &[8, 0, 1, 2, 3, 4, 5, 6, 7]),
+        ("when,x,y,z,qx,qy,qz,qw", ",", &[0, 1, 2, 3, 4, 5, 6, 7]),
         ("timestamp, frame, x, y, z, qx, qy, qz, qw, quality", ", ", &[0, 8, 1, 2, 3, 4, 5, 6, 7, 8]),
         ("qw,qx,qy,qz,tx,ty,tz,time", ",", &[7, 4, 5, 6, 1, 2, 3, 0]),
         (

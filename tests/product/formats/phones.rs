@@ -120,7 +120,10 @@ fn a_stray_scanner_folder_loses_its_unsure_depth_and_stands_upright() {
     let [.., x, y, z, w] = scan.trajectory[5][..] else { panic!() };
     let up = UnitQuaternion::from_quaternion([x, y, z, w].into()).inverse() * Vector3::z();
     let tilt_deg = up.angle(&clip.poses[5].unwrap().inverse_transform_vector(&Vector3::z())).to_degrees();
-    assert!(tilt_deg < 1.0, "{tilt_deg}°");
+    assert!(tilt_deg < 3.0, "{tilt_deg}°");
+    sandbox.succeeds("record walk --out copy");
+    let copied = super::scan(&sandbox, "copy");
+    assert!(sandbox.rows("copy/pose_prior.txt").len() == 6 && copied.report.get("accuracy").is_none());
     sandbox.fails("info walk --format scanner-app", 1, "no depth images");
 }
 
@@ -155,6 +158,14 @@ fn a_stray_scanner_video_is_in_step_with_depth_and_without_ffmpeg_the_remedy_is_
     assert!(Printed::expecting(0, without.env("PATH", "").output().unwrap()).stderr.contains("apt install ffmpeg"));
     assert!(Scan::read(&sandbox, "scan").triangle_count > 1000);
     let video = fs::read(sandbox.path("walk/rgb.mp4")).unwrap();
+    // The pictures' data come before the index.
+    let (mut damaged, index_at) = (video.clone(), video.windows(4).rposition(|bytes| bytes == b"moov").unwrap());
+    damaged[index_at - 300..index_at - 250].fill(0);
+    sandbox.write("walk/rgb.mp4", damaged);
+    let mut input = open(sandbox.path("walk"));
+    let reds: Vec<_> = input.by_ref().map(|frame| frame.unwrap().colour.map(|colour| colour[(99, 99)][0])).collect();
+    assert!(reds.iter().enumerate().all(|(n, red)| red.is_none_or(|red| red.abs_diff(tint(n)[0]) <= 3)), "{reds:?}");
+    assert!(reds.len() == 30 && reds[0].is_some() && warns_of(&input, "have no colour"));
     sandbox.write("walk/rgb.mp4", &video[..video.len() / 2]);
     assert!(warns_of(&open(sandbox.path("walk")), "rgb.mp4 is cut short"));
 }

@@ -84,6 +84,8 @@ fn bags_give_back_their_frames() {
     assert!(sandbox.succeeds("info cropped.bag").stdout.contains("Gyroscope  /imu"));
     std::fs::remove_file(sandbox.path("db3_zstd/metadata.yaml")).unwrap();
     clip.assert_read_from(sandbox.path("db3_zstd"));
+    sandbox.write("db3/db3_1.db3", "");
+    assert!(clip.assert_read_from(sandbox.path("db3"))[0].contains("db3_1.db3 is cut short"));
     assert!(refusal(sandbox.path("no_depth.bag")).contains("/camera/color/image_raw (rgb8)"));
 }
 

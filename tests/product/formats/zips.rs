@@ -45,11 +45,22 @@ fn a_zip_reads_as_what_it_holds_and_a_cut_one_keeps_its_whole_frames() {
     assert!(sandbox.succeeds("info stray.zip").stdout.contains("Stray Scanner folder, in a zip archive"));
     assert!(sandbox.succeeds("info stray.zip --format images").stdout.contains("numbered images, in a zip archive"));
 
-    sandbox.write("cut.zip", &folder[..folder.len() / 2]);
-    let mut cut = open(sandbox.path("cut.zip"));
-    let depths: Vec<_> = cut.by_ref().map(|frame| frame.unwrap().depth).collect();
-    assert!(warns_of(&cut, "partial") && (3..12).contains(&depths.len()));
-    assert!(depths.iter().zip(&clip.frames).all(|(depth, frame)| *depth == frame.depth));
+    let mut streamed = ZipWriter::new_stream(Vec::new());
+    let mut whole = zip::ZipArchive::new(Cursor::new(&folder)).unwrap();
+    for name in whole.file_names().map(|name| name.unwrap().into_owned()).collect::<Vec<_>>() {
+        streamed.start_file(&name, SimpleFileOptions::default()).unwrap();
+        std::io::copy(&mut whole.by_name(&name).unwrap(), &mut streamed).unwrap();
+    }
+    for bytes in [&folder, &streamed.finish().unwrap().into_inner()] {
+        sandbox.write("cut.zip", &bytes[..bytes.len() / 2]);
+        let mut cut = open(sandbox.path("cut.zip"));
+        let depths: Vec<_> = cut.by_ref().map(|frame| frame.unwrap().depth).collect();
+        assert!(warns_of(&cut, "partial") && (3..12).contains(&depths.len()));
+        assert!(depths.iter().zip(&clip.frames).all(|(depth, frame)| *depth == frame.depth));
+    }
+    super::clip::put(&sandbox.path("tmp/plumbline-unpacked-killed"), ".in-use", "\n");
+    assert!(sandbox.command("info file.zip").env("TMPDIR", sandbox.path("tmp")).output().unwrap().status.success());
+    assert_eq!(std::fs::read_dir(sandbox.path("tmp")).unwrap().count(), 0);
     ["folder.zip", "file.zip"].into_iter().for_each(|name| assert_survives_damage(&sandbox.path(name), 150));
 }
 

@@ -12,6 +12,10 @@ pub const MAGIC: &[u8] = &[0x1A, 0x45, 0xDF, 0xA3];
 const MAX_HEADER_BYTES: u64 = 24;
 const MAX_FIELD_BYTES: u64 = 1 << 20;
 /// Of tracks, of attachments and of tags.
+/// That of one IMU sample.
+const MIN_BLOCK_BYTES: u64 = 40;
+/// Two hours of every track.
+const MAX_BLOCKS: usize = 1_000_000;
 const MAX_ENTRIES: usize = 256;
 
 // The elements that hold others.
@@ -92,7 +96,10 @@ impl Matroska {
                         (number(&mut bytes)?, i16::from_be_bytes(bytes.array()?), bytes.array()?);
                     ensure!(here(&bytes) <= body.end && body.end <= file.len, "it ends too soon");
                     let stamp_s = (cluster_ticks + f64::from(ticks)) * ns_per_tick / 1e9;
-                    self.blocks.push(MatroskaBlock { track, stamp_s, bytes: here(&bytes)..body.end });
+                    if body.end - here(&bytes) >= MIN_BLOCK_BYTES {
+                        self.blocks.push(MatroskaBlock { track, stamp_s, bytes: here(&bytes)..body.end });
+                    }
+                    ensure!(self.blocks.len() <= MAX_BLOCKS, "it has more blocks than the limit");
                 }
                 _ => {}
             }

@@ -17,6 +17,8 @@ use crate::formats::stated_calibration::{StatedCalibration, USUAL_CAMERA};
 use crate::geometry::{Camera, DepthImage, Pose, SensorKind, is_reading};
 
 pub(super) const MAGIC: &[u8] = b"NI10";
+/// Over two hours at 30 Hz.
+const MAX_PICTURES: usize = 250_000;
 const FILE_HEADER_BYTES: u64 = 24;
 /// A file has a device and its three streams, and each has some dozens of properties.
 const MAX_NODES: usize = 64;
@@ -100,6 +102,7 @@ fn scan(file: &SharedFile, nodes: &mut BTreeMap<u32, OniNode>) -> Result<()> {
                     node.properties.insert(name, fields.counted()?.into());
                 }
             }
+            10 if node.pictures.len() == MAX_PICTURES => bail!("it has more pictures than the limit"),
             10 => node.pictures.push((fields.u64()? as f64 / 1e6, payload_offset, payload_len.into())),
             11 => return Ok(()),
             _ => {}

@@ -1,5 +1,6 @@
 //! Stray Scanner's folders.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,7 +14,7 @@ use crate::formats::recording::imu::{Accelerometer, Gyroscope};
 use crate::formats::recording::index::{self, FrameRef, ImageRef, RecordingIndex};
 use crate::formats::stated_calibration::UNSTATED_SIZE;
 use crate::formats::titled_table::TitledTable;
-use crate::formats::{calibration_file, pose_file};
+use crate::formats::{calibration_file, pose_file, timeline};
 use crate::geometry::Camera;
 
 pub fn is_in(folder: &Listing) -> bool {
@@ -23,20 +24,23 @@ pub fn is_in(folder: &Listing) -> bool {
 pub fn open(folder: &Listing) -> Result<RecordingIndex> {
     let table =
         TitledTable::read(folder.file("odometry.csv").context("it has no odometry.csv; copy the whole folder")?)?;
-    let rows = table.columns(["timestamp", "frame", "x", "y", "z", "qx", "qy", "qz", "qw"])?;
+    let mut rows = table.columns(["timestamp", "frame", "x", "y", "z", "qx", "qy", "qz", "qw"])?;
     let lenses = table.columns(["fx", "fy", "cx", "cy"]).unwrap_or_default();
     let [depths, confidences] = ["depth", "confidence"].map(|name| series_in(folder, name));
     ensure!(!depths.files.is_empty(), "its folder depth has no images; copy the whole folder");
-    let mut warnings = Vec::new();
+    let (mut warnings, mut numbers) = (Vec::new(), HashSet::new());
+    rows.retain(|row| numbers.insert(row[1].to_bits()));
     let video = folder.file("rgb.mp4").and_then(|path| index::or_warn(Video::open(path), &mut warnings)).map(Arc::new);
     if let Some(count) = video.as_ref().map(|video| video.frame_count).filter(|count| *count != rows.len()) {
         warnings.push(format!("rgb.mp4 has {count} pictures for {} frames, so colour may be out of step", rows.len()));
     }
 
-    let (mut frame_refs, mut poses) = (Vec::<FrameRef>::new(), Vec::new());
-    for (row, [stamp_s, number, pose @ ..]) in rows.into_iter().enumerate() {
-        let is_later = stamp_s.is_finite() && frame_refs.last().is_none_or(|last| last.depth.stamp_s < stamp_s);
-        let Some(path) = depths.file_numbered(number).filter(|_| is_later) else { continue };
+    let mut stamps_s: Vec<_> = rows.iter().map(|row| row[0]).collect();
+    warnings.extend(timeline::keep_order(&mut stamps_s));
+
+    let (mut frame_refs, mut poses) = (Vec::new(), Vec::new());
+    for (row, ([_, number, pose @ ..], stamp_s)) in rows.into_iter().zip(stamps_s).enumerate() {
+        let Some(path) = depths.file_numbered(number).filter(|_| stamp_s.is_finite()) else { continue };
         let depth =
             ImageRef::in_file(stamp_s, path.into()).where_confident(confidences.file_numbered(number), MIN_CONFIDENCE);
         let colour = video.clone().filter(|video| (number as usize) < video.frame_count).map(|video| {
@@ -47,7 +51,7 @@ pub fn open(folder: &Listing) -> Result<RecordingIndex> {
         poses.push(pose_file::pose_of_quaternion(pose));
     }
     if let count @ 1.. = depths.files.len().saturating_sub(frame_refs.len()) {
-        warnings.push(format!("left out {count} depth images that have no row, or no later time, in odometry.csv"));
+        warnings.push(format!("left out {count} depth images that have no row in odometry.csv"));
     }
     let imu = folder.file("imu.csv").and_then(|path| index::or_warn(read_imu(path), &mut warnings));
     imu.iter().for_each(|(accelerometer, gyroscope)| index::add_imu(&mut frame_refs, accelerometer, gyroscope));
@@ -56,7 +60,11 @@ pub fn open(folder: &Listing) -> Result<RecordingIndex> {
         Some(camera) => (camera, "odometry.csv"),
         None => (sized(calibration_file::read(&folder.path.join("camera_matrix.csv"))?.depth), "camera_matrix.csv"),
     };
-    let mut contents = RecordingIndex { warnings, ..index_of("Stray Scanner folder", frame_refs, poses, camera) };
+    let mut contents = RecordingIndex {
+        warnings,
+        colour_fault: Some(Arc::default()),
+        ..index_of("Stray Scanner folder", frame_refs, poses, camera)
+    };
     contents.facts.extend(imu.map(|_| ("Gyroscope", "from imu.csv".into())));
     Ok(contents)
 }

@@ -44,7 +44,12 @@ impl Video {
         };
         let frame_count = listed.split(|&byte| byte == b'\n').filter(|line| line.starts_with(b"0,")).count();
         ensure!(frame_count > 0, "{name} is cut short or damaged; copy it from the phone again");
-        Ok(Self { frame_count, path: path.into(), decoder: Mutex::default() })
+        let video = Self { frame_count, path: path.into(), decoder: Mutex::default() };
+        ensure!(
+            video.picture(0).is_ok(),
+            "ffmpeg cannot decode {name}; install one that has HEVC, or copy the file again"
+        );
+        Ok(video)
     }
 
     /// Going back starts the decoding again.
@@ -78,9 +83,10 @@ fn ffmpeg(path: &Path) -> Result<Command> {
 
 impl VideoDecoder {
     fn start(path: &Path) -> Result<Self> {
-        // At even times, no picture is dropped or repeated to keep a rate.
+        // At even times, no picture is dropped or repeated to keep a rate. Past a damaged one, the count would be off.
         let filters = format!("settb=1/25,setpts=N,scale='min({MAX_WIDTH_PX},iw)':-2:flags=area");
-        let options = ["-vf", &filters, "-r", "25", "-pix_fmt", "rgb24", "-c:v", "ppm", "-f", "image2pipe", "-"];
+        let options =
+            ["-xerror", "-vf", &filters, "-r", "25", "-pix_fmt", "rgb24", "-c:v", "ppm", "-f", "image2pipe", "-"];
         let mut process = ffmpeg(path)?.args(options).stdout(Stdio::piped()).spawn().context("cannot run ffmpeg")?;
         let output = BufReader::new(process.stdout.take().context("ffmpeg gives no output")?);
         Ok(Self { process, output, next_index: 0, recent: VecDeque::new() })

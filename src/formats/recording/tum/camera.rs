@@ -3,6 +3,7 @@
 use crate::files::read_text;
 use crate::formats::listing::Listing;
 use crate::formats::stated_calibration::{self, StatedCalibration};
+use crate::formats::table;
 use crate::geometry::{Camera, SensorKind};
 
 /// The benchmark's three Kinects, by the word that names their recordings.
@@ -25,7 +26,7 @@ pub fn usual_sensor(folder: &Listing) -> StatedCalibration {
     match named_kinect(folder) {
         Some((name, camera)) => StatedCalibration {
             readout_s: KINECT_READOUT_S,
-            colour: Some(camera),
+            is_registered: true,
             kind: Some(SensorKind::StructuredLight),
             ..StatedCalibration::new(camera, format!("TUM's {name} Kinect"))
         },
@@ -35,6 +36,15 @@ pub fn usual_sensor(folder: &Listing) -> StatedCalibration {
 
 pub fn icl_nuim_sensor() -> StatedCalibration {
     StatedCalibration::new(ICL_NUIM, "ICL-NUIM's")
+}
+
+/// Its name, or ground truth that starts where ICL-NUIM's renderer does: on the z axis, 2.25 or 2.5 m back.
+pub fn has_signs_of_icl_nuim(folder: &Listing) -> bool {
+    let is_its_word = |word: &str| ["icl", "nuim", "frei", "kt"].contains(&word);
+    let first_pose = || read_text(folder.file("groundtruth.txt")?).ok()?.lines().find_map(table::numbers::<8>);
+    let is_its_start =
+        |[_, x, y, z, .., w]: [f64; 8]| x.hypot(y) < 0.02 && w > 0.999 && ((z + 2.375).abs() - 0.125).abs() < 0.01;
+    folder.name().split(|c: char| !c.is_alphabetic()).any(is_its_word) || first_pose().is_some_and(is_its_start)
 }
 
 pub fn is_named(folder: &Listing) -> bool {

@@ -13,11 +13,10 @@ use super::index::{self, FrameRef, ImageRef, RecordingIndex};
 use super::recorded_poses::add_poses;
 use crate::files::images::{self, Pixels};
 use crate::formats::listing::{self, Listing};
-use crate::formats::timeline::{self, StepsBack};
+use crate::formats::timeline::{self, MAX_FRAME_NUMBER, StepsBack};
 use crate::formats::{Clock, calibration_file, table};
 
 pub(super) const DEPTH_UNITS_PER_M: f64 = 5000.0;
-const MAX_FRAME_NUMBER: f64 = 1e6;
 
 /// A line's time stamp and path.
 type ListedImage = (f64, PathBuf);
@@ -67,7 +66,8 @@ pub(super) fn open(folder: &Listing, lists: &ImageLists) -> Result<RecordingInde
             (format!("folder listed in {}", listing::file_name(path)), associated(&folder.path, path, &mut warnings)?)
         }
     };
-    let accelerometer = folder.file("accelerometer.txt").map(read_accelerometer);
+    let stamps_s: Vec<_> = frame_refs.iter().map(|frame_ref| frame_ref.depth.stamp_s).collect();
+    let accelerometer = folder.file("accelerometer.txt").map(|path| read_accelerometer(path, &stamps_s, &mut warnings));
     let accelerometer = accelerometer.and_then(|readings| index::or_warn(readings, &mut warnings));
     if let Some(readings) = &accelerometer {
         frame_refs
@@ -76,8 +76,8 @@ pub(super) fn open(folder: &Listing, lists: &ImageLists) -> Result<RecordingInde
     }
 
     // Anyone's script may lay files out so, and their poses must not be mirrored for it.
-    let is_named = ["icl", "frei_png", "_kt"].iter().any(|word| folder.name().contains(word));
-    let is_icl_nuim = is_icl_nuim && is_named || folder.files().any(|file| file.name.ends_with(".gt.freiburg"));
+    let is_icl_nuim = is_icl_nuim && camera::has_signs_of_icl_nuim(folder)
+        || folder.files().any(|file| file.name.ends_with(".gt.freiburg"));
     let usual = || Ok(if is_icl_nuim { camera::icl_nuim_sensor() } else { camera::usual_sensor(folder) });
     let sensor = calibration_file::find(folder).unwrap_or_else(usual);
     let mut contents = RecordingIndex {
@@ -92,9 +92,11 @@ pub(super) fn open(folder: &Listing, lists: &ImageLists) -> Result<RecordingInde
 }
 
 /// The Kinect's accelerometer is turned half a turn about the camera's z axis.
-fn read_accelerometer(path: &Path) -> Result<Accelerometer> {
+fn read_accelerometer(path: &Path, frame_stamps_s: &[f64], warnings: &mut Vec<String>) -> Result<Accelerometer> {
     let rows = table::read_rows(path, "`seconds ax ay az`", table::numbers::<4>)?;
-    Ok(Accelerometer::new(rows.into_iter().map(|[stamp_s, x, y, z]| (stamp_s, Vector3::new(-x, -y, z)))))
+    let mut readings: Vec<_> = rows.into_iter().map(|[stamp, x, y, z]| (stamp, Vector3::new(-x, -y, z))).collect();
+    warnings.extend(timeline::mend(&mut readings, frame_stamps_s, &listing::file_name(path)));
+    Ok(Accelerometer::new(readings))
 }
 
 fn separate(folder: &Path, depth: &Path, colour: Option<&Path>, warnings: &mut Vec<String>) -> Result<ListedFrames> {
@@ -104,13 +106,13 @@ fn separate(folder: &Path, depth: &Path, colour: Option<&Path>, warnings: &mut V
         anyhow::Ok(rows)
     };
     let (depth_rows, colour_rows) = (read(depth)?, colour.map(read).transpose()?.unwrap_or_default());
-    let stamps: Vec<_> = depth_rows.iter().map(|row| row.0).collect();
-    let clock = if has_times(stamps.iter().copied()) { Clock::Seconds } else { Clock::FrameNumbers };
-    let unit_s = unit_s(&stamps, depth, warnings);
-    let [mut depths, mut colours] = [depth_rows, colour_rows].map(|rows| {
-        let stamp_s = |index: usize, stamp: f64| clock.in_file_order(index, stamp * unit_s, None);
-        rows.into_iter().enumerate().map(|(at, row)| image_ref(folder, stamp_s(at, row.0), &row.1)).collect()
-    });
+    let clock = if has_times(depth_rows.iter().map(|row| row.0)) { Clock::Seconds } else { Clock::FrameNumbers };
+    let [mut depths, mut colours] =
+        [(depth_rows, depth), (colour_rows, colour.unwrap_or(depth))].map(|(rows, list)| {
+            let unit_s = unit_s(&rows.iter().map(|row| row.0).collect::<Vec<_>>(), list, warnings);
+            let stamp_s = |index: usize, stamp: f64| clock.in_file_order(index, stamp * unit_s, None);
+            rows.into_iter().enumerate().map(|(at, row)| image_ref(folder, stamp_s(at, row.0), &row.1)).collect()
+        });
     let names = [Some(depth), colour].map(|list| list.map(listing::file_name).unwrap_or_default());
     index::put_both_in_order((&mut depths, &names[0]), (&mut colours, &names[1]), warnings);
     Ok(ListedFrames { frame_refs: FrameRef::pair_by_time(depths, &colours, warnings), clock, is_icl_nuim: false })
@@ -193,10 +195,11 @@ fn is_depth_first(folder: &Path, rows: &[[ListedImage; 2]]) -> bool {
 /// A list whose stamps are mostly the same has none, and its order is all there is to go by.
 fn has_times(stamps: impl Iterator<Item = f64>) -> bool {
     let mut stamps: Vec<_> = stamps.collect();
-    let count = stamps.len();
+    let (count, forward_count) =
+        (stamps.len(), stamps.array_windows().filter(|[before, after]| before < after).count());
     stamps.sort_by(f64::total_cmp);
     stamps.dedup();
-    2 * stamps.len() > count
+    2 * stamps.len().max(forward_count) > count
 }
 
 fn image_ref(folder: &Path, stamp_s: f64, listed: &Path) -> ImageRef {

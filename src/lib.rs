@@ -45,6 +45,7 @@ mod mesh;
 mod octree;
 mod preprocess;
 mod quality;
+mod review;
 mod room;
 mod ros;
 mod session;

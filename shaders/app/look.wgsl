@@ -9,6 +9,9 @@ struct MeshUniforms {
     // Of surfels: the earliest last time of an active one, and how many times their size they are drawn.
     active_since: u32,
     radius_scale: f32,
+    // Of a saved scan: the box outside which nothing is drawn.
+    shown_min_m: vec3f,
+    shown_max_m: vec3f,
 }
 
 @group(0) @binding(0) var<uniform> look: MeshUniforms;

@@ -16,7 +16,11 @@ pub enum Action {
     Reset,
     /// Builds the model from the kept frames, with the settings as they now are.
     FuseAgain,
+    /// Plays an input, or reviews a saved scan.
     Open(PathBuf),
+    /// Fuses a saved scan's frames again, to scan further.
+    GoOn(PathBuf),
+    SaveAndReview,
     /// Asks for a recording in the system's dialog.
     Browse,
     TypePath,
@@ -58,9 +62,9 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 25] = [
     (Action::Step, plain(Key::N), "Take one frame"),
     // Before undo, whose key would match with Shift held too.
     (Action::Redo, KeyboardShortcut::new(Modifiers::COMMAND.plus(Modifiers::SHIFT), Key::Z), "Redo what was undone"),
-    (Action::Undo, command(Key::Z), "Undo the last ten seconds"),
+    (Action::Undo, command(Key::Z), "Undo an edit, or ten seconds of scanning"),
     (Action::Reset, plain(Key::R), "Empty the scan"),
-    (Action::AskExport, plain(Key::E), "Export the mesh"),
+    (Action::AskExport, plain(Key::E), "Export"),
     (Action::Record, plain(Key::V), "Record the camera's frames, or stop"),
     (Action::Browse, command(Key::O), "Open a recording"),
     (Action::TypePath, command(Key::L), "Open a typed path"),
@@ -73,7 +77,7 @@ pub static KEYS: [(Action, KeyboardShortcut, &str); 25] = [
     (Action::Shade(Shading::Coverage), plain(Key::Num4), "What needs another look"),
     (Action::Shade(Shading::Planes), plain(Key::Num5), "What is stored as planes"),
     (Action::Shade(Shading::Activity), plain(Key::Num6), "Which surfels are active"),
-    (Action::Frame(Framing::Follow), plain(Key::F), "Follow the camera"),
+    (Action::Frame(Framing::Follow), plain(Key::F), "Follow the camera, or walk inside"),
     (Action::Frame(Framing::Top), plain(Key::T), "Look from above"),
     (Action::Frame(Framing::FitAll), plain(Key::A), "Show the whole scan"),
     (Action::ToggleTape, plain(Key::M), "Measure between two points"),
@@ -86,6 +90,9 @@ impl Action {
     /// Those whose keys have been pressed. Space and undo count once however long they are held. Space is left to a
     /// button that was reached with Tab.
     pub fn from_keys(context: &Context) -> Vec<Self> {
+        if context.text_edit_focused() {
+            return Vec::new();
+        }
         context.input_mut(|input| {
             input.events.retain(|event| !matches!(event, Event::Key { key: Key::Space | Key::Z, repeat: true, .. }))
         });
@@ -113,7 +120,7 @@ impl Action {
     pub fn discarding(&self) -> Option<&'static str> {
         match self {
             Self::Reset => Some("Discard and reset"),
-            Self::Open(_) => Some("Discard and open"),
+            Self::Open(_) | Self::GoOn(_) => Some("Discard and open"),
             Self::CloseScan => Some("Discard and close"),
             Self::Calibrate => Some("Discard and calibrate"),
             Self::Quit => Some("Discard and quit"),

@@ -38,9 +38,11 @@ pub fn toolbar(ui: &mut Ui, scan: &OpenScan, actions: &mut Vec<Action>) {
     Action::Reset.bind(ui.add(Button::new("Reset", Emphasis::Plain).icon(Icon::Reset)), actions);
     scan.live.iter().for_each(|live| live.record_button(ui, actions));
     ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
-        let emphasis = if scan.can_export() && !scan.can_go_on() { Emphasis::Primary } else { Emphasis::Plain };
-        Action::AskExport
-            .bind(ui.add_enabled(scan.can_export(), Button::new("Export", emphasis).icon(Icon::Export)), actions);
+        let export = Button::new("Export", Emphasis::Plain).icon(Icon::Export);
+        Action::AskExport.bind(ui.add_enabled(scan.can_export(), export), actions);
+        if scan.can_export() && !scan.can_go_on() && ui.available_width() > 260.0 {
+            Action::SaveAndReview.bind(ui.add(Button::new("Save and review", Emphasis::Primary)), actions);
+        }
         general_buttons(ui, actions);
         ui.with_layout(Layout::left_to_right(Align::Center), |ui| {
             ui.add_space(10.0);
@@ -101,7 +103,7 @@ fn disk_left(ui: &mut Ui, scan: &OpenScan) {
         .on_hover_text(format!("How long you can scan at this rate. The frames go to {}", scan.folder.display()));
 }
 
-fn warnings(ui: &mut Ui, warnings: &[String]) {
+pub fn warnings(ui: &mut Ui, warnings: &[String]) {
     let name = match warnings.len() {
         0 => return,
         1 => "1 warning".to_owned(),
@@ -133,7 +135,10 @@ fn gauge(ui: &mut Ui, scan: &OpenScan) {
         .gauge
         .advice()
         .map(TrackingAdvice::words)
-        .map_or("Move slowly and smoothly.", |(advice, _)| advice)
+        .map_or(
+            if scan.is_hand_held { "Move slowly and smoothly." } else { "Replaying a recording." },
+            |(advice, _)| advice,
+        )
         .to_owned();
     let title = match quality {
         _ if matches!(scan.phase, Phase::Finished | Phase::Stopped) => {

@@ -55,7 +55,7 @@ fn empty_scan(camera: Camera) -> (Sender<Event>, OpenScan) {
         Job { input, options, poses: PoseSource::Tracked, settings, workspace, reopens: false, adds: None },
         inbox,
     );
-    scan.phase = Phase::Scanning;
+    (scan.phase, scan.is_hand_held) = (Phase::Scanning, true);
     scan.sensors.camera = Some(camera);
     (events, scan)
 }

@@ -26,3 +26,12 @@ pub fn show_hold_up(ui: &Ui, rect: Rect, title: &str, error: &anyhow::Error, com
         });
     });
 }
+
+/// How to steer the view, in its corner.
+pub fn hint(ui: &Ui, rect: Rect, text: String) {
+    let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
+    let text = painter.layout_no_wrap(text, egui::FontId::proportional(11.5), palette.weak_text);
+    let place = Align2::LEFT_BOTTOM.align_size_within_rect(text.size(), rect.shrink2(vec2(MARGIN + 6.0, MARGIN)));
+    painter.rect_filled(place.expand2(vec2(6.0, 3.0)), 5, palette.ground.gamma_multiply(0.85));
+    painter.galley(place.min, text, palette.weak_text);
+}

@@ -21,6 +21,7 @@ use super::view::MeshView;
 use super::view_modes::Framing;
 use super::{exporting, pieces, saved_scans, settings, words};
 use crate::files::output_guard::OutputGuard;
+use crate::files::result;
 use crate::formats::write;
 use crate::map::MapKind;
 use crate::session::calibrating::CalibrationJob;
@@ -36,6 +37,9 @@ impl App {
         match self.open.as_ref().filter(|_| action.discarding().is_some()) {
             Some((scan, _)) if scan.is_exporting() => self.after_export = Some(action),
             Some((scan, _)) if scan.is_unsaved => self.dialog = Some(Dialog::Discard(action)),
+            _ if action.discarding().is_some() && self.review.as_ref().is_some_and(|it| it.export.is_being_made()) => {
+                self.after_export = Some(action)
+            }
             _ => self.carry_out(action),
         }
         request_one_frame(&self.context);
@@ -44,6 +48,7 @@ impl App {
     fn carry_out(&mut self, action: Action) {
         match (action, &mut self.open) {
             (Action::Open(input), _) => self.open(Request::of(input)),
+            (Action::GoOn(folder), _) => self.scan_from(Request::of(folder)),
             (Action::Browse, _) => self.pick_folder(Purpose::Input),
             (Action::TypePath, _) => self.dialog = Some(Dialog::TypePath { path: String::new(), is_fallback: false }),
             (Action::ShowSettings, _) => self.dialog = Some(Dialog::Settings),
@@ -62,7 +67,16 @@ impl App {
                 self.may_close = true;
                 self.context.send_viewport_cmd(ViewportCommand::Close);
             }
-            (_, None) => {}
+            (Action::AskAddScan, _) => self.dialog = Some(Dialog::AddScan { path: String::new() }),
+            (Action::AddScan(other), _) => self.add_scan(other),
+            (Action::AskExport, _) => self.ask_export(None),
+            (action, None) => self.review.iter_mut().for_each(|review| review.obey(&action)),
+            (Action::SaveAndReview, Some((scan, _))) => {
+                let own = scan.has_own_folder().then(|| scan.folder.clone());
+                let folder = own.unwrap_or_else(|| self.preferences.new_export_folder(&scan.name));
+                (scan.model, self.after_export) = (ModelExport::None, Some(Action::Open(folder.clone())));
+                self.carry_out(Action::Export(folder));
+            }
             (Action::PlayOrPause, Some((scan, _))) if scan.phase == Phase::Opening => self.plays_when_open ^= true,
             (Action::PlayOrPause, Some((scan, _))) if scan.is_playing() => {
                 self.set_phase(Phase::Paused, Command::Pause)
@@ -94,16 +108,8 @@ impl App {
                 let folder = scan.folder.clone();
                 self.start(Request::of(folder), self.settings(), (true, None), false);
             }
-            (Action::AskAddScan, _) => self.dialog = Some(Dialog::AddScan { path: String::new() }),
-            (Action::AddScan(other), Some((scan, _))) => {
-                let (request, settings) = (Request::of(scan.folder.clone()), scan.job.settings.clone());
-                if self.can_add(other.clone()) {
-                    self.start(request, Ok(settings), (true, Some(other)), false);
-                }
-            }
             (Action::Join(piece), _) => self.begin_joining(piece),
             (Action::StopJoining, _) => self.stop_joining(),
-            (Action::AskExport, _) => self.ask_export(None),
             (Action::Export(folder), Some((scan, _))) => {
                 (scan.export, scan.exported) = (Some(SaveStep::Finishing(0.0)), None);
                 let parent =
@@ -130,14 +136,27 @@ impl App {
         self.given_settings.clone().map_or_else(|| self.preferences.quality.settings(self.gpu.is_software()), Ok)
     }
 
-    /// Plays an input, or goes on with a scan. That keeps its own settings, unless the command line has others.
+    fn add_scan(&mut self, other: PathBuf) {
+        let Some(own) = self.scan_folder().filter(|_| self.can_add(other.clone())) else { return };
+        let settings = self.open.as_ref().map_or_else(|| own_settings(&own), |(scan, _)| Ok(scan.job.settings.clone()));
+        self.start(Request::of(own), settings, (true, Some(other)), false);
+    }
+
     pub(super) fn open(&mut self, request: Request) {
+        if !result::holds_whole_result(&request.input) {
+            return self.scan_from(request);
+        }
+        self.let_go();
+        self.begin_review(&request.input);
+    }
+
+    /// Plays an input, or goes on with a scan. That keeps its own settings, unless the command line has others.
+    pub(super) fn scan_from(&mut self, request: Request) {
         if !store::is_in(&request.input) {
             return self.begin(request, true);
         }
         self.let_go();
-        let own = || store::peek(&request.input).and_then(|contents| Settings::of_scan(&contents));
-        let settings = self.given_settings.clone().map_or_else(own, Ok);
+        let settings = self.given_settings.clone().map_or_else(|| own_settings(&request.input), Ok);
         self.start(request, settings, (true, None), true);
     }
 
@@ -148,6 +167,7 @@ impl App {
 
     /// The open scan has been exported, or the person has agreed to lose it.
     fn let_go(&mut self) {
+        self.review = None;
         if self.open.take().is_some() {
             self.session.send(Command::Discard);
         }
@@ -161,7 +181,7 @@ impl App {
         (reopens, adds): (bool, Option<PathBuf>),
         plays: bool,
     ) {
-        self.calibrating = None;
+        (self.calibrating, self.review) = (None, None);
         match settings.and_then(|settings| Ok((settings, MeshView::new(&self.gpu, &self.blitter, &self.context)?))) {
             Ok((settings, view)) => {
                 let (Request { input, options, poses }, workspace) = (request, self.workspace.clone());
@@ -185,7 +205,10 @@ impl App {
     }
 
     fn ask_export(&mut self, then: Option<Action>) {
-        if let Some((scan, _)) = self.open.as_ref().filter(|(scan, _)| scan.can_export()) {
+        if let Some(review) = self.review.as_ref().filter(|review| !review.export.is_being_made()) {
+            self.export_form.suggest(review.shows_plan, review.scan.as_ref().is_some_and(|scan| scan.has_floor));
+            self.dialog = Some(Dialog::Export { folder: review.folder.display().to_string(), problem: None, then });
+        } else if let Some((scan, _)) = self.open.as_ref().filter(|(scan, _)| scan.can_export()) {
             let own = scan.has_own_folder().then(|| scan.folder.clone());
             let folder = own.unwrap_or_else(|| self.preferences.new_export_folder(&scan.name)).display().to_string();
             self.dialog = Some(Dialog::Export { folder, problem: None, then });
@@ -227,7 +250,7 @@ impl App {
                     let folder = scan.exported.as_ref().and_then(|summary| summary.mesh_path.parent());
                     if let Some(folder) = folder {
                         self.preferences.add_recent(folder);
-                        scan.model.begin(folder, &self.context);
+                        scan.model.begin(folder, folder, &self.context);
                     }
                     if !scan.is_exporting()
                         && let Some(action) = self.after_export.take()
@@ -246,6 +269,9 @@ impl App {
                     self.dialog = Some(Dialog::Error { title: "The mesh was not exported", error });
                 }
             }
+        }
+        if self.follow_review() {
+            self.after_export.take().into_iter().for_each(|action| self.act(action));
         }
         self.follow_joining();
         if let Some((scan, _)) = &mut self.open {
@@ -285,7 +311,7 @@ impl App {
             Dialog::Error { title, error } => dialogs::error(&self.context, title, error),
             Dialog::Discard(action) => dialogs::discard(&self.context, action),
             Dialog::Export { folder, problem, .. } => {
-                exporting::show_dialog(&self.context, folder, &mut self.export_form, problem)
+                exporting::show_dialog(&self.context, folder, &mut self.export_form, problem, self.review.is_some())
             }
             Dialog::TypePath { path, is_fallback } => dialogs::type_path(&self.context, path, *is_fallback),
             Dialog::AddScan { path } => pieces::ask_for_scan(&self.context, path),
@@ -298,6 +324,10 @@ impl App {
         let Some(answer) = answer else { return self.dialog = Some(dialog) };
         self.context.request_repaint();
         match (answer, dialog) {
+            (DialogAnswer::Do(Action::Export(path)), Dialog::Export { folder, then, .. }) if self.review.is_some() => {
+                let problem = self.export_reviewed(&path).err().map(|error| words::sentence(&format!("{error:#}")));
+                self.dialog = problem.is_some().then_some(Dialog::Export { folder, problem, then });
+            }
             (DialogAnswer::Do(Action::Export(path)), Dialog::Export { folder, then, .. }) => {
                 match (self.checked_model_request(&path), &mut self.open) {
                     (Err(error), _) => {
@@ -340,8 +370,8 @@ impl App {
         if self.open.as_ref().is_some_and(|(scan, _)| scan.map_kind() == Some(MapKind::Surfels)) {
             write::check_surfels_file(folder, &guard)?;
         }
-        let model = self.export_form.request()?;
-        model.iter().try_for_each(|model| model.check_destination(folder))?;
+        let model = self.export_form.request(self.preferences.unit)?;
+        model.iter().try_for_each(|model| model.check_destination(folder, folder))?;
         Ok(model)
     }
 
@@ -402,4 +432,8 @@ impl App {
             self.begin(request, true);
         }
     }
+}
+
+fn own_settings(folder: &Path) -> Result<Settings> {
+    Settings::of_scan(&store::peek(folder)?)
 }

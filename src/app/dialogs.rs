@@ -138,29 +138,28 @@ pub fn typed_path(text: &str) -> PathBuf {
 }
 
 pub fn keys(context: &Context) -> Option<DialogAnswer> {
-    modal(context, "Keys and pointer", 600.0, |ui| {
-        let keys: Vec<_> = KEYS.iter().map(|(_, key, meaning)| (context.format_shortcut(key), *meaning)).collect();
-        let (scan, view) = keys.split_at(KEYS.len().div_ceil(2));
-        let pointer = [
-            [("Drag", "Orbit"), ("Right-drag", "Pan; or drag with Shift")],
-            [("Scroll", "Zoom"), ("Double-click", "Show the whole scan")],
-        ];
-        ui.columns(2, |columns| {
-            for (index, (ui, keys)) in columns.iter_mut().zip([scan, view]).enumerate() {
-                egui::Grid::new(index).min_col_width(92.0).spacing([10.0, 6.0]).show(ui, |ui| {
-                    for (key, meaning) in
-                        keys.iter().map(|(key, meaning)| (key.as_str(), *meaning)).chain(pointer[index])
-                    {
+    modal(context, "Keys and pointer", 760.0, |ui| {
+        let pointer = [("Drag", "Orbit"), ("Right-drag", "Pan; or drag with Shift"), ("Scroll", "Zoom")];
+        let others =
+            pointer.into_iter().chain([("Double-click", "Show the whole scan"), ("Escape", "Put a tool down")]);
+        let keys = KEYS.iter().map(|(_, key, meaning)| (context.format_shortcut(key), *meaning));
+        let all: Vec<_> = keys.chain(others.map(|(key, meaning)| (key.to_owned(), meaning))).collect();
+        let (left, right) = all.split_at(all.len().div_ceil(2));
+        // One grid, whose columns are as wide as their words.
+        egui::ScrollArea::vertical().max_height(context.content_rect().height() - 170.0).show(ui, |ui| {
+            egui::Grid::new("keys").spacing([14.0, 6.0]).show(ui, |ui| {
+                for (row, first) in left.iter().enumerate() {
+                    for (key, meaning) in [first].into_iter().chain(right.get(row)) {
                         let cap = egui::Frame::new()
                             .fill(Palette::of(ui).raised)
                             .corner_radius(4)
                             .inner_margin(vec2(7.0, 3.0));
                         cap.show(ui, |ui| ui.add(Label::new(RichText::new(key).small()).extend()));
-                        ui.label(meaning);
-                        ui.end_row();
+                        ui.add(Label::new(*meaning).extend());
                     }
-                });
-            }
+                    ui.end_row();
+                }
+            });
         });
         buttons(ui, vec![("Close", DialogAnswer::Cancel)])
     })

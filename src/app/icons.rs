@@ -22,6 +22,7 @@ pub enum Icon {
     Warning,
     Tick,
     Chart,
+    Cross,
 }
 
 struct IconPen<'a> {
@@ -129,6 +130,7 @@ impl Icon {
                 pen.outline(&[[12., 3.], [22., 20.], [2., 20.]]).bar([11., 9.], [13., 14.5]).bar([11., 16.], [13., 18.])
             }
             Self::Tick => pen.ring([12., 12.], 9.5).line(&[[7.5, 12.], [11., 15.5], [16.5, 9.]]),
+            Self::Cross => pen.line(&[[7., 7.], [17., 17.]]).line(&[[17., 7.], [7., 17.]]),
             Self::Chart => pen.bar([4., 12.], [8., 20.]).bar([10., 4.], [14., 20.]).bar([16., 9.], [20., 20.]),
         };
     }

@@ -1,6 +1,7 @@
 //! The window. It sends commands to the pipeline's session, and shows that session's events.
 //!
-//! Widgets change nothing themselves: they ask for an `Action`, and `control.rs` carries it out.
+//! Widgets change nothing themselves: they ask for an `Action`, and `control.rs` carries it out. Only the tools of
+//! `review` work straight on their scan's list of edits.
 
 mod action;
 mod bars;
@@ -16,6 +17,7 @@ mod holes;
 mod icons;
 mod joining;
 mod launch;
+mod library;
 mod live;
 mod model_export;
 mod native;
@@ -26,6 +28,8 @@ mod piece_control;
 mod pieces;
 mod preferences;
 mod repaint;
+mod review;
+mod review_control;
 mod saved_scans;
 mod scan;
 mod screens;

@@ -10,7 +10,7 @@ use crate::export::{ExportOptions, ExportStep, Exported, check_destination, expo
 use crate::formats::write::Format;
 use crate::worker::lock;
 
-/// A file to be written into the scan's folder.
+/// A file to be made of a saved scan.
 #[derive(Clone, Debug, PartialEq)]
 pub struct ModelRequest {
     pub format: Format,
@@ -18,8 +18,8 @@ pub struct ModelRequest {
 }
 
 impl ModelRequest {
-    pub fn check_destination(&self, folder: &Path) -> Result<()> {
-        check_destination(folder, &folder.join(file_name(self.format)), &self.options)
+    pub fn check_destination(&self, scan: &Path, folder: &Path) -> Result<()> {
+        check_destination(scan, &folder.join(file_name(self.format, self.options.object)), &self.options)
     }
 }
 
@@ -41,18 +41,25 @@ pub enum ModelExport {
     },
 }
 
-pub fn file_name(format: Format) -> String {
-    format!("{}.{}", if format.is_plan() { "plan" } else { "model" }, format.extension())
+pub fn file_name(format: Format, is_object: bool) -> String {
+    let stem = match format {
+        _ if is_object => "object",
+        _ if format.is_plan() => "plan",
+        Format::Csv => "measurements",
+        _ => "model",
+    };
+    format!("{stem}.{}", format.extension())
 }
 
 impl ModelExport {
-    /// The scan has been saved in `folder`.
-    pub fn begin(&mut self, folder: &Path, context: &egui::Context) {
+    /// Makes the file in `folder`, of the scan that has been saved in `scan`.
+    pub fn begin(&mut self, scan: &Path, folder: &Path, context: &egui::Context) {
         let Self::Waiting(ModelRequest { format, options }) = std::mem::take(self) else { return };
-        let (path, progress) = (folder.join(file_name(format)), Arc::new(Mutex::new((ExportStep::Reading, 0.0))));
-        let (folder, to, shared) = (folder.to_owned(), path.clone(), Arc::clone(&progress));
+        let (path, progress) =
+            (folder.join(file_name(format, options.object)), Arc::new(Mutex::new((ExportStep::Reading, 0.0))));
+        let (scan, to, shared) = (scan.to_owned(), path.clone(), Arc::clone(&progress));
         let work = move || {
-            export(&folder, &to, &options, &mut |step, share| {
+            export(&scan, &to, &options, &mut |step, share| {
                 *lock(&shared) = (step, share);
             })
         };

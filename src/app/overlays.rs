@@ -3,7 +3,7 @@
 use egui::{Align2, Color32, Label, Rect, RichText, Stroke, StrokeKind, Ui, Vec2, vec2};
 
 use super::action::Action;
-use super::cards::{MARGIN, float, show_hold_up};
+use super::cards::{float, hint, show_hold_up};
 use super::gauge::TrackingAdvice;
 use super::icons::Icon;
 use super::scan::{OpenScan, Phase};
@@ -60,11 +60,15 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut OpenScan, shading: Shading, view: &M
     tools(ui, rect, scan, view, actions);
     match scan.bounds_m() {
         Some(_) if is_cramped => {}
-        Some(bounds_m) => hint(ui, rect, grid_step_m(bounds_m)),
+        Some(bounds_m) => hint(
+            ui,
+            rect,
+            format!("Drag to orbit  ·  Right-drag to pan  ·  Scroll to zoom  ·  Grid {} m", grid_step_m(bounds_m)),
+        ),
         None => placeholder(ui, rect, scan),
     }
     if scan.export.is_some() || scan.exported.is_some() {
-        float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| exporting::show_notice(ui, scan));
+        float(ui, "export", rect, Align2::RIGHT_BOTTOM, 22.0, |ui| exporting::show_notice(ui, scan, actions));
     }
     if let Some(reason) = &scan.waits_for {
         let comfort = "The scan begins by itself when the camera is heard.";
@@ -74,7 +78,7 @@ pub fn show(ui: &Ui, rect: Rect, scan: &mut OpenScan, shading: Shading, view: &M
     let is_held_up = !is_waiting && saved_scans::show(ui, rect, scan);
     if let Some(joining) = &scan.joining {
         pieces::show_joining(ui, rect, joining, view.marks.as_ref().map_or(0, |marks| marks.points_m.len()), actions);
-    } else if scan.can_go_on() && !is_waiting && !is_held_up {
+    } else if scan.can_go_on() && scan.is_hand_held && !is_waiting && !is_held_up {
         if scan.is_apart && scan.gauge.advice() != Some(TrackingAdvice::Return) {
             pieces::show_way_back(ui, rect, scan);
         }
@@ -104,15 +108,6 @@ fn tools(ui: &Ui, rect: Rect, scan: &OpenScan, view: &MeshView, actions: &mut Ve
             });
         });
     }
-}
-
-fn hint(ui: &Ui, rect: Rect, grid_step_m: f64) {
-    let (painter, palette) = (ui.painter_at(rect), Palette::of(ui));
-    let text = format!("Drag to orbit  ·  Right-drag to pan  ·  Scroll to zoom  ·  Grid {grid_step_m} m");
-    let text = painter.layout_no_wrap(text, egui::FontId::proportional(11.5), palette.weak_text);
-    let place = Align2::LEFT_BOTTOM.align_size_within_rect(text.size(), rect.shrink2(vec2(MARGIN + 6.0, MARGIN)));
-    painter.rect_filled(place.expand2(vec2(6.0, 3.0)), 5, palette.ground.gamma_multiply(0.85));
-    painter.galley(place.min, text, palette.weak_text);
 }
 
 fn placeholder(ui: &Ui, rect: Rect, scan: &OpenScan) {

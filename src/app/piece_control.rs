@@ -18,8 +18,8 @@ pub const NOT_JOINED: &str = "The pieces were not joined";
 impl App {
     /// Whether the open scan can be merged with this one. If not, it says why.
     pub(super) fn can_add(&mut self, other: PathBuf) -> bool {
-        let Some((scan, _)) = &self.open else { return false };
-        let fault = MergeSources::open(&[scan.folder.clone(), other]).err();
+        let Some(own) = self.scan_folder() else { return false };
+        let fault = MergeSources::open(&[own, other]).err();
         self.dialog = fault.map(|error| Dialog::Error { title: "That scan cannot be added", error });
         self.dialog.is_none()
     }

@@ -7,12 +7,15 @@ use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
 use super::view_modes::Shading;
+use crate::files::result;
+use crate::geometry::LengthUnit;
 use crate::map::MapKind;
-use crate::slam::Settings;
+use crate::slam::{PRESETS, Settings};
 
 /// A change that older versions cannot read takes a new key.
 const STORAGE_KEY: &str = "preferences-1";
 const MAX_RECENT: usize = 5;
+const MAX_KNOWN_SCANS: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Preset {
@@ -37,11 +40,7 @@ impl Preset {
     }
 
     fn toml(self) -> &'static str {
-        match self {
-            Self::Fast => include_str!("../../configs/fast.toml"),
-            Self::Default => "",
-            Self::Fine => include_str!("../../configs/fine.toml"),
-        }
+        PRESETS[self as usize].1
     }
 }
 
@@ -77,6 +76,9 @@ pub struct Preferences {
     pub shows_timings: bool,
     /// The newest comes first.
     pub recent: Vec<PathBuf>,
+    /// Those that have been saved or reviewed, the newest first.
+    pub scans: Vec<PathBuf>,
+    pub unit: LengthUnit,
     /// Where the last export's folder was made.
     pub export_parent: Option<PathBuf>,
 }
@@ -89,6 +91,8 @@ impl Default for Preferences {
             shading: Shading::default(),
             shows_timings: false,
             recent: Vec::new(),
+            scans: Vec::new(),
+            unit: LengthUnit::M,
             export_parent: None,
         }
     }
@@ -108,21 +112,29 @@ impl Preferences {
         eframe::set_value(storage, STORAGE_KEY, self);
     }
 
-    /// Inputs that are not paths are left out, and so are paths that the stored text could not hold.
+    /// A saved scan goes to the library. Inputs that are not paths are left out, and so are paths that the stored text could not hold.
     pub fn add_recent(&mut self, input: &Path) {
         let path = std::path::absolute(input).ok().filter(|path| input != super::words::DEMO && path.exists());
         let path = crate::ros::Address::in_spec(input).map(|_| input.to_owned()).or(path);
         if let Some(path) = path.filter(|path| path.to_str().is_some()) {
-            self.recent.retain(|known| *known != path);
-            self.recent.insert(0, path);
-            self.recent.truncate(MAX_RECENT);
+            let (list, max_count) = match result::holds_whole_result(&path) {
+                true => (&mut self.scans, MAX_KNOWN_SCANS),
+                false => (&mut self.recent, MAX_RECENT),
+            };
+            list.retain(|known| *known != path);
+            list.insert(0, path);
+            list.truncate(max_count);
         }
+    }
+
+    /// Where new scans are saved.
+    pub fn scans_folder(&self) -> PathBuf {
+        self.export_parent.clone().unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join("Scans"))
     }
 
     /// A folder for an export that does not exist yet, so that accepting it replaces nothing.
     pub fn new_export_folder(&self, scan_name: &str) -> PathBuf {
-        let parent =
-            self.export_parent.clone().unwrap_or_else(|| std::env::home_dir().unwrap_or_default().join("Scans"));
+        let parent = self.scans_folder();
         let numbered = (2..).map(|number| format!("{scan_name} {number}"));
         let mut folders = [scan_name.to_owned()].into_iter().chain(numbered).map(|name| parent.join(name));
         folders.find(|folder| !folder.exists()).unwrap_or(parent)

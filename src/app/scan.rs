@@ -98,6 +98,8 @@ pub struct OpenScan {
     pub has_undone: bool,
     /// Of a scan with a camera.
     pub live: Option<LiveCamera>,
+    /// Whether someone holds the camera now, and can follow advice.
+    pub is_hand_held: bool,
     /// A single step has been asked for, and its frame has not come yet.
     pub is_stepping: bool,
 }
@@ -146,6 +148,7 @@ impl OpenScan {
             holes: Holes::default(),
             has_undone: false,
             live: None,
+            is_hand_held: false,
             is_stepping: false,
         }
     }
@@ -183,6 +186,7 @@ impl OpenScan {
                 if !self.has_own_folder() {
                     self.name = words::input_name(&self.request.input);
                 }
+                self.is_hand_held |= live.is_some();
                 self.live = live.map(|live| LiveCamera::new(live.0, live.1));
                 (self.phase, self.frame_count) = (Phase::Paused, frame_count);
                 return Some(ScanNews::Opened);
@@ -237,6 +241,7 @@ impl OpenScan {
         (self.frames_done, self.frames_lost, self.last_frame, self.gauge) =
             (course.frames_done, course.frames_lost, None, Gauge::default());
         self.redraw(course);
+        self.sensors.clear();
         self.quality = None;
         (self.mesh, self.full_mesh, self.mesh_revision) = (None, None, self.mesh_revision + 1);
         self.holes.outdate();

@@ -8,6 +8,7 @@ use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText,
 use super::action::Action;
 use super::calibrate::Calibrating;
 use super::launch::Launch;
+use super::library::Library;
 use super::open_dialog::Dialog;
 use super::preferences::Preferences;
 use super::repaint::request_one_frame;
@@ -34,6 +35,8 @@ impl App {
             unfinished: launch.workspace.unfinished(),
             workspace: launch.workspace,
             open: None,
+            review: None,
+            library: None,
             calibrating: None,
             plays_when_open: false,
             dialog: None,
@@ -48,6 +51,8 @@ impl App {
             let request = Request { input, options, poses };
             match app.unfinished.iter().find(|scan| scan.is_live && Path::new(&scan.input) == request.input) {
                 Some(scan) => app.dialog = Some(Dialog::Unfinished { scan: scan.clone(), otherwise: request }),
+                // Settings ask for a saved scan to be fused again.
+                None if app.given_settings.is_some() => app.scan_from(request),
                 None => app.open(request),
             }
         }
@@ -55,7 +60,7 @@ impl App {
         Ok(app)
     }
 
-    fn show_start(&self, ui: &mut Ui, actions: &mut Vec<Action>) {
+    fn show_start(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) {
         ui.painter().add(self.blitter.fill(ui.content_rect(), Palette::of(ui).ground));
         Panel::bottom("footer")
             .exact_size(52.0)
@@ -72,10 +77,19 @@ impl App {
                     });
                 });
             });
-        CentralPanel::no_frame().show(ui, |ui| start::show(ui, &self.unfinished, &self.preferences.recent, actions));
+        let Preferences { scans, recent, .. } = &self.preferences;
+        let read =
+            || Library::read(&self.context, [scans.as_slice(), recent].concat(), self.preferences.scans_folder());
+        let library = self.library.get_or_insert_with(read);
+        library.update();
+        CentralPanel::no_frame().show(ui, |ui| start::show(ui, &self.unfinished, library, recent, actions));
     }
 
     fn show_scan(&mut self, ui: &mut Ui, actions: &mut Vec<Action>) -> Result<()> {
+        self.library = None;
+        if let Some(review) = &mut self.review {
+            return review.show(ui, &mut self.preferences.unit, actions);
+        }
         let Some((scan, view)) = &mut self.open else { return Ok(()) };
         let Preferences { shading, shows_timings, .. } = self.preferences;
         let shading = shading.or_colour(scan.map_kind());
@@ -138,10 +152,9 @@ impl App {
 
     /// The title tells the state too, for a window that is behind others.
     fn update_title(&mut self) {
-        let title = self
-            .open
-            .as_ref()
-            .map_or("plumbline".to_owned(), |(scan, _)| format!("{} - {} - plumbline", scan.name, scan.state()));
+        let scanning = self.open.as_ref().map(|(scan, _)| (&scan.name, scan.state()));
+        let shown = scanning.or(self.review.as_ref().map(|review| (&review.name, review.state())));
+        let title = shown.map_or("plumbline".to_owned(), |(name, state)| format!("{name} - {state} - plumbline"));
         if title != self.title {
             self.context.send_viewport_cmd(ViewportCommand::Title(title.clone()));
             self.title = title;
@@ -177,7 +190,7 @@ impl eframe::App for App {
         let mut actions = Vec::new();
         if let Some(calibrating) = &mut self.calibrating {
             calibrating.show(ui, &mut actions);
-        } else if self.open.is_none() {
+        } else if self.open.is_none() && self.review.is_none() {
             self.show_start(ui, &mut actions);
         } else if let Err(error) = self.show_scan(ui, &mut actions) {
             self.dialog = Some(Dialog::Error { title: "The mesh cannot be drawn", error });
@@ -185,6 +198,9 @@ impl eframe::App for App {
         self.show_dialog();
         self.show_drop_target();
         actions.into_iter().for_each(|action| self.act(action));
+        // An edit has work to begin, and a first picture changes the title.
+        self.take_news();
+        self.update_title();
     }
 
     fn save(&mut self, storage: &mut dyn eframe::Storage) {

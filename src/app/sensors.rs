@@ -48,6 +48,10 @@ impl Sensors {
         (self.camera, self.pictures, self.textures) = (Some(pictures.camera), Some(pictures), None);
     }
 
+    pub fn clear(&mut self) {
+        (self.pictures, self.textures, self.landmark) = (None, None, None);
+    }
+
     /// The view for a lost camera to return to.
     pub fn show_landmark(&mut self, ui: &mut Ui, width: f32) {
         let Some((image, texture)) = &mut self.landmark else { return };

@@ -1,4 +1,4 @@
-//! The start screen: three ways to begin, any unfinished scans, and the recent recordings.
+//! The start screen: three ways to begin, any unfinished scans, the library, and the recent recordings.
 
 use std::path::PathBuf;
 
@@ -9,6 +9,7 @@ use egui::{
 
 use super::action::Action;
 use super::icons::Icon;
+use super::library::Library;
 use super::theme::{Palette, bold, bold_font};
 use super::{saved_scans, widgets, words};
 use crate::sources::CAMERA;
@@ -19,10 +20,11 @@ const GAP: f32 = 16.0;
 const TILE_HEIGHT: f32 = 160.0;
 const ROW_HEIGHT: f32 = 32.0;
 
-pub fn show(ui: &mut Ui, unfinished: &[Unfinished], recent: &[PathBuf], actions: &mut Vec<Action>) {
+pub fn show(ui: &mut Ui, unfinished: &[Unfinished], library: &Library, recent: &[PathBuf], actions: &mut Vec<Action>) {
     let room = ui.available_rect_before_wrap();
     let list_height = |rows: usize| if rows == 0 { 0.0 } else { 48.0 + ROW_HEIGHT * rows as f32 };
-    let height = 340.0 + list_height(unfinished.len()) + list_height(recent.len());
+    let height =
+        340.0 + list_height(unfinished.len()) + list_height(recent.len()) + 250.0 * library.entries.len().min(1) as f32;
     egui::ScrollArea::vertical().auto_shrink(false).show(ui, |ui| {
         let size = vec2(WIDTH.min(room.width() - 2.0 * GAP), height);
         let corner = ui.cursor().min + ((room.size() - size) * vec2(0.5, 0.42)).max(Vec2::splat(GAP)).round();
@@ -50,6 +52,10 @@ pub fn show(ui: &mut Ui, unfinished: &[Unfinished], recent: &[PathBuf], actions:
             for scan in unfinished {
                 let (name, detail) = saved_scans::describe(scan);
                 Action::Open(scan.folder.clone()).bind(row(ui, "Go on with", Icon::Room, &name, &detail), actions);
+            }
+            if !library.entries.is_empty() {
+                list_heading(ui, bold("Your scans", 13.5));
+                library.show(ui, actions);
             }
             if !recent.is_empty() {
                 list_heading(ui, bold("Recent", 13.5));

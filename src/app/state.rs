@@ -7,9 +7,11 @@ use egui::Context;
 use super::action::Action;
 use super::calibrate::Calibrating;
 use super::exporting;
+use super::library::Library;
 use super::open_dialog::Dialog;
 use super::picker::Picker;
 use super::preferences::Preferences;
+use super::review::Review;
 use super::scan::OpenScan;
 use super::view::{Blitter, MeshView};
 use crate::gpu::Gpu;
@@ -29,6 +31,10 @@ pub struct App {
     /// `None` on the start screen. It is dropped before the session, which ends any wait for a camera.
     pub open: Option<(OpenScan, MeshView)>,
     pub session: Session,
+    /// A saved scan on show, in place of an open one.
+    pub review: Option<Review>,
+    /// It is read whenever the start screen comes back.
+    pub library: Option<Library>,
     /// Takes the place of the start screen.
     pub calibrating: Option<Calibrating>,
     pub plays_when_open: bool,

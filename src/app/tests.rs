@@ -7,6 +7,7 @@ mod camera;
 mod loops;
 mod moving;
 mod pieces;
+mod review;
 mod room;
 mod saved_scans;
 mod surfels;
@@ -73,6 +74,12 @@ impl Window {
             builder.with_render_cursor(false).build_eframe(|creation| App::new(creation, gpu, launch).unwrap());
         harness.state_mut().preferences.export_parent = Some(folder.path().join("scans"));
         Self { harness, folder }
+    }
+
+    /// A replay stands in for a camera.
+    fn hand_held(mut self) -> Self {
+        self.harness.state_mut().open.as_mut().unwrap().0.is_hand_held = true;
+        self
     }
 
     fn app(&self) -> &App {
@@ -184,7 +191,11 @@ fn the_start_screen_leads_to_the_demo_with_the_chosen_settings() {
     window.wait_for("Open scenes");
     window.screenshot("start");
     window.press(Key::F1);
-    assert!(window.shows("Take one frame"));
+    let meanings = super::action::KEYS
+        .iter()
+        .map(|(.., meaning)| window.harness.query_all_by_label(meaning).last().unwrap().rect());
+    let caps = ["Space", "F1", "Drag", "5", "T"].map(|key| window.harness.get_by_label(key).rect());
+    assert!(meanings.into_iter().all(|meaning| caps.iter().all(|cap| !cap.intersects(meaning))));
     window.screenshot("keys");
     window.press(Key::Escape);
 
@@ -265,7 +276,10 @@ fn a_covered_lens_shows_as_lost_with_advice() {
     let mut window = Window::playing(usize::MAX, "covered_s = [[0.3, 100]]");
     window.wait_for("Tracking lost");
     window.pause();
-    assert!(window.shows("Tracking lost") && window.shows("Uncover the lens") && window.is_enabled("Export"));
+    assert!(window.shows("Tracking lost") && window.is_enabled("Export"));
+    assert!(!window.shows("Uncover the lens"), "nobody holds the camera of a replay");
+    let mut window = window.hand_held();
+    window.wait_for("Uncover the lens");
     window.screenshot("lost");
 }
 

@@ -129,3 +129,22 @@ pub fn progress(ui: &mut Ui, name: &str, share: f32, width: f32) {
     ui.painter().rect_filled(rect, 3, Palette::of(ui).hovered);
     ui.painter().rect_filled(rect.with_max_x(rect.left() + share.min(1.0) * width), 3, Palette::of(ui).accent);
 }
+
+/// One line of at most 80 letters.
+pub fn text_field(ui: &mut Ui, name: &str, text: &mut String, width: f32) -> Response {
+    let field = egui::TextEdit::singleline(text).char_limit(80).margin(vec2(8.0, 5.0));
+    ui.add_sized([width, 28.0], field).accessible_name(name)
+}
+
+/// Shows `text` until it is typed in, and returns what was typed once the field is left.
+pub fn committed_field(ui: &mut Ui, name: &str, text: &str, width: f32) -> Option<String> {
+    let id = egui::Id::unique(name);
+    let mut typed = ui.data(|data| data.get_temp(id)).unwrap_or_else(|| text.to_owned());
+    if text_field(ui, name, &mut typed, width).has_focus() {
+        ui.data_mut(|data| data.insert_temp(id, typed));
+        return None;
+    }
+    ui.data_mut(|data| data.remove::<String>(id));
+    Some(typed.trim().to_owned())
+        .filter(|typed| typed != text && !ui.input(|input| input.key_pressed(egui::Key::Escape)))
+}

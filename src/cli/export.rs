@@ -10,14 +10,14 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::print::{say, warn};
 use crate::export::{ExportOptions, export, parse_box, parse_cell_m};
 use crate::formats::write::Format;
-use crate::geometry::Bounds;
+use crate::geometry::{Bounds, LengthUnit};
 
 #[derive(Args)]
 pub(super) struct ExportArgs {
     /// The folder of a saved scan, which is left as it is
     #[arg(value_name = "DIR")]
     scan: PathBuf,
-    /// The file to write: .glb, .obj, .ply, .stl or .bt (OctoMap); or a floor plan, .svg or .dxf
+    /// The file to write: a model, .glb, .obj, .ply, .stl, .3mf or .bt (OctoMap); a page, .html; a floor plan, .pdf, .svg or .dxf; or the measurements, .csv
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_known_format))]
     to: PathBuf,
     /// Simplify to at most N triangles. A textured model has 200000 unless this is given
@@ -44,6 +44,12 @@ pub(super) struct ExportArgs {
     /// The edge of a .bt's cells, in metres [default: 0.05]
     #[arg(long, value_name = "M", value_parser = parse_cell_m)]
     cell: Option<f64>,
+    /// Write the thing on the floor or table as one closed solid with a flat base, for printing
+    #[arg(long, conflicts_with_all = ["points", "fill_holes"])]
+    object: bool,
+    /// The unit of a .stl, a .3mf, a plan or a .csv [default: m, or mm with --object]
+    #[arg(long, value_name = "UNIT", ignore_case = true)]
+    units: Option<LengthUnit>,
     /// Replace a file that is not an earlier result of plumbline
     #[arg(long)]
     overwrite: bool,
@@ -62,6 +68,8 @@ impl ExportArgs {
             no_texture,
             points,
             cell_m,
+            object: self.object,
+            unit: self.units,
             overwrite,
         };
         let style = ProgressStyle::with_template("{msg:20} {wide_bar} {elapsed}")?;

@@ -25,7 +25,7 @@ pub(super) struct SettingsArgs {
     /// Which way is up in the first frame's camera, where the scan cannot tell. x is right, y down and z forward
     #[arg(long, value_name = "AXIS", allow_hyphen_values = true, ignore_case = true, value_parser = ["x", "y", "z", "-x", "-y", "-z"])]
     up: Option<String>,
-    /// A TOML file of settings
+    /// A TOML file of settings, or a preset: fast, default or fine
     #[arg(long, value_name = "FILE")]
     pub(super) config: Option<PathBuf>,
     /// Change one setting, over --config; may be repeated

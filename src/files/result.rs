@@ -10,6 +10,8 @@ pub(crate) const REPORT_FILE: &str = "report.json";
 pub(crate) const RESULT_FILES: [&str; 5] = [MESH_FILE, TRAJECTORY_FILE, REPORT_FILE, PREVIEW_FILE, FRAMES_FILE];
 /// Only a map of surfels writes it.
 pub(crate) const SURFELS_FILE: &str = "surfels.ply";
+/// What a person has done to the scan since.
+pub(crate) const EDITS_FILE: &str = "edits.json";
 /// It has a numbered folder for each piece that never joined the rest.
 pub(crate) const PIECES_FOLDER: &str = "pieces";
 

@@ -21,7 +21,7 @@ impl Clock {
     }
 
     /// A stamp as the recording writes it, in seconds.
-    pub(super) fn seconds(self, stamp: f64) -> f64 {
+    pub(crate) fn seconds(self, stamp: f64) -> f64 {
         if self == Self::FrameNumbers { stamp / FRAMES_PER_S } else { stamp }
     }
 

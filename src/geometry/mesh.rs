@@ -1,6 +1,8 @@
 //! The scan's surface.
 
-use nalgebra::Vector3;
+use nalgebra::{Point3, Vector3};
+
+use super::pose::Pose;
 
 /// A triangle mesh with shared, coloured vertices, in the world frame.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -17,6 +19,34 @@ pub struct Mesh {
 impl Mesh {
     pub(crate) fn corners_m(&self, triangle: [u32; 3]) -> [Vector3<f32>; 3] {
         triangle.map(|vertex| self.positions_m[vertex as usize].into())
+    }
+
+    pub(crate) fn centre_m(&self, triangle: [u32; 3]) -> Point3<f32> {
+        (self.corners_m(triangle).into_iter().sum::<Vector3<f32>>() / 3.0).into()
+    }
+
+    pub(crate) fn transform(&mut self, new_from_old: &Pose) {
+        let matrix = new_from_old.to_matrix().cast::<f32>();
+        self.positions_m.iter_mut().for_each(|at_m| *at_m = (matrix * Vector3::from(*at_m).push(1.0)).xyz().into());
+    }
+
+    pub(crate) fn scale(&mut self, factor: f32) {
+        self.positions_m.as_flattened_mut().iter_mut().for_each(|value| *value *= factor);
+    }
+
+    /// Keeps the triangles that pass a test, and all the vertices.
+    pub(crate) fn retain(&mut self, mut keeps: impl FnMut(&Self, [u32; 3]) -> bool) {
+        let mut triangles = std::mem::take(&mut self.triangles);
+        triangles.retain(|&triangle| keeps(self, triangle));
+        self.triangles = triangles;
+    }
+
+    /// Adds another's triangles after its own.
+    pub(crate) fn append(&mut self, other: &Self) {
+        let first = self.positions_m.len() as u32;
+        self.positions_m.extend(&other.positions_m);
+        self.colours.extend(&other.colours);
+        self.triangles.extend(other.triangles.iter().map(|triangle| triangle.map(|vertex| first + vertex)));
     }
 
     /// A triangle's normal, times its area.
@@ -53,4 +83,14 @@ impl Mesh {
             });
         }
     }
+}
+
+/// The centres of the `side`² equal parts of a triangle whose two edges are `side` units long.
+pub(crate) fn part_centres(side: u32) -> impl Iterator<Item = (f64, f64)> {
+    (0..side).flat_map(move |i| {
+        (0..2 * (side - i) - 1).map(move |j| {
+            let shift = f64::from(1 + j % 2) / 3.0;
+            (f64::from(i) + shift, f64::from(j / 2) + shift)
+        })
+    })
 }

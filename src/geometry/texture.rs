@@ -2,6 +2,8 @@
 
 use image::RgbImage;
 
+use super::mesh::Mesh;
+
 /// A mesh's colours, finer than its vertices.
 pub(crate) struct Texture {
     /// In sRGB.
@@ -10,4 +12,15 @@ pub(crate) struct Texture {
     pub coordinates: Vec<[f32; 2]>,
     /// For each triangle of the mesh, the indices of its corners' coordinates.
     pub triangles: Vec<[u32; 3]>,
+}
+
+impl Texture {
+    /// A position for each coordinate, as renderers have one index for both.
+    pub fn positions_m(&self, mesh: &Mesh) -> Vec<[f32; 3]> {
+        let mut positions_m = vec![[0.0; 3]; self.coordinates.len()];
+        for (&vertex, &coordinate) in mesh.triangles.as_flattened().iter().zip(self.triangles.as_flattened()) {
+            positions_m[coordinate as usize] = mesh.positions_m[vertex as usize];
+        }
+        positions_m
+    }
 }

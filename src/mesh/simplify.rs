@@ -40,3 +40,15 @@ pub(crate) fn simplify(mesh: &mut Mesh, max_triangles: usize, keeps_colour: bool
     mesh.drop_unused_vertices();
     error * extent_m
 }
+
+/// A stand-in of at most `max_triangles`, made quickly by merging the vertices in a grid's cells.
+pub(crate) fn roughly(mesh: &Mesh, max_triangles: usize) -> Mesh {
+    let indices = mesh.triangles.as_flattened();
+    let mut rough = mesh.clone();
+    if mesh.triangles.len() > max_triangles {
+        let indices = meshopt::simplify_sloppy_decoder(indices, &mesh.positions_m, 3 * max_triangles, 1.0, None);
+        rough.triangles = indices.as_chunks().0.to_vec();
+        rough.drop_unused_vertices();
+    }
+    rough
+}

@@ -75,6 +75,10 @@ impl<'a> UprightFace<'a> {
         area_m2(&self.facets)
     }
 
+    pub fn is_large(&self) -> bool {
+        self.length_m() >= MIN_LENGTH_M && self.area_m2() >= MIN_AREA_M2
+    }
+
     /// Where the two lines meet, unless they are parallel.
     pub fn meets(&self, other: &Self) -> Option<Spot> {
         let approach = other.normal.dot(&self.direction());
@@ -111,7 +115,7 @@ pub fn split_at_gaps(mut members: Vec<&Facet>, normal: Spot) -> Vec<UprightFace<
     let solid: Vec<_> = columns.filter(|facets| area_m2(facets) >= MIN_COLUMN_HEIGHT_M * COLUMN_M).collect();
     let runs = solid.chunk_by(|a, b| (column(b[0]) - column(a[0]) - 1) as f64 * COLUMN_M <= MAX_GAP_M);
     let faces = runs.map(|run| UprightFace::through(run.concat(), normal));
-    faces.filter(|face| face.length_m() >= MIN_LENGTH_M && face.area_m2() >= MIN_AREA_M2).collect()
+    faces.filter(UprightFace::is_large).collect()
 }
 
 /// The area that votes for each line, by the degree of its normal and its distance from `centre_m`.

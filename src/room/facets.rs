@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use nalgebra::{Matrix3, Vector3};
 
 use crate::estimation::cauchy_weight;
-use crate::geometry::{Mesh, Plane, Pose};
+use crate::geometry::{Mesh, Plane, Pose, part_centres};
 
 pub const FACET_M: f64 = 0.04;
 /// A triangle with a longer edge than this is summed in parts.
@@ -62,16 +62,6 @@ pub fn gather(mesh: &Mesh) -> Vec<Facet> {
         Some(Facet { centre_m, colour, normal: sum.normal.try_normalize(0.0)?, area_m2: sum.normal.norm() })
     };
     sums.into_iter().filter_map(mean).collect()
-}
-
-/// The centres of the `side`² equal parts of a triangle whose two edges are `side` units long.
-fn part_centres(side: u32) -> impl Iterator<Item = (f64, f64)> {
-    (0..side).flat_map(move |i| {
-        (0..2 * (side - i) - 1).map(move |j| {
-            let shift = f64::from(1 + j % 2) / 3.0;
-            (f64::from(i) + shift, f64::from(j / 2) + shift)
-        })
-    })
 }
 
 pub fn area_m2(facets: &[&Facet]) -> f64 {

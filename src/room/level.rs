@@ -8,10 +8,11 @@ use nalgebra::{Translation3, UnitQuaternion, Vector3};
 use super::faces::{self, UprightFace};
 use super::facets::{self, Facet, area_m2, fit_to_inliers, has_nothing_beyond, lies_on};
 use super::walls;
-use crate::geometry::{Plane, Pose, Trajectory};
+use crate::geometry::{Mesh, Plane, Pose, Trajectory};
 
 const REACH_M: f64 = 0.03;
 const MIN_FLOOR_M2: f64 = 0.5;
+const MIN_SUPPORT_M2: f64 = 0.1;
 /// A level that is larger than any bed is a floor, even with stairs going down from it.
 const SURE_FLOOR_M2: f64 = 6.0;
 /// Less than this leaves a room with the floor of the whole scan.
@@ -40,6 +41,24 @@ pub fn square_from_world(facets: &[Facet], trajectory: &Trajectory) -> Result<Po
     // With no walls, cupboards and desks are the best sign of how the room runs.
     let heading = heading_rad(if walls.is_empty() { &upright } else { &walls });
     Ok(UnitQuaternion::from_scaled_axis(Vector3::z() * -heading) * level_from_world)
+}
+
+/// A transform that makes the floor and the tables level, and their heights after it.
+pub(crate) fn supports(mesh: &Mesh, trajectory: &Trajectory) -> Result<(Pose, Vec<f64>)> {
+    let facets = facets::gather(mesh);
+    let all = levels(&facets.iter().collect::<Vec<_>>(), up(&facets, trajectory));
+    let large: Vec<_> = all.filter(|(_, members)| area_m2(members) >= MIN_SUPPORT_M2).collect();
+    let (largest, _) =
+        large.first().context("the scan shows no floor or table; scan the thing with some of what it stands on")?;
+    Ok((
+        level_from_world(largest),
+        large.iter().map(|(_, members)| largest.height_m(&facets::centre_m(members))).collect(),
+    ))
+}
+
+/// The turn about z that brings the most of a level mesh's sides along the axes.
+pub(crate) fn squared_heading(mesh: &Mesh) -> Pose {
+    Pose::rotation(Vector3::z() * -heading_rad(&faces::find(&facets::gather(mesh))))
 }
 
 /// Puts the floor at z = 0, by the least turn.
@@ -77,7 +96,7 @@ fn up(facets: &[Facet], trajectory: &Trajectory) -> Vector3<f64> {
 }
 
 /// The planes that face about this way, with their facets, roughly from the largest down.
-fn levels<'a>(facets: &[&'a Facet], towards: Vector3<f64>) -> impl Iterator<Item = (Plane, Vec<&'a Facet>)> {
+fn levels<'a>(facets: &[&'a Facet], towards: Vector3<f64>) -> impl Iterator<Item = (Plane, Vec<&'a Facet>)> + use<'a> {
     let offset_m = move |facet: &Facet| towards.dot(&facet.centre_m);
     let mut left: Vec<_> = facets.iter().copied().filter(|facet| facet.normal.dot(&towards) > 0.9).collect();
     left.sort_by(|a, b| offset_m(a).total_cmp(&offset_m(b)));

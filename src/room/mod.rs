@@ -2,15 +2,18 @@
 //!
 //! ```text
 //! mesh ► facets ► level ► faces ► walls ► outline ► rooms ► elevation ► openings ► fill
-//!           └──────► visibility (with the camera's path) ───────┘
+//!           └► visibility ► free space ┴────────┘ (both with the camera's path)
 //! ```
 
 mod assignment;
+mod closed_doors;
 mod elevation;
 mod faces;
 mod facets;
 mod fill;
 mod flatten;
+mod free_space;
+mod furniture;
 mod layout;
 mod level;
 mod openings;
@@ -26,7 +29,8 @@ mod visibility;
 mod walls;
 
 pub(crate) use flatten::flatten;
-pub(crate) use layout::{RoomLayout, Viewpoints};
+pub(crate) use layout::{RoomLayout, Viewpoints, square_from_world};
+pub(crate) use level::{squared_heading, supports};
 pub(crate) use plane_search::find_planes;
 pub(crate) use settings::MeshSettings;
 #[cfg(test)]

@@ -9,14 +9,18 @@ use crate::geometry::Opening;
 /// Sizes are in cells of 4 cm. Fewer clear cells than this are noise.
 const MIN_SEED: usize = 25;
 /// Panes with a narrower bar between them are one window.
-const MAX_BAR: usize = 5;
+const MAX_BAR: usize = 6;
 /// How far an opening's side or head is looked for, beyond what was seen to be clear.
 const MAX_SEARCH: usize = 20;
 /// The frame itself hides a few cells. More than this is furniture.
 const MAX_SHADOW: usize = 4;
 /// A smaller hole is a fault of the scan.
 const MIN_WIDTH_M: f64 = 0.4;
-const MIN_HEIGHT_M: f64 = 0.5;
+const MIN_HEIGHT_M: f64 = 0.3;
+const MIN_AREA_M2: f64 = 0.2;
+/// A hole with a darker rim than this, of 255, is a screen or something else too black to give depth.
+const MIN_FRAME_BRIGHTNESS: f64 = 45.0;
+const RIM_M: f64 = 0.06;
 const MAX_THRESHOLD_M: f64 = 0.15;
 /// A door may have its foot hidden up to here.
 const MAX_HIDDEN_FOOT_M: f64 = 0.5;
@@ -95,7 +99,11 @@ fn grow(elevation: &Elevation, seed: &CellRect) -> Option<Opening> {
     let is_passed = elevation.share(seed, |cell| cell == WallCell::Passed) > 0.0;
     let sides = [left, right];
     let is_framed = sides.contains(&OpeningLimit::Wall) && !sides.contains(&OpeningLimit::Unknown);
-    let is_large = right_m - left_m >= MIN_WIDTH_M && head_m - sill_m >= MIN_HEIGHT_M;
+    let is_large = right_m - left_m >= MIN_WIDTH_M
+        && head_m - sill_m >= MIN_HEIGHT_M
+        && (right_m - left_m) * (head_m - sill_m) >= MIN_AREA_M2;
+    let is_seen_through = elevation.share(seed, |cell| cell == WallCell::Empty(Visibility::Through)) > 0.1;
+    let is_framed = is_framed && (is_seen_through || !has_black_rim(elevation, [left_m, right_m], [sill_m, head_m]));
     if !(is_large && (is_passed || is_framed && elevation.share(seed, WallCell::is_clear) > 0.5)) {
         return None;
     }
@@ -109,7 +117,14 @@ fn grow(elevation: &Elevation, seed: &CellRect) -> Option<Opening> {
         (true, true) => (0.0, head_m),
         (false, _) => (sill_m, head_m),
     };
-    Some(Opening { along_m: [left_m, right_m], sill_m, head_m, has_lintel })
+    Some(Opening { along_m: [left_m, right_m], sill_m, head_m, has_lintel, is_placed: false })
+}
+
+fn has_black_rim(elevation: &Elevation, along_m: [f64; 2], up_m: [f64; 2]) -> bool {
+    let is_near = |[from_m, to_m]: [f64; 2], at_m: f64| (from_m - RIM_M..to_m + RIM_M).contains(&at_m);
+    let rim =
+        elevation.facets.iter().filter(|facet| is_near(along_m, facet.centre_m.x) && is_near(up_m, facet.centre_m.z));
+    2 * rim.clone().filter(|facet| facet.colour.max() < MIN_FRAME_BRIGHTNESS).count() > rim.count()
 }
 
 /// Where a patch's opening ends along an axis, towards higher or lower cells.

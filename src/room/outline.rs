@@ -1,10 +1,12 @@
 //! Joins the faces of walls into outlines.
 //!
 //! Each face is given the face that follows it round the room, so that the least wall has to be made up: an assignment
-//! problem. A doorway is cheaper to bridge than to walk round, which is what parts one room from the next.
+//! problem. A doorway is cheaper to bridge than to walk round, which is what parts one room from the next. No wall is
+//! made up through more free space than a wide doorway has.
 
 use super::assignment;
 use super::faces::UprightFace;
+use super::free_space::FreeSpace;
 use super::walls::Walls;
 use crate::geometry::{Spot, Wall};
 
@@ -24,11 +26,14 @@ const MAX_OVERSHOOT_M: f64 = 0.25;
 /// The deepest step, and the thickest partition.
 const MAX_STEP_M: f64 = 0.7;
 /// Faces this well in line are one wall.
-const IN_LINE_M: f64 = 0.05;
+const IN_LINE_M: f64 = 0.08;
 const IN_LINE_COSINE: f64 = 0.997;
 const PARALLEL_COSINE: f64 = 0.97;
 /// A partition may stop this far short of the wall that it meets, for a door.
 const MAX_DOOR_M: f64 = 1.5;
+const MAX_FREE_M: f64 = 2.0;
+/// A face up to this long that keeps a room from closing is the side of a cupboard, or a screen.
+const MAX_STUB_M: f64 = 1.6;
 const MIN_PIECE_M: f64 = 0.15;
 /// A face that joins no other is a wall only from this length.
 const MIN_LONE_M: f64 = 1.0;
@@ -42,7 +47,31 @@ enum Joint {
 }
 
 /// Each outline's walls, in order. It is closed if all of them have both corners.
-pub fn trace(Walls { sure, ambiguous }: &Walls) -> Vec<Vec<Wall>> {
+pub fn trace(mut walls: Walls, free: &FreeSpace) -> Vec<Vec<Wall>> {
+    let is_closed = |outline: &&Vec<Wall>| outline.iter().all(|wall| wall.has_corner == [true; 2]);
+    let closed_m2 = |outlines: &[Vec<Wall>]| {
+        outlines.iter().filter(is_closed).map(|ring| Wall::enclosed_m2(ring).max(0.0)).sum::<f64>()
+    };
+    let mut outlines = joined(&walls, free);
+    for at in (0..walls.sure.len()).rev() {
+        let middle_m = walls.sure[at].at(walls.sure[at].span_m[0].midpoint(walls.sure[at].span_m[1]));
+        let is_in_a_ring =
+            outlines.iter().filter(is_closed).flatten().any(|wall| wall.distance_m(&middle_m) < IN_LINE_M);
+        if walls.sure[at].length_m() < MAX_STUB_M
+            && !is_in_a_ring
+            && !outlines.iter().all(|outline| is_closed(&outline))
+        {
+            let stub = walls.sure.remove(at);
+            match joined(&walls, free) {
+                without if closed_m2(&without) > closed_m2(&outlines) + 1.0 => outlines = without,
+                _ => walls.sure.insert(at, stub),
+            }
+        }
+    }
+    outlines
+}
+
+fn joined(Walls { sure, ambiguous }: &Walls, free: &FreeSpace) -> Vec<Vec<Wall>> {
     let mut pieces: Vec<_> = sure.iter().flat_map(|face| split_at_partitions(face, sure)).collect();
     let sure_count = pieces.len();
     pieces.extend(ambiguous.iter().cloned());
@@ -51,7 +80,7 @@ pub fn trace(Walls { sure, ambiguous }: &Walls) -> Vec<Vec<Wall>> {
     let surcharge_m = |at: usize| if at < sure_count { 0.0 } else { pieces[at].length_m() + STEP_M };
     let left_out_m = |at: usize| if at < sure_count { OPEN_M.min(LEFT_OUT * pieces[at].length_m()) } else { 0.0 };
     let link =
-        |a: usize, b: usize| joint(&pieces[a], &pieces[b], sure).filter(|(_, cost_m)| a != b && *cost_m < OPEN_M);
+        |a: usize, b: usize| joint(&pieces[a], &pieces[b], sure, free).filter(|(_, cost_m)| a != b && *cost_m < OPEN_M);
     let cost_m =
         |a, b| if a == b { left_out_m(a) } else { surcharge_m(b) + link(a, b).map_or(OPEN_M, |(_, cost_m)| cost_m) };
     let next =
@@ -99,7 +128,7 @@ fn split_at_partitions<'a>(face: &UprightFace<'a>, all: &[UprightFace]) -> Vec<U
 }
 
 /// The cheapest way for `b` to follow `a` that cuts through no other face.
-fn joint(a: &UprightFace, b: &UprightFace, all: &[UprightFace]) -> Option<(Joint, f64)> {
+fn joint(a: &UprightFace, b: &UprightFace, all: &[UprightFace], free: &FreeSpace) -> Option<(Joint, f64)> {
     let cosine = a.normal.dot(&b.normal);
     let straight_on_m = || {
         let ends_m = [a.at(a.span_m[1] - MIN_PIECE_M), b.at(b.span_m[0] + MIN_PIECE_M)];
@@ -123,7 +152,8 @@ fn joint(a: &UprightFace, b: &UprightFace, all: &[UprightFace]) -> Option<(Joint
         };
         let is_sound = is_in_reach(a, extensions_m[0])
             && is_in_reach(b, extensions_m[1])
-            && !path_m.array_windows().any(|leg_m| all.iter().any(|face| cuts(leg_m, face)));
+            && !path_m.array_windows().any(|leg_m| all.iter().any(|face| cuts(leg_m, face)))
+            && path_m.array_windows().map(|leg_m| free.length_m(leg_m)).sum::<f64>() < MAX_FREE_M;
         is_sound.then(|| (joint, penalty_m + extensions_m[0].abs() + extensions_m[1].abs() + across_m.abs()))
     };
     [Joint::InLine, Joint::Corner, Joint::Step].into_iter().filter_map(cost).min_by(|a, b| a.1.total_cmp(&b.1))
@@ -165,13 +195,7 @@ fn walls(chain: &[(&UprightFace, Option<Joint>)]) -> Vec<Wall> {
         let (before, after) = (meeting_after((at + count - 1) % count), meeting_after(at));
         let ends_m =
             [before.map_or(line.ends_m()[0], |[_, start]| start), after.map_or(line.ends_m()[1], |[end, _]| end)];
-        let wall = |ends_m, has_corner| Wall {
-            ends_m,
-            has_corner,
-            top_m: line.heights_m[1],
-            unseen_m: Vec::new(),
-            openings: Vec::new(),
-        };
+        let wall = |ends_m, has_corner| Wall::new(ends_m, has_corner, line.heights_m[1]);
         walls.push(wall(ends_m, [before.is_some(), after.is_some()]));
         walls.extend(after.map(|across_m| wall(across_m, [true; 2])));
     }

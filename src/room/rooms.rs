@@ -4,32 +4,34 @@ use nalgebra::Vector3;
 
 use super::elevation::Elevation;
 use super::facets::Facet;
+use super::free_space::FreeSpace;
 use super::visibility::VisibilityMaps;
-use super::{faces, level, openings, outline, walls};
-use crate::geometry::{FloorPlan, Plane, Pose, Room, Spot, Wall};
+use super::{closed_doors, faces, level, openings, outline, walls};
+use crate::geometry::{Plane, Pose, Room, Spot, Wall};
 
 /// A smaller ring is the inside of a cupboard.
 const MIN_ROOM_M2: f64 = 0.8;
 /// Further than this from every closed room, the camera has left them, and is not just in a doorway.
 const DOORWAY_M: f64 = 0.3;
 
-/// Facets and path are squared up.
-pub fn plan(facets: &[Facet], visibility: &VisibilityMaps, path: &[Pose]) -> FloorPlan {
-    let outlines = outline::trace(&walls::walls_among(&faces::find(facets), facets));
-    let mut rooms = sort_out(outlines, path);
+/// All are squared up. `facets` are those of `all` that a person has left.
+pub fn find(facets: &[Facet], all: &[Facet], visibility: &VisibilityMaps, path: &[Pose]) -> Vec<Room> {
+    let free = FreeSpace::new(visibility, path);
+    let faces: Vec<_> = faces::find(facets).iter().filter_map(|face| free.unsurpassed(face)).collect();
+    let mut rooms = sort_out(outline::trace(walls::walls_among(&faces, facets), &free), path);
     for index in 0..rooms.len() {
         let holds = |spot_m: &Spot| match &rooms[index] {
             room if room.is_closed => room.contains(spot_m),
             _ => !rooms.iter().any(|room| room.contains(spot_m)),
         };
-        let level_facets = facets.iter().filter(|facet| facet.normal.z.abs() > 0.8);
+        let level_facets = all.iter().filter(|facet| facet.normal.z.abs() > 0.8);
         let within: Vec<_> = level_facets.filter(|facet| holds(&facet.centre_m.xy())).collect();
         let room = &mut rooms[index];
         room.floor = level::floor(&within);
         room.ceiling_m = level::ceiling_m(&within, &room.floor);
-        room.walls = room.walls.iter().map(|wall| with_openings(wall, room, facets, visibility, path)).collect();
+        room.walls = room.walls.iter().map(|wall| with_openings(wall, room, all, visibility, path)).collect();
     }
-    FloorPlan { rooms }
+    rooms
 }
 
 fn sort_out(outlines: Vec<Vec<Wall>>, path: &[Pose]) -> Vec<Room> {
@@ -43,7 +45,9 @@ fn sort_out(outlines: Vec<Vec<Wall>>, path: &[Pose]) -> Vec<Room> {
         match rooms.iter_mut().find(|room| walls.iter().all(|wall| room.contains(&wall.ends_m[0]))) {
             Some(room) if area_m2 < 0.0 => room.walls.extend(walls),
             None if area_m2 < 0.0 => loose.extend(walls),
-            None if area_m2 >= MIN_ROOM_M2 => rooms.push(Room { walls, is_closed: true, floor, ceiling_m: None }),
+            None if area_m2 >= MIN_ROOM_M2 => {
+                rooms.push(Room { name: String::new(), walls, is_closed: true, floor, ceiling_m: None })
+            }
             _ => {}
         }
     }
@@ -53,12 +57,14 @@ fn sort_out(outlines: Vec<Vec<Wall>>, path: &[Pose]) -> Vec<Room> {
     let is_outside =
         |spot_m: Spot| rooms.iter().all(|room| !room.contains(&spot_m) && room.clearance_m(&spot_m) > DOORWAY_M);
     if !loose.is_empty() && (rooms.is_empty() || path.iter().any(|pose| is_outside(pose.translation.vector.xy()))) {
-        rooms.push(Room { walls: loose, is_closed: false, floor, ceiling_m: None });
+        rooms.push(Room { name: String::new(), walls: loose, is_closed: false, floor, ceiling_m: None });
     }
     rooms
 }
 
 fn with_openings(wall: &Wall, room: &Room, facets: &[Facet], visibility: &VisibilityMaps, path: &[Pose]) -> Wall {
     let elevation = Elevation::of(wall, room, facets, visibility, path);
-    Wall { openings: openings::find(&elevation, wall.length_m()), unseen_m: elevation.unseen_m(), ..wall.clone() }
+    let mut openings = openings::find(&elevation, wall.length_m());
+    openings.extend(closed_doors::find(&elevation, &openings));
+    Wall { openings, unseen_m: elevation.unseen_m(), ..wall.clone() }
 }

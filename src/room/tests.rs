@@ -6,7 +6,7 @@ use anyhow::Result;
 use nalgebra::{Point3, Vector3};
 
 use super::*;
-use crate::geometry::{Camera, FloorPlan, Mesh, Plane, Pose, Spot, StampedPose, Wall};
+use crate::geometry::{Camera, FloorPlan, LengthUnit, Mesh, Plane, Pose, Spot, StampedPose, Wall};
 
 const HEIGHT_M: f64 = 2.5;
 const TILE_M: f64 = 0.05;
@@ -112,7 +112,7 @@ fn a_room_is_squared_up_from_any_heading_and_from_a_world_with_y_up() {
         let square_from_room = layout.square_from_world * world_from_room;
         assert!((square_from_room * Vector3::z() - Vector3::z()).norm() < 1e-3, "{turn}");
         assert!(square_from_room.translation.z.abs() < 1e-3 && (square_from_room * Vector3::x()).amax() > 1.0 - 1e-6);
-        assert_eq!(layout.plan.summary(), "Floor area 12.00 m², ceiling 2.50 m");
+        assert_eq!(layout.plan.summary(LengthUnit::M), "Floor area 12.00 m², ceiling 2.50 m");
     }
 }
 
@@ -170,7 +170,7 @@ fn a_doorway_parts_two_rooms_even_in_a_corner_and_without_a_lintel() {
     let model = Model::default().floor_and_ceiling([7.0, 3.0]).walls(&OBLONG, HEIGHT_M).walls(&beyond_m, HEIGHT_M);
     let plan =
         model.without([3.99, 0.01, 0.01], [4.11, 0.9, 2.49]).turning_at([2.0, 1.5]).turning_at([6.0, 1.5]).plan();
-    assert_eq!(plan.summary(), "Floor area 20.70 m² in 2 rooms");
+    assert_eq!(plan.summary(LengthUnit::M), "Floor area 20.70 m² in 2 rooms");
     for room in &plan.rooms {
         let openings: Vec<_> = room.walls.iter().flat_map(|wall| &wall.openings).collect();
         assert!(
@@ -189,7 +189,7 @@ fn partitions_that_cross_make_four_rooms() {
             .turning_at([x + 1.5, y + 1.2]);
     }
     let plan = model.without([2.9, 0.8, 0.01], [3.2, 1.6, 2.0]).plan();
-    assert_eq!(plan.summary(), "Floor area 30.00 m² in 4 rooms");
+    assert_eq!(plan.summary(LengthUnit::M), "Floor area 30.00 m² in 4 rooms");
     plan.rooms.iter().for_each(|room| assert_lengths(&room.walls, &[2.5, 2.5, 3.0, 3.0], 0.005));
 }
 
@@ -199,11 +199,48 @@ fn a_partly_scanned_room_has_no_area_and_nothing_is_made_up_beyond_it() {
         Model::room().without([2.5, -1.0, -1.0], [9.0, 9.0, 9.0]).without([1.0, 1.0, -1.0], [1.4, 1.4, 1.0]);
     model.path.retain(|pose| (pose * Vector3::z()).x < -0.5);
     let layout = model.layout().unwrap();
-    assert_eq!(layout.plan.summary(), "Floor area unknown, as the walls close no room; ceiling 2.50 m");
+    assert_eq!(layout.plan.summary(LengthUnit::M), "Floor area unknown, as the walls close no room; ceiling 2.50 m");
     let walls = &layout.plan.rooms[0].walls;
     assert_lengths(walls, &[2.5, 2.5, 3.0], 0.03);
     assert_eq!(walls.iter().map(|wall| wall.has_corner).collect::<Vec<_>>(), [[false, true], [true; 2], [true, false]]);
     assert!((layout.fill_holes(&mut model.mesh).area_m2 - 0.16).abs() < 0.02);
+}
+
+#[test]
+fn what_the_camera_saw_over_and_a_short_screen_do_not_keep_a_room_from_closing() {
+    // A desk's side, in line with the edge of a clock.
+    let mut model = Model::room().block([1.0, 1.9], [1.5, 3.0], 0.75);
+    model.sheet(Vector3::new(1.5, 2.9, 2.0), Vector3::y() * 0.1, Vector3::z() * 0.3);
+    model.sheet(Vector3::new(1.0, 1.9, 0.75), Vector3::x() * 0.5, Vector3::y() * 1.1);
+    model.sheet(Vector3::new(3.0, 0.0, 0.0), Vector3::z() * HEIGHT_M, Vector3::y() * 1.1);
+    let plan = model.plan();
+    assert_eq!(plan.summary(LengthUnit::M), "Floor area 12.00 m², ceiling 2.50 m");
+    let [desk_m] = &plan.furniture_m[..] else { panic!("{:?}", plan.furniture_m) };
+    let [low_m, high_m] = crate::geometry::box_round(desk_m.iter().copied()).unwrap();
+    assert!((low_m - Spot::new(1.0, 1.9)).amax() < 0.05 && (high_m - Spot::new(1.5, 2.9)).amax() < 0.05, "{desk_m:?}");
+}
+
+#[test]
+fn a_closed_door_and_a_row_of_low_panes_are_openings_and_a_board_and_a_black_screen_are_not() {
+    let mut model = Model::room().without([-0.1, 1.0, 1.0], [0.1, 2.0, 1.6]);
+    for from_m in [0.5, 1.2, 1.9] {
+        model = model.without([3.9, from_m, 1.0], [4.1, from_m + 0.6, 1.45]);
+    }
+    let painted_m = [
+        ([1.0, -0.1, 0.0], [1.85, 0.1, 2.05]),
+        ([1.0, 2.9, 0.7], [1.85, 3.1, 2.05]),
+        ([-0.1, 0.9, 0.9], [0.1, 2.1, 1.7]),
+    ];
+    for (at_m, colour) in model.mesh.positions_m.iter().zip(&mut model.mesh.colours) {
+        if painted_m.iter().any(|&(min_m, max_m)| crate::geometry::Bounds { min_m, max_m }.contains(*at_m)) {
+            *colour = [30, 20, 10];
+        }
+    }
+    let plan = model.plan();
+    let mut found: Vec<_> =
+        plan.walls().flat_map(|wall| &wall.openings).map(|it| (it.is_door(), it.width_m())).collect();
+    found.sort_by_key(|(is_door, _)| *is_door);
+    assert!(matches!(found[..], [(false, 1.9..2.1), (true, 0.8..0.95)]), "{found:?}");
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Why a place has no surface: the camera never looked there, something was in the way, or nothing is there.
 
-use nalgebra::{Point3, Vector3};
+use nalgebra::{Point3, Vector2, Vector3};
 use rayon::prelude::*;
 
 use super::facets::{FACET_M, Facet};
@@ -11,6 +11,7 @@ const WIDTH_PX: u32 = 80;
 const VIEW_STEP_M: f64 = 0.15;
 const VIEW_STEP_RAD: f64 = 0.1;
 const MAX_VIEWS: usize = 500;
+const MAX_SIGHT_LINES: usize = 100_000;
 /// Sensors miss surfaces that are nearer, at a more glancing angle, at the image's edge or at the end of their range.
 const MIN_DEPTH_M: f64 = 0.7;
 const MIN_COSINE: f64 = 0.35;
@@ -53,6 +54,19 @@ impl VisibilityMaps {
         });
         let chosen = poses.par_iter().step_by(poses.len().div_ceil(MAX_VIEWS).max(1));
         Self { views: chosen.map(|pose| RenderedDepth::of(facets, pose, &camera)).collect(), camera, max_depth_m }
+    }
+
+    /// From the eye to the surface, for a sample of each view's pixels.
+    pub fn sight_lines(&self) -> impl Iterator<Item = [Vector3<f64>; 2]> {
+        let step = (self.views.len() * self.camera.pixel_count() as usize / MAX_SIGHT_LINES) | 1;
+        self.views.iter().flat_map(move |view| {
+            let pixels =
+                (0..).zip(&view.depths_m).step_by(step).filter(|(_, depth_m)| f64::from(**depth_m) < self.max_depth_m);
+            pixels.map(|(index, &depth_m): (u32, _)| {
+                let ray = self.camera.ray(Vector2::new(index % self.camera.width, index / self.camera.width).cast());
+                [view.eye_m, view.camera_from_world.inverse_transform_point(&(ray * f64::from(depth_m)).into()).coords]
+            })
+        })
     }
 
     /// How a place on a surface with this normal looked.

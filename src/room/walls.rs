@@ -7,6 +7,9 @@ use super::facets::Facet;
 
 const MIN_HEIGHT_M: f64 = 1.0;
 const MIN_TOP_M: f64 = 1.4;
+/// A lower face that nothing shows behind may be a wall whose top was not looked at.
+const MIN_LOW_TOP_M: f64 = 0.9;
+const MIN_LOW_M2: f64 = 0.5;
 /// A strip of wall that shows above a wardrobe reaches at least this high.
 const MIN_STRIP_TOP_M: f64 = 2.0;
 /// The deepest cupboard. It is less than the narrowest corridor and its wall.
@@ -40,10 +43,20 @@ pub struct Walls<'a> {
 
 pub fn walls_among<'a>(faces: &[UprightFace<'a>], facets: &[Facet]) -> Walls<'a> {
     let classes = classify(faces, facets);
-    let of_class = |wanted| {
+    let of_class = |wanted| -> Vec<_> {
         faces.iter().zip(&classes).filter(|(_, class)| **class == wanted).map(|(face, _)| face.clone()).collect()
     };
-    Walls { sure: of_class(FaceClass::Wall), ambiguous: of_class(FaceClass::Ambiguous) }
+    let (sure, mut ambiguous): (Vec<_>, Vec<_>) = (of_class(FaceClass::Wall), of_class(FaceClass::Ambiguous));
+    let is_low_wall = |face: &UprightFace| {
+        let is_hidden_wall = |wall: &UprightFace| stands(face, wall).is_some_and(|(_, shared_m)| shared_m > -BESIDE_M);
+        face.heights_m[1] >= MIN_LOW_TOP_M
+            && face.area_m2() >= MIN_LOW_M2
+            && !sure.iter().chain(&ambiguous).any(is_hidden_wall)
+            && !is_overtopped(face, facets, is_behind)
+    };
+    let low: Vec<_> = of_class(FaceClass::Furniture).into_iter().filter(is_low_wall).collect();
+    ambiguous.extend(low);
+    Walls { sure, ambiguous }
 }
 
 /// Each face's class. The floor must be at z = 0.

@@ -8,8 +8,10 @@ use nalgebra::Point3;
 
 use super::run::{Run, Sequel};
 use crate::backend::WeldGuide;
+use crate::formats::Clock;
 use crate::geometry::{Calibration, Grade, Piece, PieceId, Pose, PosedFrame, Resampler, fit_rigid};
 use crate::gpu::Gpu;
+use crate::review::EditList;
 use crate::slam::Settings;
 use crate::store::{Composition, CopyKind, Excerpt, Folder, ScanCopy, StoredScan};
 
@@ -17,8 +19,8 @@ use crate::store::{Composition, CopyKind, Excerpt, Folder, ScanCopy, StoredScan}
 const MIN_SPREAD_M: f64 = 0.1;
 const MAX_MISMATCH_M: f64 = 0.3;
 
-/// The scans to be merged. They are only read.
-pub(crate) struct MergeSources(Vec<ScanCopy>);
+/// The scans to be merged, and their edits. They are only read.
+pub(crate) struct MergeSources(Vec<ScanCopy>, Vec<EditList>);
 
 /// Frames of one scan and one piece, with no other pose between them.
 struct SourceSpan {
@@ -53,7 +55,7 @@ impl MergeSources {
             let (largest, input) = (copy.largest_piece(), &copy.contents.source.input);
             copy.estimate.frames.retain(|frame| Some(frame.piece) == largest || !apart.contains(&name(input, frame)));
         }
-        Ok(Self(copies))
+        Ok(Self(copies, folders.iter().map(|folder| EditList::read(folder)).collect::<Result<_>>()?))
     }
 
     /// The first scan's, but for what it was told of its own first frame.
@@ -69,6 +71,7 @@ impl MergeSources {
         let mut settings = settings.clone();
         (settings.0.global.enabled, settings.0.global.finish) = (true, true);
         let spans = self.in_order_of_time();
+        let edits = self.restamped_edits(&spans);
         // The widest view cuts the least off the others. The earliest breaks a tie, so that their order does not matter.
         let in_order = spans.iter().rev().map(|span| &self.0[span.source]);
         let base = in_order
@@ -111,7 +114,28 @@ impl MergeSources {
             .iter()
             .enumerate()
             .filter_map(|(source, copy)| pieces.get(&(source, copy.largest_piece()?)).copied());
-        Ok((Run::resume(gpu, scan, &Sequel::Rest, &settings, &mut |_| false)?, largest.collect()))
+        let mut run = Run::resume(gpu, scan, &Sequel::Rest, &settings, &mut |_| false)?;
+        run.inherit(edits);
+        Ok((run, largest.collect()))
+    }
+
+    /// With the stamps that their frames have in the merged scan.
+    fn restamped_edits(&self, spans: &[SourceSpan]) -> EditList {
+        let clock = |is_numbered| if is_numbered { Clock::FrameNumbers } else { Clock::Seconds };
+        let merged_clock = clock(self.0.iter().all(|copy| copy.contents.source.is_numbered));
+        let restamped = |(source, mut list): (usize, EditList)| {
+            list.restamp(|stamp| {
+                let stamp_s = clock(self.0[source].contents.source.is_numbered).seconds(stamp);
+                let gap_s = |span: &&SourceSpan| {
+                    (span.start_s() - span.shift_s - stamp_s).max(stamp_s + span.shift_s - span.end_s())
+                };
+                let nearest =
+                    spans.iter().filter(|span| span.source == source).min_by(|a, b| gap_s(a).total_cmp(&gap_s(b)));
+                merged_clock.stamp(stamp_s + nearest.map_or(0.0, |span| span.shift_s))
+            });
+            list.edits
+        };
+        EditList { edits: self.1.iter().cloned().enumerate().flat_map(restamped).collect() }
     }
 
     /// Frames keep their stamps, unless an earlier-named scan has the same moments. Those go after all the others.

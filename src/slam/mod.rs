@@ -13,4 +13,5 @@ pub(crate) use phase::Rebuilding;
 pub(crate) use report::{Accuracy, PieceReport, Report};
 pub(crate) use scanner::Localiser;
 pub use scanner::Scanner;
+pub(crate) use settings::PRESETS;
 pub use settings::Settings;

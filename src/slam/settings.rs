@@ -18,6 +18,12 @@ use crate::room::MeshSettings;
 use crate::store::Contents;
 
 const DEFAULTS: &str = include_str!("../../configs/default.toml");
+/// Each by the name that stands for its file.
+pub(crate) const PRESETS: [(&str, &str); 3] = [
+    ("fast", include_str!("../../configs/fast.toml")),
+    ("default", DEFAULTS),
+    ("fine", include_str!("../../configs/fine.toml")),
+];
 
 /// Everything about a scan that can be chosen, by the keys of `configs/default.toml`. Its values are always valid.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,7 +49,8 @@ impl Default for Settings {
 }
 
 impl Settings {
-    /// The defaults, changed first by a TOML file and then by overrides such as `volume.voxel_m=0.02`.
+    /// The defaults, changed first by a TOML file and then by overrides such as `volume.voxel_m=0.02`. Where there is no
+    /// file of that name, `fast`, `default` and `fine` stand for those of `configs/`.
     pub fn load(config: Option<&Path>, overrides: &[String]) -> Result<Self> {
         Self::default().overridden(config, overrides)
     }
@@ -61,7 +68,8 @@ impl Settings {
     pub(crate) fn overridden(&self, config: Option<&Path>, overrides: &[String]) -> Result<Self> {
         let mut changes = Vec::new();
         if let Some(path) = config {
-            changes = changes_in(&crate::files::read_text(path)?)
+            let named = PRESETS.iter().find(|(name, _)| path.as_os_str().eq_ignore_ascii_case(name) && !path.is_file());
+            changes = changes_in(&named.map_or_else(|| crate::files::read_text(path), |(_, text)| Ok((*text).into()))?)
                 .with_context(|| format!("cannot read the settings in {}", path.display()))?;
         }
         for change in overrides {

@@ -18,6 +18,8 @@ pub(crate) struct SavedScan {
     /// Its stamps are in seconds, even where trajectory.txt has frame numbers.
     #[cfg(test)]
     pub trajectory: crate::geometry::Trajectory,
+    /// Whether its files give frame numbers for stamps.
+    pub is_numbered: bool,
     /// Those that were fused, the earliest first.
     pub frames: Vec<SavedFrame>,
 }
@@ -92,6 +94,7 @@ impl SavedScan {
             calibration: estimate.calibration,
             #[cfg(test)]
             trajectory,
+            is_numbered: copy.contents.source.is_numbered,
             frames,
         })
     }

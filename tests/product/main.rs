@@ -22,6 +22,7 @@ mod real_pieces;
 mod reconstruct;
 mod record;
 mod resume;
+mod review;
 mod sandbox;
 #[cfg(all(target_os = "linux", feature = "camera"))]
 #[path = "../stand_in/mod.rs"]

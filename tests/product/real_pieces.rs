@@ -3,6 +3,7 @@
 use crate::excerpts::Footage;
 use crate::outcome::DESK;
 use crate::pieces::{ate_cm, piece_sizes, report};
+use crate::plan::{assert_near, figures};
 use crate::real_data::recording;
 use crate::reconstruct::{numbers, pose_of};
 use crate::sandbox::{Printed, Sandbox};
@@ -48,6 +49,17 @@ fn a_second_day_in_dimmer_light_is_merged_and_localised_and_another_room_is_not(
     let leans = whole["planes"].as_array().unwrap().iter().filter(is_large_wall).map(|wall| wall["normal"][2].as_f64());
     let lean_deg = leans.map(|sine| sine.unwrap().abs().asin().to_degrees()).reduce(f64::max).unwrap();
     assert!(lean_deg <= 0.6 && whole["quality"]["depth_error_m"].as_f64() < Some(0.0053), "{lean_deg}°, {whole}");
+    // walls.py of the scoring tools gives 3.82 × 3.09 m.
+    for scan in ["whole", "both"] {
+        let printed = sandbox.succeeds(&format!("export {scan} --to plan.svg"));
+        let sorted = |heading| {
+            let mut values = figures(&printed, heading);
+            values.sort_by(f64::total_cmp);
+            values
+        };
+        assert_near(&sorted("Walls"), &[3.09, 3.09, 3.82, 3.82], 0.04);
+        assert_near(&sorted("Open"), &[0.9, 2.65], 0.15);
+    }
     sandbox.succeeds("localise whole second --out path");
     let (found, poses) = (numbers(&sandbox, "path/trajectory.txt"), numbers(&sandbox, "whole/trajectory.txt"));
     let off_m = |row: &Vec<f64>| {

@@ -4,4 +4,4 @@ mod form;
 mod notice;
 
 pub use form::{ExportForm, show as show_dialog};
-pub use notice::show as show_notice;
+pub use notice::{show as show_notice, show_model as show_model_notice};

@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use egui::{Label, RichText, Ui};
 
+use crate::app::action::Action;
 use crate::app::icons::Icon;
 use crate::app::model_export::ModelExport;
 use crate::app::scan::OpenScan;
@@ -17,10 +18,8 @@ use crate::worker::lock;
 
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(400);
 
-pub fn show(ui: &mut Ui, scan: &mut OpenScan) {
-    let name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
-    widgets::card(ui).inner_margin(16).show(ui, |ui| {
-        ui.set_width(340.0);
+pub fn show(ui: &mut Ui, scan: &mut OpenScan, actions: &mut Vec<Action>) {
+    card(ui, |ui| {
         let is_dismissed = match (scan.export, &scan.model, &scan.exported) {
             (Some(step), ..) => {
                 let (doing, share) = match step {
@@ -31,23 +30,48 @@ pub fn show(ui: &mut Ui, scan: &mut OpenScan) {
                 };
                 return under_way(ui, "Exporting the mesh".into(), doing, share);
             }
-            (_, ModelExport::Making { path, progress, .. }, _) => {
-                let (step, share) = *lock(progress);
-                ui.ctx().request_repaint_after(PROGRESS_INTERVAL);
-                let done = (step as u8 as f32 + share) / (ExportStep::Writing as u8 as f32 + 1.0);
-                return under_way(ui, format!("Making {}", name(path)), step.label(), done);
-            }
-            (_, ModelExport::Made { path, told }, _) => saved(ui, format!("Saved {}", name(path)), path, told),
+            (_, model @ (ModelExport::Making { .. } | ModelExport::Made { .. }), _) => of_model(ui, model),
             (.., Some(summary)) => {
                 let title = format!("Saved {} triangles", words::count(summary.triangle_count));
                 saved(ui, title, &summary.mesh_path, &Exported::default())
             }
             _ => false,
         };
+        if let Some(folder) = scan.exported.as_ref().and_then(|summary| summary.mesh_path.parent()) {
+            let review = Button::new("Edit, measure and share it", Emphasis::Primary);
+            Action::Open(folder.to_owned()).bind(ui.add(review), actions);
+        }
         if is_dismissed {
             (scan.exported, scan.model) = (None, ModelExport::None);
         }
     });
+}
+
+pub fn show_model(ui: &mut Ui, model: &mut ModelExport) {
+    card(ui, |ui| {
+        if of_model(ui, model) {
+            *model = ModelExport::None;
+        }
+    });
+}
+
+fn card(ui: &mut Ui, add: impl FnOnce(&mut Ui)) {
+    widgets::card(ui).inner_margin(16).show(ui, |ui| {
+        ui.set_width(340.0);
+        add(ui);
+    });
+}
+
+/// Returns whether it was dismissed.
+fn of_model(ui: &mut Ui, model: &ModelExport) -> bool {
+    let name = |path: &Path| path.file_name().unwrap_or_default().display().to_string();
+    if let ModelExport::Making { path, progress, .. } = model {
+        let (step, share) = *lock(progress);
+        ui.ctx().request_repaint_after(PROGRESS_INTERVAL);
+        let done = (step as u8 as f32 + share) / (ExportStep::Writing as u8 as f32 + 1.0);
+        under_way(ui, format!("Making {}", name(path)), step.label(), done);
+    }
+    matches!(model, ModelExport::Made { path, told } if saved(ui, format!("Saved {}", name(path)), path, told))
 }
 
 fn under_way(ui: &mut Ui, title: String, doing: &str, share: f32) {

@@ -28,7 +28,7 @@ impl Window {
 
 #[test]
 fn a_lost_camera_scans_a_separate_piece_until_it_comes_round() {
-    let mut window = Window::playing(usize::MAX, "covered_s = [[3, 7]]");
+    let mut window = Window::playing(usize::MAX, "covered_s = [[3, 7]]").hand_held();
     window.harness.state_mut().preferences.in_real_time = false;
     window.wait_for("A separate piece");
     assert!(window.shows("View to return to"));

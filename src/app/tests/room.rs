@@ -17,7 +17,7 @@ impl Window {
         window
     }
 
-    fn fill_in(&mut self, field: &str, text: &str) {
+    pub(super) fn fill_in(&mut self, field: &str, text: &str) {
         self.harness.get_by_role_and_label(Role::TextInput, field).focus();
         self.harness.run_steps(2);
         self.type_in(text);
@@ -63,7 +63,12 @@ fn a_room_is_measured_by_two_clicks_shows_its_holes_and_is_exported_as_chosen() 
     let folder = window.folder.path().join("cell");
     window.press(Key::E);
     window.type_in(&folder.display().to_string());
-    window.click("PLY");
+    let place = |window: &Window| window.harness.get_by_role_and_label(Role::Button, "Cancel").rect();
+    let first = place(&window);
+    for format in ["PDF", "DXF", "HTML", "3MF solid", "GLB", "BT", "PLY"] {
+        window.click(format);
+        assert_eq!(place(&window), first, "the dialog jumps for {format}");
+    }
     window.fill_in("Triangles", "many");
     window.click("Save");
     assert!(window.shows("whole number") && !folder.exists());

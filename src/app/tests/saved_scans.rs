@@ -34,7 +34,7 @@ fn undo_takes_back_ten_seconds_and_the_export_reopens() {
     window.harness.state_mut().act(Action::Export(folder.clone()));
     window.wait_for("Saved");
     assert_eq!(crate::store::SavedScan::open(&folder).unwrap().trajectory.poses().len(), kept);
-    window.harness.state_mut().act(Action::Open(folder.clone()));
+    window.harness.state_mut().act(Action::GoOn(folder.clone()));
     window.wait_for("330 frames tracked, 0 lost");
     assert!(window.scan().world_from_camera.unwrap().inv_mul(&last).translation.vector.norm() < 0.02);
     assert!(window.scan().folder == folder && window.workspace_count() == 0);
@@ -50,7 +50,7 @@ fn an_undo_leaves_a_saved_scan_alone_and_can_be_redone() {
     let folder = window.folder.path().join("hall");
     window.harness.state_mut().act(Action::Export(folder.clone()));
     window.wait_for("Saved");
-    window.harness.state_mut().act(Action::Open(folder.clone()));
+    window.harness.state_mut().act(Action::GoOn(folder.clone()));
     window.wait_for("40 frames tracked");
     let journal = || {
         let paths = std::fs::read_dir(folder.join("journal")).unwrap().map(|entry| entry.unwrap().path());

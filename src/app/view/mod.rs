@@ -1,38 +1,40 @@
 //! The 3D view.
 
 mod blit;
-mod guides;
+mod canvas;
+pub mod guides;
 mod marks;
 mod orbit;
 mod raster;
 mod renderer;
+mod saved_model;
 mod tape;
 
 use std::f64::consts::FRAC_PI_2;
 
 use anyhow::Result;
 
-use egui::{PointerButton, Rect, Response, Role, Sense, Stroke, Ui, WidgetInfo};
+use egui::{Rect, Response, Role, Sense, Stroke, Ui, WidgetInfo};
 use nalgebra::Point3;
 
 use super::scan::OpenScan;
 use super::theme::Palette;
 use super::view_modes::{Framing, Shading};
+use crate::geometry::Bounds;
 use crate::gpu::Gpu;
-
-use raster::ViewSpec;
-use renderer::{MeshRenderer, RenderRequest, RenderedMesh};
 
 pub use blit::Blitter;
 pub use guides::grid_step_m;
 pub use marks::Marks;
-pub use orbit::{Orbit, Projector};
-pub use tape::Tape;
+pub use orbit::{Orbit, Projector, ViewLens};
+pub use raster::{Subject, ViewSpec};
+pub use renderer::{MeshRenderer, RenderRequest, RenderedMesh};
+pub use saved_model::SavedModel;
+pub use tape::{TAPE, Tape, paint_dot, paint_line, paint_tag};
 
-const OVERVIEW_DIP: f64 = 0.75;
+pub const OVERVIEW_DIP: f64 = 0.75;
 /// The share of the way to the sensor that a following view moves with each frame. It hides a hand's shake.
 const FOLLOW_SHARE: f64 = 0.2;
-const ZOOM_PER_POINT: f64 = 0.003;
 
 /// One scan's 3D view.
 pub struct MeshView {
@@ -58,7 +60,7 @@ impl MeshView {
             tape: None,
             marks: None,
             gpu: gpu.clone(),
-            orbit: Orbit { target_m: Point3::origin(), heading: 0.0, dip: OVERVIEW_DIP, distance_m: 4.0 },
+            orbit: Orbit::new(0.0, OVERVIEW_DIP),
             renderer: MeshRenderer::start(gpu.clone(), context.clone())?,
             blitter: blitter.clone(),
             shown: None,
@@ -84,18 +86,25 @@ impl MeshView {
             return Ok(());
         }
         self.measure(&response)?;
-        let is_steered = self.steer(ui, &response);
+        let is_steered = self.steer(&response);
         let last = self.requested;
         let is_reframed = last.is_none_or(|(_, framing, ..)| framing != self.framing);
         self.frame(scan, rect.aspect_ratio().into(), is_reframed);
 
-        let spec = ViewSpec { orbit: self.orbit, shading, size_px: (rect.size() * ui.pixels_per_point()).round() };
+        let size_px = (rect.size() * ui.pixels_per_point()).round();
+        let spec = ViewSpec { orbit: self.orbit, shading, size_px, shown: Bounds::EVERYWHERE };
         let filling = scan.holes.page().cloned();
         let wanted = Some((spec, self.framing, scan.mesh_revision, filling.is_some()));
         if let Some(mesh) = scan.mesh.clone().filter(|_| wanted != last) {
             let is_restyled = last.is_some_and(|(last, ..)| (last.shading, last.size_px) != (shading, spec.size_px));
             let is_urgent = is_steered || is_reframed || is_restyled || !scan.is_playing();
-            self.renderer.request(RenderRequest { spec, mesh, full_mesh: scan.full_mesh.clone(), filling, is_urgent });
+            let subject = |mesh| Subject::Live { mesh, filling: filling.clone() };
+            let request =
+                RenderRequest { spec, draft: subject(mesh), detail: scan.full_mesh.clone().map(subject), is_urgent };
+            match is_steered || is_reframed || is_restyled {
+                true => self.shown = self.renderer.request_and_wait(request, ui.ctx())?.or(self.shown.take()),
+                false => self.renderer.request(request),
+            }
             self.requested = wanted;
         }
         self.shown = self.renderer.take()?.or(self.shown.take()).filter(|_| scan.mesh.is_some());
@@ -125,24 +134,14 @@ impl MeshView {
     }
 
     /// Returns whether the pointer moved the view.
-    fn steer(&mut self, ui: &Ui, response: &Response) -> bool {
-        let before = self.orbit;
-        let (shift, scroll, pinch) =
-            ui.input(|input| (input.modifiers.shift, input.smooth_scroll_delta(), input.zoom_delta()));
-        if response.dragged_by(PointerButton::Primary) && !shift {
-            self.orbit.turn(response.drag_delta());
-        } else if response.dragged() {
-            self.orbit.pan(response.drag_delta(), response.rect.height());
-        }
-        if response.hovered() && (scroll.y != 0.0 || pinch != 1.0) {
-            self.orbit.zoom(f64::from(pinch) * (f64::from(scroll.y) * ZOOM_PER_POINT).exp());
-        }
+    fn steer(&mut self, response: &Response) -> bool {
+        let has_moved = self.orbit.steer(response, true);
         if response.double_clicked() && !self.takes_clicks() {
             self.framing = Framing::FitAll;
-        } else if self.orbit != before {
+        } else if has_moved {
             self.framing = Framing::ByHand;
         }
-        self.orbit != before
+        has_moved
     }
 
     fn frame(&mut self, scan: &OpenScan, aspect: f64, is_reframed: bool) {

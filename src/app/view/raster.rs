@@ -1,21 +1,22 @@
-//! The render pipelines of shaders/app/mesh.wgsl and surfels.wgsl, and the textures that they draw on.
+//! The render pipelines of shaders/app/mesh.wgsl, surfels.wgsl and saved.wgsl.
 
 use std::ops::Range;
 use std::sync::Arc;
 
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
-use wgpu::{TextureFormat, TextureUsages};
+use nalgebra::Vector3;
+use wgpu::BindingResource;
 
+use super::canvas::{COLOUR_FORMAT, Canvas, DEPTH_FORMAT};
 use super::orbit::Orbit;
+use super::saved_model::SavedModel;
 use crate::app::view_modes::Shading;
+use crate::geometry::Bounds;
 use crate::gpu::{Buffer, Commands, Gpu, Matrix, Variant, shaders};
 use crate::map::tsdf::MeshPage;
 use crate::session::thread::LiveMesh;
 
-/// egui wants sRGB values that the sampler leaves alone.
-const COLOUR_FORMAT: TextureFormat = TextureFormat::Rgba8Unorm;
-const DEPTH_FORMAT: TextureFormat = TextureFormat::Depth32Float;
 /// A software adapter draws this many in a few hundredths of a second.
 const SOFTWARE_SLICE_TRIANGLES: u32 = 60_000;
 
@@ -25,6 +26,19 @@ pub struct ViewSpec {
     pub orbit: Orbit,
     pub shading: Shading,
     pub size_px: egui::Vec2,
+    /// What is drawn of a saved model.
+    pub shown: Bounds,
+}
+
+/// What a picture is of.
+#[derive(Clone)]
+pub enum Subject {
+    /// What fills its holes is tinted.
+    Live {
+        mesh: LiveMesh,
+        filling: Option<Arc<MeshPage>>,
+    },
+    Saved(Arc<SavedModel>),
 }
 
 /// `MeshUniforms` of shaders/app/look.wgsl.
@@ -38,32 +52,8 @@ struct MeshUniforms {
     active_since: u32,
     radius_scale: f32,
     padding: [u32; 3],
-}
-
-pub struct Canvas {
-    pub colour: wgpu::TextureView,
-    depth: wgpu::TextureView,
-    size_px: [u32; 2],
-}
-
-impl Canvas {
-    /// The depth buffer's value at these shares of its width and height. None where no surface was drawn.
-    pub fn depth_at(&self, gpu: &Gpu, shares: egui::Vec2) -> Result<Option<f32>> {
-        let ([width, height], texture) = (self.size_px, self.depth.texture());
-        let stride = width.next_multiple_of(wgpu::COPY_BYTES_PER_ROW_ALIGNMENT / 4);
-        // A depth texture can only be copied whole.
-        let [all, one] =
-            [stride * height, 1].map(|len| Buffer::<f32>::with_usage(gpu, "depth", len, wgpu::BufferUsages::empty()));
-        let layout = wgpu::TexelCopyBufferLayout { offset: 0, bytes_per_row: Some(4 * stride), rows_per_image: None };
-        let [x, y] =
-            [(shares.x, width), (shares.y, height)].map(|(share, side)| ((share * side as f32) as u32).min(side - 1));
-        let (mut commands, at) = (Commands::new(gpu), y * stride + x);
-        let to = wgpu::TexelCopyBufferInfo { buffer: &all, layout };
-        commands.encoder().copy_texture_to_buffer(texture.as_image_copy(), to, texture.size());
-        commands.copy_range(&all, at..at + 1, &one, 0);
-        commands.submit();
-        Ok(one.download(gpu, 1)?.pop().filter(|depth| *depth > 0.0))
-    }
+    shown_min_m: [f32; 4],
+    shown_max_m: [f32; 4],
 }
 
 /// What a run of triangles is taken from.
@@ -73,12 +63,16 @@ enum Drawable<'a> {
     /// It is tinted.
     Filling(&'a MeshPage),
     Surfels(&'a wgpu::Buffer),
+    Saved(&'a SavedModel),
 }
 
 pub struct Raster {
     gpu: Gpu,
     for_meshes: wgpu::RenderPipeline,
     for_surfels: wgpu::RenderPipeline,
+    for_saved: wgpu::RenderPipeline,
+    for_textured: wgpu::RenderPipeline,
+    sampler: wgpu::Sampler,
     look: Buffer<MeshUniforms>,
     canvases: Vec<Arc<Canvas>>,
 }
@@ -87,22 +81,31 @@ impl Raster {
     pub fn new(gpu: &Gpu) -> Result<Self> {
         let attributes = &wgpu::vertex_attr_array![0 => Float32x3, 1 => Uint32];
         let vertices = wgpu::VertexBufferLayout { array_stride: 16, step_mode: Default::default(), attributes };
+        let attributes = &wgpu::vertex_attr_array![0 => Float32x3, 1 => Float32x3];
+        let saved = [Some(wgpu::VertexBufferLayout { array_stride: 24, step_mode: Default::default(), attributes })];
+        let (mag_filter, min_filter) = (wgpu::FilterMode::Linear, wgpu::FilterMode::Linear);
         Ok(Self {
             gpu: gpu.clone(),
-            for_meshes: pipeline(gpu, "app/mesh", &[Some(vertices)])?,
-            for_surfels: pipeline(gpu, "app/surfels", &[])?,
+            for_meshes: pipeline(gpu, "app/mesh", "shade", &[Some(vertices)])?,
+            for_surfels: pipeline(gpu, "app/surfels", "shade", &[])?,
+            for_saved: pipeline(gpu, "app/saved", "shade", &saved)?,
+            for_textured: pipeline(gpu, "app/saved", "shade_textured", &saved)?,
+            sampler: gpu.device.create_sampler(&wgpu::SamplerDescriptor {
+                mag_filter,
+                min_filter,
+                ..Default::default()
+            }),
             look: Buffer::uniform(gpu, "look"),
             canvases: Vec::new(),
         })
     }
 
-    /// Draws a mesh at `scale` times the shot's size. `is_wanted` is asked before each slice, and can call it off.
+    /// Draws at `scale` times the spec's size. `is_wanted` is asked before each slice, and can call it off.
     pub fn draw(
         &mut self,
         spec: &ViewSpec,
         scale: f32,
-        mesh: &LiveMesh,
-        filling: Option<&MeshPage>,
+        subject: &Subject,
         mut is_wanted: impl FnMut() -> bool,
     ) -> Result<Option<Arc<Canvas>>> {
         if !is_wanted() {
@@ -112,16 +115,22 @@ impl Raster {
         let size_px =
             [spec.size_px.x, spec.size_px.y].map(|side| ((side * scale).round() as u32).clamp(1, max_side_px));
         let canvas = self.free_canvas(size_px);
-        self.look.write(&self.gpu, &[MeshUniforms::of(spec, mesh)]);
+        let live = if let Subject::Live { mesh, .. } = subject { Some(mesh) } else { None };
+        self.look.write(&self.gpu, &[MeshUniforms::of(spec, live)]);
 
         let (slice, pages_at_once) =
             if self.gpu.is_software() { (SOFTWARE_SLICE_TRIANGLES, 1) } else { (u32::MAX, usize::MAX) };
-        let (pages, mut slices) = (mesh.pages(), Vec::new());
-        let whole_pages = pages.iter().map(|page| (Drawable::Page(page), page.triangle_end));
-        let surfels = mesh.surfels.iter().map(|surfels| (Drawable::Surfels(&surfels.buffer), surfels.count));
-        for (drawn, end) in
-            whole_pages.chain(surfels).chain(filling.map(|page| (Drawable::Filling(page), page.triangle_end)))
-        {
+        let (pages, mut slices) = (live.map(LiveMesh::pages), Vec::new());
+        let whole_pages =
+            pages.iter().flat_map(|pages| pages.iter()).map(|page| (Drawable::Page(page), page.triangle_end));
+        let surfels = live.and_then(|mesh| mesh.surfels.as_ref()).map(|it| (Drawable::Surfels(&it.buffer), it.count));
+        let rest = match subject {
+            Subject::Live { filling, .. } => {
+                filling.as_deref().map(|page| (Drawable::Filling(page), page.triangle_end))
+            }
+            Subject::Saved(model) => Some((Drawable::Saved(model), model.triangle_count)),
+        };
+        for (drawn, end) in whole_pages.chain(surfels).chain(rest) {
             let starts = (0..end).step_by(slice as usize);
             slices.extend(starts.map(|start| (drawn, start..end.min(start.saturating_add(slice)))));
         }
@@ -160,15 +169,28 @@ impl Raster {
             let corners = 3 * triangles.start..3 * triangles.end;
             match drawn {
                 Drawable::Page(page) | Drawable::Filling(page) => {
-                    self.bind(&mut pass, &self.for_meshes, &[&self.look]);
+                    self.bind(&mut pass, &self.for_meshes, Vec::new());
                     pass.set_vertex_buffer(0, page.vertices.slice(..));
                     pass.set_index_buffer(page.triangles.slice(..), wgpu::IndexFormat::Uint32);
                     let instance = u32::from(matches!(drawn, Drawable::Filling(_)));
                     pass.draw_indexed(corners, 0, instance..instance + 1);
                 }
                 Drawable::Surfels(surfels) => {
-                    self.bind(&mut pass, &self.for_surfels, &[&self.look, surfels]);
+                    self.bind(&mut pass, &self.for_surfels, vec![surfels.as_entire_binding()]);
                     pass.draw(corners, 0..1);
+                }
+                Drawable::Saved(model) => {
+                    match &model.atlas {
+                        Some(atlas) => {
+                            let resources =
+                                vec![BindingResource::TextureView(atlas), BindingResource::Sampler(&self.sampler)];
+                            self.bind(&mut pass, &self.for_textured, resources);
+                        }
+                        None => self.bind(&mut pass, &self.for_saved, Vec::new()),
+                    }
+                    pass.set_vertex_buffer(0, model.vertices.slice(..));
+                    pass.set_index_buffer(model.triangles.slice(..), wgpu::IndexFormat::Uint32);
+                    pass.draw_indexed(corners, 0, 0..1);
                 }
             }
         }
@@ -176,9 +198,10 @@ impl Raster {
         commands.submit_and_wait()
     }
 
-    fn bind(&self, pass: &mut wgpu::RenderPass, pipeline: &wgpu::RenderPipeline, buffers: &[&wgpu::Buffer]) {
-        let entries =
-            (0..).zip(buffers).map(|(binding, it)| wgpu::BindGroupEntry { binding, resource: it.as_entire_binding() });
+    /// `more` follow the uniforms.
+    fn bind(&self, pass: &mut wgpu::RenderPass, pipeline: &wgpu::RenderPipeline, more: Vec<BindingResource>) {
+        let resources = [self.look.as_entire_binding()].into_iter().chain(more);
+        let entries = (0..).zip(resources).map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource });
         let (layout, entries) = (&pipeline.get_bind_group_layout(0), &entries.collect::<Vec<_>>());
         pass.set_pipeline(pipeline);
         pass.set_bind_group(
@@ -194,28 +217,18 @@ impl Raster {
         if let Some(canvas) = self.canvases.iter().find(|canvas| Arc::strong_count(canvas) == 1) {
             return Arc::clone(canvas);
         }
-        let view = |format, usage| {
-            let descriptor = wgpu::TextureDescriptor {
-                label: Some("canvas"),
-                size: wgpu::Extent3d { width: size_px[0], height: size_px[1], depth_or_array_layers: 1 },
-                mip_level_count: 1,
-                sample_count: 1,
-                dimension: wgpu::TextureDimension::D2,
-                format,
-                usage: usage | TextureUsages::RENDER_ATTACHMENT,
-                view_formats: &[],
-            };
-            self.gpu.device.create_texture(&descriptor).create_view(&Default::default())
-        };
-        let (colour, depth) =
-            (view(COLOUR_FORMAT, TextureUsages::TEXTURE_BINDING), view(DEPTH_FORMAT, TextureUsages::COPY_SRC));
-        let canvas = Arc::new(Canvas { colour, depth, size_px });
+        let canvas = Arc::new(Canvas::new(&self.gpu, size_px));
         self.canvases.push(Arc::clone(&canvas));
         canvas
     }
 }
 
-fn pipeline(gpu: &Gpu, shader: &str, buffers: &[Option<wgpu::VertexBufferLayout>]) -> Result<wgpu::RenderPipeline> {
+fn pipeline(
+    gpu: &Gpu,
+    shader: &str,
+    fragment: &str,
+    buffers: &[Option<wgpu::VertexBufferLayout>],
+) -> Result<wgpu::RenderPipeline> {
     let (label, source) = (Some(shader), wgpu::ShaderSource::Wgsl(shaders::source(shader, Variant::Card)?.into()));
     let module = &gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
     let pipeline = gpu.device.create_render_pipeline(&wgpu::RenderPipelineDescriptor {
@@ -234,7 +247,7 @@ fn pipeline(gpu: &Gpu, shader: &str, buffers: &[Option<wgpu::VertexBufferLayout>
         multisample: Default::default(),
         fragment: Some(wgpu::FragmentState {
             module,
-            entry_point: None,
+            entry_point: Some(fragment),
             compilation_options: Default::default(),
             targets: &[Some(COLOUR_FORMAT.into())],
         }),
@@ -245,20 +258,22 @@ fn pipeline(gpu: &Gpu, shader: &str, buffers: &[Option<wgpu::VertexBufferLayout>
 }
 
 impl MeshUniforms {
-    fn of(ViewSpec { orbit, shading, size_px }: &ViewSpec, mesh: &LiveMesh) -> Self {
+    fn of(ViewSpec { orbit, shading, size_px, shown }: &ViewSpec, mesh: Option<&LiveMesh>) -> Self {
         let [right, up, forward] = orbit.axes();
         Self {
             clip_from_world: orbit.clip_from_world((size_px.x / size_px.y).into()).cast().into(),
             eye_m: orbit.eye_m().coords.cast().into(),
             shading: *shading as u32,
             towards_light: (0.5 * up - 0.4 * right - forward).normalize().cast().into(),
-            active_since: mesh.surfels.as_ref().map_or(0, |surfels| surfels.active_since),
-            radius_scale: mesh.cell_vox as f32,
+            active_since: mesh.and_then(|mesh| mesh.surfels.as_ref()).map_or(0, |surfels| surfels.active_since),
+            radius_scale: mesh.map_or(1.0, |mesh| mesh.cell_vox as f32),
+            shown_min_m: Vector3::from(shown.min_m).push(0.0).into(),
+            shown_max_m: Vector3::from(shown.max_m).push(0.0).into(),
             padding: [0; 3],
         }
     }
 }
 
 crate::gpu::test_layouts! {
-    MeshUniforms { clip_from_world, eye_m, shading, towards_light, active_since, radius_scale } == "app/look"::MeshUniforms;
+    MeshUniforms { clip_from_world, eye_m, shading, towards_light, active_since, radius_scale, shown_min_m, shown_max_m } == "app/look"::MeshUniforms;
 }

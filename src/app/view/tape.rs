@@ -1,12 +1,12 @@
 //! The tape measure: the distance between two points that were clicked on the mesh.
 
-use egui::{Align2, Color32, Painter, Rect, Stroke, vec2};
+use egui::{Align2, Color32, Painter, Pos2, Rect, Stroke, vec2};
 use nalgebra::Point3;
 
 use super::orbit::Projector;
 use crate::app::theme::bold_font;
 
-const TAPE: Color32 = Color32::from_rgb(255, 208, 40);
+pub const TAPE: Color32 = Color32::from_rgb(255, 208, 40);
 const INK: Color32 = Color32::from_rgb(24, 26, 32);
 
 #[derive(Default)]
@@ -40,16 +40,27 @@ impl Tape {
         if let [from_m, to_m] = self.ends_m[..]
             && let Some(ends) = projector.segment([from_m, to_m])
         {
-            painter.line_segment(ends, Stroke::new(4.5, INK));
-            painter.line_segment(ends, Stroke::new(2.5, TAPE));
-            let text = painter.layout_no_wrap(format!("{:.3} m", (to_m - from_m).norm()), bold_font(14.0), INK);
-            let place: Rect =
-                Align2::CENTER_BOTTOM.anchor_size(ends[0].lerp(ends[1], 0.5) - vec2(0.0, 14.0), text.size());
-            painter.rect_filled(place.expand2(vec2(7.0, 3.0)), 5, TAPE);
-            painter.galley(place.min, text, INK);
+            paint_line(painter, ends, TAPE);
+            paint_tag(painter, ends[0].lerp(ends[1], 0.5), format!("{:.3} m", (to_m - from_m).norm()), TAPE);
         }
-        for [end, _] in self.ends_m.iter().filter_map(|&end_m| projector.segment([end_m; 2])) {
-            painter.circle(end, 4.5, TAPE, Stroke::new(1.5, INK));
-        }
+        self.ends_m.iter().filter_map(|&end_m| projector.place(end_m)).for_each(|end| paint_dot(painter, end, TAPE));
     }
+}
+
+/// These three have a dark rim, to show on any surface.
+pub fn paint_line(painter: &Painter, ends: [Pos2; 2], colour: Color32) {
+    painter.line_segment(ends, Stroke::new(4.5, INK));
+    painter.line_segment(ends, Stroke::new(2.5, colour));
+}
+
+pub fn paint_dot(painter: &Painter, place: Pos2, colour: Color32) {
+    painter.circle(place, 5.5, colour, Stroke::new(1.5, INK));
+}
+
+/// Just above a place.
+pub fn paint_tag(painter: &Painter, place: Pos2, words: String, colour: Color32) {
+    let text = painter.layout_no_wrap(words, bold_font(13.5), INK);
+    let place: Rect = Align2::CENTER_BOTTOM.anchor_size(place - vec2(0.0, 14.0), text.size());
+    painter.rect(place.expand2(vec2(7.0, 3.0)), 5, colour, Stroke::new(1.0, INK), egui::StrokeKind::Outside);
+    painter.galley(place.min, text, INK);
 }

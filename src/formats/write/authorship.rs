@@ -9,7 +9,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::format::Format;
-use super::frame_table;
+use super::{frame_table, measurement_table, three_mf};
 use crate::files::result::{FRAMES_FILE, MESH_FILE, PREVIEW_FILE, REPORT_FILE, SURFELS_FILE, TRAJECTORY_FILE};
 
 const HEAD_BYTES: u64 = 4096;
@@ -40,8 +40,18 @@ pub(crate) fn is_our_model(path: &Path, format: Format) -> bool {
                 && head.contains("fill=\"white\"/>\n<g id=\"rooms\" fill=\"#f6f2ea\"")
         }
         Format::Dxf => {
-            head.starts_with("  0\r\nSECTION\r\n  2\r\nHEADER\r\n  9\r\n$ACADVER\r\n  1\r\nAC1009\r\n  9\r\n$INSUNITS")
-                && head.contains("LAYER\r\n  2\r\nWALLS-UNSEEN\r\n")
+            let start = |version| {
+                format!("  0\r\nSECTION\r\n  2\r\nHEADER\r\n  9\r\n$ACADVER\r\n  1\r\n{version}\r\n  9\r\n$INSUNITS")
+            };
+            ["AC1009", "AC1015"].into_iter().any(|version| head.starts_with(&start(version)))
+                && head.contains("\r\n  2\r\nWALLS-UNSEEN\r\n")
+        }
+        Format::Pdf => head.starts_with("%PDF") && head.contains("1 0 obj\n<<\n  /Producer (plumbline)"),
+        Format::Html => head.starts_with("<!doctype html>") && head.contains(r#"name="generator" content="plumbline""#),
+        Format::Csv => head.starts_with(measurement_table::TITLES),
+        Format::ThreeMf => {
+            let archive = head.starts_with("PK").then(|| zip::ZipArchive::new(File::open(path).ok()?).ok()).flatten();
+            archive.is_some_and(|archive| archive.comment() == three_mf::MARK.as_bytes())
         }
     }
 }

@@ -13,10 +13,26 @@ pub(crate) enum Format {
     Octomap,
     Svg,
     Dxf,
+    Pdf,
+    Html,
+    ThreeMf,
+    Csv,
 }
 
 impl Format {
-    pub const ALL: &[Self] = &[Self::Glb, Self::Obj, Self::Ply, Self::Stl, Self::Octomap, Self::Svg, Self::Dxf];
+    pub const ALL: &[Self] = &[
+        Self::Glb,
+        Self::Obj,
+        Self::Ply,
+        Self::Stl,
+        Self::ThreeMf,
+        Self::Octomap,
+        Self::Html,
+        Self::Pdf,
+        Self::Svg,
+        Self::Dxf,
+        Self::Csv,
+    ];
 
     /// The format that a file's extension names, in any case.
     pub fn of(path: &Path) -> Result<Self> {
@@ -36,10 +52,28 @@ impl Format {
             Self::Octomap => "bt",
             Self::Svg => "svg",
             Self::Dxf => "dxf",
+            Self::Pdf => "pdf",
+            Self::Html => "html",
+            Self::ThreeMf => "3mf",
+            Self::Csv => "csv",
         }
     }
 
     pub fn is_plan(self) -> bool {
-        matches!(self, Self::Svg | Self::Dxf)
+        matches!(self, Self::Svg | Self::Dxf | Self::Pdf)
+    }
+
+    /// Whether it is made of the scan's surface, and not of what was found in that.
+    pub fn is_model(self) -> bool {
+        !self.is_plan() && self != Self::Csv
+    }
+
+    pub fn has_triangles(self) -> bool {
+        self.is_model() && self != Self::Octomap
+    }
+
+    /// The others are always in metres.
+    pub fn takes_unit(self) -> bool {
+        !matches!(self, Self::Glb | Self::Obj | Self::Ply | Self::Octomap)
     }
 }

@@ -1,13 +1,14 @@
-//! Binary glTF 2.0: one unlit mesh, in metres, with y up.
+//! Binary glTF 2.0: one unlit mesh, in metres, with y up. Each measurement is a named node of lines.
 
 use std::io::{self, Write};
 
 use serde_json::{Value, json};
 
 use super::atlas::jpeg;
-use crate::geometry::{Bounds, Mesh, Texture};
+use crate::geometry::{Bounds, LengthUnit, Measurement, Mesh, Texture};
 
 // glTF uses OpenGL's numbers.
+const LINES: u32 = 1;
 const UNSIGNED_INT: u32 = 5125;
 const FLOAT: u32 = 5126;
 const LINEAR: u32 = 9729;
@@ -16,13 +17,18 @@ const CLAMP_TO_EDGE: u32 = 33071;
 const ARRAY_BUFFER: u32 = 34962;
 const ELEMENT_ARRAY_BUFFER: u32 = 34963;
 
-pub(super) fn write(out: &mut impl Write, name: &str, mesh: &Mesh, texture: Option<&Texture>) -> io::Result<()> {
+pub(super) fn write(
+    out: &mut impl Write,
+    name: &str,
+    mesh: &Mesh,
+    texture: Option<&Texture>,
+    measurements: &[Measurement],
+) -> io::Result<()> {
     let mut data = BinaryChunk::default();
     let mut document = json!({
         "asset": { "version": "2.0", "generator": concat!("plumbline ", env!("CARGO_PKG_VERSION")) },
         "scene": 0,
-        "scenes": [{ "nodes": [0] }],
-        "nodes": [{ "name": name, "mesh": 0 }],
+        "scenes": [{ "nodes": Vec::from_iter(0..=measurements.len()) }],
         // The room's own light is in the colours already.
         "extensionsUsed": ["KHR_materials_unlit"],
         "materials": [{ "pbrMetallicRoughness": { "metallicFactor": 0 }, "extensions": { "KHR_materials_unlit": {} } }],
@@ -36,7 +42,7 @@ pub(super) fn write(out: &mut impl Write, name: &str, mesh: &Mesh, texture: Opti
             document["images"] = json!([{ "bufferView": data.view(jpeg(&texture.atlas)?), "mimeType": "image/jpeg" }]);
             document["textures"] = json!([{ "source": 0, "sampler": 0 }]);
             document["materials"][0]["pbrMetallicRoughness"]["baseColorTexture"] = json!({ "index": 0 });
-            let positions = data.positions(&split_at_seams(mesh, texture));
+            let positions = data.positions(&texture.positions_m(mesh));
             (json!({ "POSITION": positions, "TEXCOORD_0": data.vectors(&texture.coordinates) }), &texture.triangles)
         }
         None => {
@@ -46,7 +52,14 @@ pub(super) fn write(out: &mut impl Write, name: &str, mesh: &Mesh, texture: Opti
         }
     };
     let primitive = json!({ "attributes": attributes, "indices": data.indices(triangles), "material": 0 });
-    document["meshes"] = json!([{ "name": name, "primitives": [primitive] }]);
+    let mut meshes = vec![json!({ "name": name, "primitives": [primitive] })];
+    for measurement in measurements {
+        let ends_m: Vec<_> = measurement.shape.segments_m().concat().iter().map(|end_m| end_m.cast().into()).collect();
+        let lines = json!({ "attributes": { "POSITION": data.positions(&ends_m) }, "mode": LINES });
+        meshes.push(json!({ "name": measurement.label(LengthUnit::M), "primitives": [lines] }));
+    }
+    document["nodes"] = (0..).zip(&meshes).map(|(index, it)| json!({ "name": it["name"], "mesh": index })).collect();
+    document["meshes"] = meshes.into();
     document["accessors"] = data.accessors.into();
     document["bufferViews"] = data.views.into();
     document["buffers"] = json!([{ "byteLength": data.bytes.len() }]);
@@ -63,15 +76,6 @@ pub(super) fn write(out: &mut impl Write, name: &str, mesh: &Mesh, texture: Opti
         out.write_all(&chunk)?;
     }
     Ok(())
-}
-
-/// A position for each texture coordinate, since glTF has one index for both.
-fn split_at_seams(mesh: &Mesh, texture: &Texture) -> Vec<[f32; 3]> {
-    let mut positions_m = vec![[0.0; 3]; texture.coordinates.len()];
-    for (&vertex, &coordinate) in mesh.triangles.as_flattened().iter().zip(texture.triangles.as_flattened()) {
-        positions_m[coordinate as usize] = mesh.positions_m[vertex as usize];
-    }
-    positions_m
 }
 
 /// glTF's vertex colours are linear, though its images are sRGB.

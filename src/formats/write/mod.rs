@@ -6,15 +6,19 @@ mod calibration_file;
 mod format;
 mod frame_table;
 mod glb;
+mod html;
+mod markup;
+mod measurement_table;
 mod model_file;
 mod obj;
 mod octomap;
-mod plan;
+pub(crate) mod plan;
 mod ply;
 mod pose_file;
 mod recording;
 pub(crate) mod ros;
 mod stl;
+mod three_mf;
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
@@ -32,10 +36,11 @@ use crate::geometry::{Calibration, FrameOutcome, Mesh, Surfel, Trajectory};
 
 pub(crate) use authorship::{holds_our_result, is_our_model};
 pub(crate) use format::Format;
+pub(crate) use html::WebPage;
 pub(crate) use model_file::{
-    check_model, check_obj_companions, save_glb, save_obj, save_octomap, save_ply, save_points, save_stl,
+    check_model, check_obj_companions, save_3mf, save_csv, save_glb, save_html, save_obj, save_octomap, save_ply,
+    save_points, save_stl,
 };
-pub(crate) use plan::{save_dxf, save_svg};
 pub(crate) use recording::Recorder;
 
 /// Finds out before the work whether [`save_result`] can and may write to `folder`, and leaves no trace.

@@ -7,11 +7,12 @@ use anyhow::{Result, ensure};
 
 use super::authorship::{is_our_material, is_our_model};
 use super::format::Format;
-use super::{atlas, glb, obj, octomap, ply, stl};
+use super::html::{self, WebPage};
+use super::{atlas, glb, measurement_table, obj, octomap, ply, stl, three_mf};
 use crate::files::output_guard::{OutputGuard, resolved};
 use crate::files::result::{MESH_FILE, REPORT_FILE};
 use crate::files::staged::StagedFile;
-use crate::geometry::{Mesh, Occupancy, Texture};
+use crate::geometry::{LengthUnit, Measurement, Mesh, Occupancy, Texture};
 
 /// Finds out before the work whether a model can and may go to `path`. Nothing allows it to replace a scan's mesh.
 pub(crate) fn check_model(path: &Path, format: Format, guard: &OutputGuard) -> Result<()> {
@@ -44,16 +45,35 @@ pub(crate) fn save_points(path: &Path, mesh: &Mesh) -> Result<()> {
     StagedFile::write(path, |out| ply::write_points(out, mesh))?.commit()
 }
 
-pub(crate) fn save_stl(path: &Path, mesh: &Mesh) -> Result<()> {
-    StagedFile::write(path, |out| stl::write(out, mesh))?.commit()
+/// The mesh is in `unit` already.
+pub(crate) fn save_stl(path: &Path, mesh: &Mesh, unit: LengthUnit) -> Result<()> {
+    StagedFile::write(path, |out| stl::write(out, mesh, unit))?.commit()
+}
+
+/// The mesh is in `unit` already.
+pub(crate) fn save_3mf(path: &Path, mesh: &Mesh, unit: LengthUnit) -> Result<()> {
+    StagedFile::write(path, |out| three_mf::write(out, &model_name(path), mesh, unit))?.commit()
+}
+
+pub(crate) fn save_html(path: &Path, page: &WebPage) -> Result<()> {
+    StagedFile::write(path, |out| html::write(out, page))?.commit()
+}
+
+pub(crate) fn save_csv(path: &Path, measurements: &[Measurement], unit: LengthUnit) -> Result<()> {
+    StagedFile::write(path, |out| measurement_table::write(out, measurements, unit))?.commit()
 }
 
 pub(crate) fn save_octomap(path: &Path, occupancy: &Occupancy) -> Result<()> {
     StagedFile::write(path, |out| octomap::write(out, occupancy))?.commit()
 }
 
-pub(crate) fn save_glb(path: &Path, mesh: &Mesh, texture: Option<&Texture>) -> Result<()> {
-    StagedFile::write(path, |out| glb::write(out, &model_name(path), mesh, texture))?.commit()
+pub(crate) fn save_glb(
+    path: &Path,
+    mesh: &Mesh,
+    texture: Option<&Texture>,
+    measurements: &[Measurement],
+) -> Result<()> {
+    StagedFile::write(path, |out| glb::write(out, &model_name(path), mesh, texture, measurements))?.commit()
 }
 
 /// A texture makes two more files beside it. Earlier ones are replaced only when all three are complete.

@@ -2,10 +2,10 @@
 
 use std::io::{self, Write};
 
-use crate::geometry::Mesh;
+use crate::geometry::{LengthUnit, Mesh};
 
-pub(super) fn write(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
-    write!(out, "{:80}", "plumbline mesh, in metres, z up")?;
+pub(super) fn write(out: &mut impl Write, mesh: &Mesh, unit: LengthUnit) -> io::Result<()> {
+    write!(out, "{:80}", format!("plumbline mesh, in {}, z up", unit.symbol()))?;
     out.write_all(&u32::try_from(mesh.triangles.len()).map_err(io::Error::other)?.to_le_bytes())?;
     for &triangle in &mesh.triangles {
         let [a, b, c] = mesh.corners_m(triangle);

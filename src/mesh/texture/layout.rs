@@ -7,8 +7,6 @@ use super::charts::Chart;
 use crate::geometry::Texture;
 use crate::mesh::raster::FlatTriangle;
 
-/// The largest texture that graphics cards and phones can be counted on for.
-const MAX_SIDE_PX: usize = 8192;
 /// A chart is painted this far beyond its edge, since a renderer's filter reaches there.
 const GUTTER_PX: usize = 2;
 
@@ -37,10 +35,11 @@ impl TexelRun {
 
 impl AtlasLayout {
     /// Charts are shrunk alike if they do not fit. None if their gutters alone are too much.
-    pub fn of(mut charts: Vec<Chart>, triangle_count: usize) -> Option<Self> {
+    pub fn of(mut charts: Vec<Chart>, triangle_count: usize, max_side_px: usize) -> Option<Self> {
         charts.sort_by(|a, b| b.size_px.y.total_cmp(&a.size_px.y));
         let mut scales = (0..100).map(|step| 0.95_f32.powi(step));
-        let (scale, (size_px, origins_px)) = scales.find_map(|scale| Some((scale, pack(&charts, scale)?)))?;
+        let (scale, (size_px, origins_px)) =
+            scales.find_map(|scale| Some((scale, pack(&charts, scale, max_side_px)?)))?;
         let mut layout = Self { size_px, points_px: Vec::new(), triangles: vec![[0; 3]; triangle_count] };
         for (chart, origin_px) in charts.iter().zip(origins_px) {
             let first = layout.points_px.len() as u32;
@@ -86,15 +85,15 @@ impl AtlasLayout {
 
 /// Puts each chart, the highest first, in the corner of a free rectangle, and cuts the rest of that in two. Returns the
 /// atlas's size and each chart's origin, if they fit.
-fn pack(charts: &[Chart], scale: f32) -> Option<([usize; 2], Vec<Vector2<f32>>)> {
+fn pack(charts: &[Chart], scale: f32, max_side_px: usize) -> Option<([usize; 2], Vec<Vector2<f32>>)> {
     let padded = |side_px: f32| (side_px * scale).min(1e6).ceil() as usize + 2 * GUTTER_PX;
     let sizes = || charts.iter().map(|chart| chart.size_px.map(padded));
     let area: usize = sizes().map(|size| size.product()).sum();
-    let width = (area.isqrt() * 21 / 20).min(MAX_SIDE_PX).max(sizes().map(|size| size.x).max()?).next_multiple_of(16);
-    if width > MAX_SIDE_PX || area > MAX_SIDE_PX * MAX_SIDE_PX {
+    let width = (area.isqrt() * 21 / 20).min(max_side_px).max(sizes().map(|size| size.x).max()?).next_multiple_of(16);
+    if width > max_side_px || area > max_side_px * max_side_px {
         return None;
     }
-    let (mut free, mut height) = (vec![(Vector2::zeros(), Vector2::new(width, MAX_SIDE_PX))], 0);
+    let (mut free, mut height) = (vec![(Vector2::zeros(), Vector2::new(width, max_side_px))], 0);
     let place = |size: Vector2<usize>| {
         let (corner, room) = free.remove(free.iter().rposition(|(_, room)| size.x <= room.x && size.y <= room.y)?);
         let below = (corner + Vector2::new(0, size.y), Vector2::new(room.x, room.y - size.y));

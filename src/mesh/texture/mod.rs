@@ -5,6 +5,7 @@
 //! because a simplified floor has triangles that no one frame sees whole.
 
 mod block_means;
+mod border;
 mod candidates;
 mod charts;
 mod layout;
@@ -31,15 +32,21 @@ use sites::Sites;
 /// How many frames are looked at between two reports of progress.
 const FRAMES_A_REPORT: usize = 32;
 
-/// `slack_m` is how far the mesh may be from the surface that was seen.
+#[derive(Clone, Copy)]
+pub(crate) struct TextureLimits {
+    /// How far the mesh may be from the surface that was seen.
+    pub slack_m: f32,
+    pub max_side_px: usize,
+}
+
 pub(crate) fn texture(
     mesh: &Mesh,
     sequence: &FrameSequence,
-    slack_m: f32,
+    TextureLimits { slack_m, max_side_px }: TextureLimits,
     progress: &mut dyn FnMut(f32),
 ) -> Result<Texture> {
     let photo_set = PhotoSet::new(sequence, slack_m);
-    let layout = AtlasLayout::of(charts::cut(mesh, &photo_set), mesh.triangles.len())
+    let layout = AtlasLayout::of(charts::cut(mesh, &photo_set), mesh.triangles.len(), max_side_px)
         .context("it has too many pieces for one picture; give fewer triangles")?;
     let sites = Sites::on(mesh, &layout);
 

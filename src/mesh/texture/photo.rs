@@ -4,6 +4,7 @@
 use image::RgbImage;
 use nalgebra::{IsometryMatrix3, Point3, Vector2, Vector3};
 
+use super::border;
 use crate::geometry::{Calibration, DepthImage, MotionMask, Pose, bilinear};
 use crate::mesh::depth_rays::{DepthRays, row_delay_s};
 use crate::mesh::sequence::{FrameSequence, PosedView};
@@ -39,8 +40,9 @@ impl<'a> PhotoSet<'a> {
     pub fn photo(&self, view: &PosedView) -> Option<Photo<'a>> {
         let (frame, calibration) = ((self.sequence.load)(view.number)?, self.calibration());
         let lag_s = calibration.colour_delay_s(&frame);
-        let image = frame.colour.filter(|image| [image.width(), image.height()] == calibration.colour.size())?;
+        let mut image = frame.colour.filter(|image| [image.width(), image.height()] == calibration.colour.size())?;
         let mut photo = Photo {
+            within_px: border::trim(&mut image).map(|corner| Vector2::from(corner).cast()),
             calibration,
             view: *view,
             camera_from_model: with_matrix(&view.model_from_camera.inverse()),
@@ -66,6 +68,8 @@ pub(super) struct Photo<'a> {
     colour_from_depth: IsometryMatrix3<f64>,
     lag_s: f64,
     pub image: RgbImage,
+    /// The corners of the image without its border.
+    within_px: [Vector2<f64>; 2],
     /// The least depth measured around each place in the image, or infinity.
     nearest_m: Vec<f32>,
     slack_m: f32,
@@ -143,7 +147,7 @@ impl Photo<'_> {
             && (camera.fx * point_m.x).abs() < 0.75 * width * point_m.z
             && (camera.fy * point_m.y).abs() < 0.75 * height * point_m.z;
         let pixel = is_ahead.then(|| camera.project_through_lens(point_m))?;
-        let is_inside = (0.0..width - 1.0).contains(&pixel.x) && (0.0..height - 1.0).contains(&pixel.y);
+        let is_inside = self.within_px[0] <= pixel && pixel < self.within_px[1];
         is_inside.then(|| (pixel.cast(), point_m.z as f32))
     }
 

@@ -3,7 +3,7 @@
 use image::RgbImage;
 use nalgebra::{Matrix2x3, Matrix3, Point3, Vector2, Vector3};
 
-use super::texture;
+use super::{TextureLimits, texture};
 use crate::geometry::{Calibration, Camera, DepthImage, Frame, Mesh, MotionMask, Pose, Texture, Velocity, bilinear};
 use crate::mesh::tests::sheet;
 use crate::mesh::{FrameSequence, PosedView};
@@ -77,7 +77,13 @@ fn errors(mesh: &Mesh, Texture { atlas, coordinates, triangles }: &Texture) -> (
 
 fn textured(mesh: &Mesh, views: Vec<PosedView>, frames: &[Frame]) -> Option<Texture> {
     let load = |number: usize| frames.get(number).cloned();
-    texture(mesh, &FrameSequence { calibration: &calibration(), views, load: &load }, 0.0, &mut drop).ok()
+    texture(
+        mesh,
+        &FrameSequence { calibration: &calibration(), views, load: &load },
+        TextureLimits { slack_m: 0.0, max_side_px: 8192 },
+        &mut drop,
+    )
+    .ok()
 }
 
 #[test]
@@ -152,7 +158,7 @@ fn a_spiral_ramp_does_not_share_texels_between_its_turns() {
     let (calibration, load) = (calibration(), |_| None);
     let sequence = FrameSequence { calibration: &calibration, views: vec![view(0, 0.0, 0.0)], load: &load };
     let charts = super::charts::cut(&ramp, &super::PhotoSet::new(&sequence, 0.0));
-    let layout = super::AtlasLayout::of(charts, ramp.triangles.len()).unwrap();
+    let layout = super::AtlasLayout::of(charts, ramp.triangles.len(), 8192).unwrap();
     let mut uses = vec![0; layout.size_px[0] * layout.size_px[1]];
     for flat in (0..ramp.triangles.len() as u32).map(|triangle| layout.flat(triangle).unwrap()) {
         flat.rows(-0.01, layout.size_px).for_each(|(y, xs)| xs.for_each(|x| uses[y * layout.size_px[0] + x] += 1));

@@ -11,13 +11,14 @@ use anyhow::{Context, Result, ensure};
 use super::broadcast::Broadcast;
 use super::clock::ScanClock;
 use crate::backend::WeldGuide;
-use crate::files::output_guard::OutputGuard;
+use crate::files::output_guard::{OutputGuard, resolved};
 use crate::formats::write;
 use crate::geometry::Tracking;
 use crate::geometry::{DepthImage, is_reading};
 use crate::map::MapKind;
 use crate::map::tsdf::MAX_DISTANCE_FROM_ORIGIN_M;
 use crate::mesh;
+use crate::review::EditList;
 use crate::slam::outputs::Outputs;
 use crate::slam::{Accuracy, Rebuilding, Report, Scanner};
 use crate::sources::Input;
@@ -75,6 +76,8 @@ pub(crate) struct Run {
     broadcast: Option<Broadcast>,
     /// Of what was found on reopening a scan.
     opening_warnings: Vec<String>,
+    /// Those of the scans that it was merged from.
+    inherited_edits: EditList,
     clock: ScanClock,
     pose_check: PoseCheck,
     /// Since the scan was opened.
@@ -174,6 +177,17 @@ impl Run {
     /// Welds two pieces as a person has said. The model must then be rebuilt.
     pub(crate) fn weld_by(&mut self, guide: WeldGuide) -> Result<()> {
         self.timed(|run| run.scanner.weld_by(guide))
+    }
+
+    pub(super) fn inherit(&mut self, edits: EditList) {
+        self.inherited_edits = edits;
+    }
+
+    /// A scan takes its edits along to another folder.
+    fn save_edits(&self, folder: &Path) -> Result<()> {
+        self.inherited_edits.add_to(folder)?;
+        let own = self.journal().map(Journal::folder).filter(|own| resolved(own) != resolved(folder));
+        own.map_or(Ok(()), |own| EditList::read(own)?.add_to(folder))
     }
 
     pub(crate) fn has_no_surface(&self) -> bool {
@@ -296,6 +310,9 @@ impl Run {
 
         begins(SaveStep::Writing);
         self.complete(&mut report);
+        report
+            .warnings
+            .extend(self.save_edits(folder).err().map(|error| format!("the edits were not carried over: {error:#}")));
         let given_poses = self.contents().source.given_poses.as_ref();
         let truth = self
             .input

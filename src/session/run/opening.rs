@@ -131,6 +131,7 @@ impl Run {
             input,
             scanner: Scanner::open(gpu, scan, settings, pacing, is_finished)?,
             opening_warnings: Vec::new(),
+            inherited_edits: Default::default(),
             clock: ScanClock::default(),
             read_count: 0,
             far_count: 0,

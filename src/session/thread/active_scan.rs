@@ -48,6 +48,8 @@ pub(super) struct ActiveScan<'a> {
     /// Set once between two frames, so that giving way slows a scan and never stops it.
     gives_way_until: Option<Instant>,
     has_frames: bool,
+    /// Whether the images on the GPU are those of the last frame taken.
+    has_pictures: bool,
     /// The back end's [revision](crate::backend::Backend::revision) and the map's piece, when the course was last sent.
     shown_corrections: (usize, PieceId),
     /// Whether a redo was last said to be possible.
@@ -80,6 +82,7 @@ impl<'a> ActiveScan<'a> {
             last_frame_at: None,
             gives_way_until: None,
             has_frames: false,
+            has_pictures: false,
             shown_corrections: (0, 0),
             shown_can_redo: false,
             owes_full_mesh: false,
@@ -126,7 +129,7 @@ impl<'a> ActiveScan<'a> {
                 let summary = self.run.save(&folder, |step| self.outlet.show(Event::Exporting(step)));
                 let largest = self.run.scanner().backend().graph().largest_piece();
                 let has_others = self.run.scanner().mapped_piece() != largest && summary.is_ok();
-                self.last_frame_at = None;
+                (self.last_frame_at, self.has_pictures) = (None, false);
                 self.run.input().feed().inspect(|feed| feed.pause());
                 // Saving has finished the scan, and the result must be told even if that cannot be shown.
                 let shown = match self.has_unshown_corrections() {
@@ -194,6 +197,7 @@ impl<'a> ActiveScan<'a> {
         let interval = self.last_frame_at.replace(now).map(|before| now - before);
         let Some(step) = self.run.step()? else { return self.end() };
         self.has_frames |= matches!(step, Step::Scanned(_));
+        self.has_pictures |= matches!(step, Step::Scanned(_));
         if matches!(step, Step::Scanned(tracking) if tracking.pose().is_some()) {
             self.disk.count_last_pose(&self.run);
         }
@@ -240,6 +244,7 @@ impl<'a> ActiveScan<'a> {
 
     fn show_piece(&mut self, piece: PieceId) -> Result<()> {
         self.run.scanner_mut().map_whole_piece(piece)?;
+        self.has_pictures = false;
         self.rest(self.mode)
     }
 
@@ -280,7 +285,12 @@ impl<'a> ActiveScan<'a> {
             self.outlet.note(Event::Corrected(Course::of(self.run.scanner())));
         }
         if self.has_frames {
-            self.outlet.note(Event::Pictures(self.preview.pictures(self.run.scanner())?));
+            // Fusing again leaves the images of one kept frame beside the mask and the prediction of another.
+            if self.has_pictures {
+                self.outlet.note(Event::Pictures(self.preview.pictures(self.run.scanner())?));
+            } else {
+                self.preview.picture_pace.run(|| ());
+            }
             if with_mesh {
                 self.outlet.note(Event::Mesh(self.preview.quick_mesh(self.run.scanner_mut())?));
             }
@@ -320,14 +330,14 @@ impl<'a> ActiveScan<'a> {
     }
 
     fn begin_rebuild(&mut self) {
-        self.is_rebuilding = true;
+        (self.is_rebuilding, self.has_pictures) = (true, false);
         self.outlet.note(Event::Rewound(Course::of(self.run.scanner())));
         self.outlet.show(Event::Rebuilding(self.run.rebuild_progress()));
     }
 
     /// Fuses one kept frame, so that commands are heard between them and the model is seen to grow.
     fn rebuild_next(&mut self) -> Result<()> {
-        self.gives_way_until = None;
+        (self.gives_way_until, self.has_pictures) = (None, false);
         self.run.rebuild_next()?;
         self.has_frames = !self.run.contents().kept.is_empty();
         let progress = self.run.rebuild_progress();

@@ -13,7 +13,7 @@ use crate::slam::Scanner;
 use crate::worker::{Pace, lock};
 
 /// A software adapter's light mesh starts with cubes of two voxels, and goes on to four above this many triangles.
-const MAX_LIGHT_TRIANGLES: usize = 400_000;
+const MAX_LIGHT_TRIANGLES: usize = 100_000;
 
 /// The last frame as the tracker saw it, and the model from there.
 pub(crate) struct Pictures {
@@ -39,13 +39,13 @@ pub(super) struct Preview {
 
 impl Preview {
     pub fn new(gpu: &Gpu) -> Self {
-        let (picture_ms, mesh_ms) = if gpu.is_software() { (250, 450) } else { (25, 60) };
+        let (picture_ms, mesh_ms) = if gpu.is_software() { (500, 900) } else { (25, 60) };
         Self {
             gpu: gpu.clone(),
             quick_pages: SharedPages::default(),
             coarseness: if gpu.is_software() { 2 } else { 1 },
             picture_pace: Pace::new(0.5, Duration::from_millis(picture_ms)),
-            mesh_pace: Pace::new(0.12, Duration::from_millis(mesh_ms)),
+            mesh_pace: Pace::new(if gpu.is_software() { 0.05 } else { 0.12 }, Duration::from_millis(mesh_ms)),
         }
     }
 

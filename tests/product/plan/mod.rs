@@ -23,13 +23,13 @@ fn with_l_shaped_room() -> Sandbox {
 }
 
 /// The numbers in the line that has this heading.
-fn figures(printed: &Printed, heading: &str) -> Vec<f64> {
+pub fn figures(printed: &Printed, heading: &str) -> Vec<f64> {
     let line = printed.stdout.lines().find_map(|line| line.strip_prefix(heading)).unwrap();
     line.split([' ', ',']).filter_map(|word| word.parse().ok()).collect()
 }
 
 #[track_caller]
-fn assert_near(found: &[f64], wanted: &[f64], tolerance: f64) {
+pub fn assert_near(found: &[f64], wanted: &[f64], tolerance: f64) {
     let is_near = found.len() == wanted.len() && found.iter().zip(wanted).all(|(a, b)| (a - b).abs() <= tolerance);
     assert!(is_near, "{found:?} is not {wanted:?}");
 }

@@ -4,6 +4,8 @@ use crate::geometry::Spot;
 
 /// The scan does not tell how thick a wall is. It is drawn this thick, behind the face that was measured.
 pub const WALL_M: f64 = 0.1;
+/// From the middle of a line of capitals to its base, over the height of the type.
+pub const BASELINE: f64 = 0.35;
 /// A letter's mean width, over the height of its type.
 const LETTER_WIDTH: f64 = 0.58;
 
@@ -11,33 +13,65 @@ const LETTER_WIDTH: f64 = 0.58;
 #[derive(Clone, Copy, PartialEq)]
 pub enum Layer {
     Rooms,
+    Furniture,
     UnseenWalls,
     Walls,
     Doors,
     Windows,
     Dimensions,
+    Measurements,
     Labels,
 }
 
+/// How a layer is drawn, in sRGB.
+pub struct Ink {
+    /// Of text, of walls, and of a room.
+    pub fill: [u8; 3],
+    pub stroke: [u8; 3],
+    pub width_m: f64,
+    /// The length of a dash, and of the gap after it.
+    pub dash_m: Option<f64>,
+}
+
 impl Layer {
-    pub const ALL: [Self; 7] =
-        [Self::Rooms, Self::UnseenWalls, Self::Walls, Self::Doors, Self::Windows, Self::Dimensions, Self::Labels];
+    pub const ALL: [Self; 9] = [
+        Self::Rooms,
+        Self::Furniture,
+        Self::UnseenWalls,
+        Self::Walls,
+        Self::Doors,
+        Self::Windows,
+        Self::Dimensions,
+        Self::Measurements,
+        Self::Labels,
+    ];
 
     pub fn name(self) -> &'static str {
-        match self {
-            Self::Rooms => "rooms",
-            Self::UnseenWalls => "walls-unseen",
-            Self::Walls => "walls",
-            Self::Doors => "doors",
-            Self::Windows => "windows",
-            Self::Dimensions => "dimensions",
-            Self::Labels => "labels",
-        }
+        ["rooms", "furniture", "walls-unseen", "walls", "doors", "windows", "dimensions", "measurements", "labels"]
+            [self as usize]
+    }
+
+    pub fn ink(self) -> Ink {
+        let (fill, stroke, width_m, dash_m) = match self {
+            Self::Rooms => (0xf6f2ea, 0xf6f2ea, 0.001, None),
+            Self::Furniture => (0x9c917c, 0x9c917c, 0.007, None),
+            Self::UnseenWalls => (0xd5d9df, 0x8a93a0, 0.006, Some(0.04)),
+            Self::Walls => (0x262c36, 0x262c36, 0.003, None),
+            Self::Doors => (0xa85a1c, 0xa85a1c, 0.008, Some(0.05)),
+            Self::Windows => (0x1f6fb5, 0x1f6fb5, 0.008, None),
+            Self::Dimensions => (0x3d4654, 0x76808f, 0.006, None),
+            Self::Measurements => (0x0d7a4d, 0x0d7a4d, 0.012, None),
+            Self::Labels => (0x262c36, 0x262c36, 0.01, None),
+        };
+        let rgb = |code: u32| [16, 8, 0].map(|shift| (code >> shift) as u8);
+        Ink { fill: rgb(fill), stroke: rgb(stroke), width_m, dash_m }
     }
 }
 
 pub enum Shape {
     Line([Spot; 2]),
+    /// A closed line with nothing in it.
+    Ring(Vec<Spot>),
     /// An outline, and any holes in it.
     Area(Vec<Vec<Spot>>),
     /// The two ends of a wall's face, and then of its back.
@@ -83,6 +117,7 @@ impl Drawing {
     pub fn bounds_m(&self) -> [Spot; 2] {
         let spots_m = self.0.iter().flat_map(|(_, shape)| match shape {
             Shape::Line(ends_m) => ends_m.to_vec(),
+            Shape::Ring(ring_m) => ring_m.clone(),
             Shape::Area(rings_m) => rings_m.concat(),
             Shape::Wall(corners_m) => corners_m.to_vec(),
             Shape::Text(text) => {

@@ -1,21 +1,37 @@
-//! Floor plans. One drawing is laid out, in metres, and written as SVG or DXF.
+//! Floor plans. One drawing is laid out, in metres, and written as SVG, PDF or DXF.
 
 mod drawing;
 mod dxf;
 mod layout;
+mod pdf;
+mod pdf_font;
 mod svg;
 
+use std::io;
 use std::path::Path;
 
 use anyhow::Result;
 
 use crate::files::staged::StagedFile;
-use crate::geometry::FloorPlan;
 
-pub(crate) fn save_svg(path: &Path, plan: &FloorPlan, title: &str) -> Result<()> {
-    StagedFile::write(path, |out| svg::write(out, title, &layout::draw(plan, title)))?.commit()
-}
+pub(crate) use drawing::{Drawing, Layer, Shape, Text};
+pub(crate) use layout::PlanSheet;
 
-pub(crate) fn save_dxf(path: &Path, plan: &FloorPlan, title: &str) -> Result<()> {
-    StagedFile::write(path, |out| dxf::write(out, &layout::draw(plan, title)))?.commit()
+impl PlanSheet<'_> {
+    pub fn save_svg(&self, path: &Path) -> Result<()> {
+        StagedFile::write(path, |out| self.write_svg(out))?.commit()
+    }
+
+    pub fn save_dxf(&self, path: &Path) -> Result<()> {
+        StagedFile::write(path, |out| dxf::write(out, &self.captioned(true), self.unit))?.commit()
+    }
+
+    /// `date` is the scan's.
+    pub fn save_pdf(&self, path: &Path, date: &str) -> Result<()> {
+        StagedFile::write(path, |out| pdf::write(out, self, date))?.commit()
+    }
+
+    pub(super) fn write_svg(&self, out: &mut impl io::Write) -> io::Result<()> {
+        svg::write(out, self.title, &self.captioned(true))
+    }
 }

@@ -2,26 +2,12 @@
 
 use std::io::{self, Write};
 
-use super::drawing::{Drawing, Layer, Shape, Text};
+use super::drawing::{BASELINE, Drawing, Ink, Layer, Shape, Text};
+use crate::formats::write::markup::escaped;
 use crate::geometry::Spot;
 
 const PAPER_MM_PER_M: f64 = 20.0;
 const MARGIN_M: f64 = 0.45;
-/// From the middle of a line of capitals to its base, over the height of the type.
-const BASELINE: f64 = 0.35;
-
-/// A layer's fill, its stroke, and the stroke's further attributes.
-fn style(layer: Layer) -> [&'static str; 3] {
-    match layer {
-        Layer::Rooms => ["#f6f2ea", "none", r#"fill-rule="evenodd""#],
-        Layer::UnseenWalls => ["#d5d9df", "#8a93a0", r#"stroke-width="0.6" stroke-dasharray="4 3""#],
-        Layer::Walls => ["#262c36", "#262c36", r#"stroke-width="0.3""#],
-        Layer::Doors => ["#a85a1c", "#a85a1c", r#"stroke-width="0.8" stroke-dasharray="5 4""#],
-        Layer::Windows => ["#1f6fb5", "#1f6fb5", r#"stroke-width="0.8""#],
-        Layer::Dimensions => ["#3d4654", "#76808f", r#"stroke-width="0.6""#],
-        Layer::Labels => ["#262c36", "#262c36", r#"stroke-width="1""#],
-    }
-}
 
 pub fn write(out: &mut impl Write, title: &str, drawing: &Drawing) -> io::Result<()> {
     let [low_m, high_m] = drawing.bounds_m();
@@ -39,8 +25,11 @@ pub fn write(out: &mut impl Write, title: &str, drawing: &Drawing) -> io::Result
     writeln!(out, "<title>{}</title>", escaped(title))?;
     writeln!(out, r#"<rect x="{left:.1}" y="{top:.1}" width="{:.1}" height="{:.1}" fill="white"/>"#, size.x, size.y)?;
     for layer in Layer::ALL {
-        let [fill, stroke, more] = style(layer);
-        writeln!(out, r#"<g id="{}" fill="{fill}" stroke="{stroke}" {more}>"#, layer.name())?;
+        let Ink { fill, stroke, width_m, dash_m } = layer.ink();
+        let [fill, stroke] = [fill, stroke].map(|[red, green, blue]| format!("#{red:02x}{green:02x}{blue:02x}"));
+        let dashes = dash_m.map(|dash_m| format!(r#" stroke-dasharray="{:.0}""#, 100.0 * dash_m)).unwrap_or_default();
+        write!(out, r#"<g id="{}" fill="{fill}" stroke="{stroke}" "#, layer.name())?;
+        writeln!(out, r#"fill-rule="evenodd" stroke-width="{:.1}"{dashes}>"#, 100.0 * width_m)?;
         drawing.on(layer).try_for_each(|shape| writeln!(out, "  {}", element(shape)))?;
         writeln!(out, "</g>")?;
     }
@@ -52,6 +41,7 @@ fn element(shape: &Shape) -> String {
     match shape {
         Shape::Line(ends_m) => format!(r#"<path d="{}"/>"#, path(ends_m)),
         Shape::Wall(corners_m) => format!(r#"<path d="{}Z"/>"#, path(corners_m)),
+        Shape::Ring(ring_m) => format!(r#"<path d="{}Z" fill="none"/>"#, path(ring_m)),
         Shape::Area(rings_m) => {
             format!(r#"<path d="{}"/>"#, rings_m.iter().map(|ring| path(ring) + "Z").collect::<String>())
         }
@@ -70,10 +60,4 @@ fn element(shape: &Shape) -> String {
 
 fn place(spot_m: &Spot) -> String {
     format!("{:.1} {:.1}", 100.0 * spot_m.x, -100.0 * spot_m.y)
-}
-
-/// XML has no way to write most control characters.
-fn escaped(words: &str) -> String {
-    let is_illegal = |letter: char| letter.is_control() || matches!(letter, '\u{fffe}' | '\u{ffff}');
-    words.replace(is_illegal, " ").replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
 }

@@ -75,6 +75,8 @@ pub(crate) struct Opening {
     pub head_m: f64,
     /// Whether the wall above it was seen. If not, it may be taller.
     pub has_lintel: bool,
+    /// Whether a door's leaf was seen in it.
+    pub is_shut: bool,
     /// Whether a person has put it there.
     pub is_placed: bool,
 }

@@ -75,7 +75,7 @@ fn add_opening(wall: &mut Wall, ends_m: [Spot; 2], is_door: bool) -> Option<()> 
         (if is_door { USUAL_DOOR_M } else { USUAL_WINDOW_M }, [a_m.min(b_m), a_m.max(b_m)]);
     ((a_m - b_m).abs() > MIN_LENGTH_M).then(|| {
         wall.openings.retain(|other| other.along_m[1] <= along_m[0] || other.along_m[0] >= along_m[1]);
-        wall.openings.push(Opening { along_m, sill_m, head_m, has_lintel: false, is_placed: true });
+        wall.openings.push(Opening { along_m, sill_m, head_m, has_lintel: false, is_shut: false, is_placed: true });
     })
 }
 

@@ -32,17 +32,20 @@ pub(crate) struct TexturedMesh {
 }
 
 impl SavedResult {
+    fn texture_key(&self, edits: &PlacedEdits) -> [u32; 3] {
+        [CACHE_VERSION, crc32fast::hash(bytemuck::cast_slice(&self.mesh.positions_m)), edits.surface_key()]
+    }
+
+    /// What [`Self::textured`] last made, if that was with these edits.
+    pub fn cached_texture(&self, edits: &PlacedEdits) -> Option<TexturedMesh> {
+        let bytes = std::fs::read(self.folder.join(CACHE_FILE)).ok()?;
+        let (head, body): (([u32; 3], u32), _) = postcard::take_from_bytes(&bytes).ok()?;
+        (head == (self.texture_key(edits), crc32fast::hash(body))).then(|| postcard::from_bytes(body).ok())?
+    }
+
     /// `edited` is the mesh with these edits.
     pub fn textured(&self, edited: &Mesh, edits: &PlacedEdits, progress: &mut dyn FnMut(f32)) -> Result<TexturedMesh> {
-        let path = self.folder.join(CACHE_FILE);
-        let key = [CACHE_VERSION, crc32fast::hash(bytemuck::cast_slice(&self.mesh.positions_m)), edits.surface_key()];
-        let cached = std::fs::read(&path).ok().and_then(|bytes| {
-            let ((own_key, checksum), rest): (([u32; 3], u32), _) = postcard::take_from_bytes(&bytes).ok()?;
-            (own_key == key && checksum == crc32fast::hash(rest)).then(|| postcard::from_bytes(rest).ok())?
-        });
-        if let Some(textured) = cached {
-            return Ok(textured);
-        }
+        let (path, key) = (self.folder.join(CACHE_FILE), self.texture_key(edits));
         let (frames, mut simple) = (self.kept_frames(edits.erased_stamps())?, edited.clone());
         progress(0.0);
         let limits = TextureLimits {

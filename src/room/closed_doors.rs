@@ -11,10 +11,10 @@ use crate::geometry::Opening;
 const WIDTHS: RangeInclusive<usize> = 15..=28;
 const HEADS: RangeInclusive<usize> = 47..=56;
 /// The rows of its foot, above any skirting, and of the part that its sides are compared along.
-const FOOT: Range<usize> = 4..12;
-const BODY: Range<usize> = 12..45;
+const FOOT: Range<usize> = 3..13;
+const BODY: Range<usize> = 13..45;
 /// An edge must have been seen along this many cells.
-const MIN_SEEN: usize = 8;
+const MIN_SEEN: usize = 6;
 /// A leaf lies this near to the wall's face.
 const MAX_RELIEF_M: f64 = 0.07;
 /// In sRGB, of 255.
@@ -68,9 +68,10 @@ impl WallColours {
 
     /// A door between these columns, with the contrast at its edges.
     fn door(&self, columns: Range<usize>) -> Option<(f64, Opening)> {
-        let side = |within: usize, beyond: usize| {
-            median(BODY.filter_map(|row| Some(self.at(within, row)? - self.at(beyond, row)?)))
+        let step = |rows: Range<usize>, within: usize, beyond: usize| {
+            median(rows.filter_map(|row| Some(self.at(within, row)? - self.at(beyond, row)?)))
         };
+        let side = |within: usize, beyond: usize| step(BODY, within, beyond);
         let (left, right) = (side(columns.start + 1, columns.start - 2)?, side(columns.end - 2, columns.end + 1)?);
         let way = (left + right).try_normalize(0.0).filter(|way| way.dot(&left).min(way.dot(&right)) > MIN_CONTRAST)?;
         let head_step = |head: usize| {
@@ -80,19 +81,13 @@ impl WallColours {
         };
         let (above, head) = HEADS.filter_map(head_step).max_by(|a, b| a.0.total_cmp(&b.0))?;
         // A poster or a board ends above the floor.
-        let leaf = |rows: Range<usize>| {
-            median(rows.flat_map(|row| columns.clone().filter_map(move |column| self.at(column, row))))
-        };
-        let (foot, body) = (leaf(FOOT)?, leaf(BODY)?);
-        let hue = |colour: Rgb| colour * body.sum() / colour.sum().max(1.0);
-        let outside = body - (left + right) / 2.0;
-        let reaches_floor = (foot - body).norm() < (foot - outside).norm()
-            || (hue(foot) - body).norm() < (hue(foot) - hue(outside)).norm() / 2.0;
+        let feet = [step(FOOT, columns.start + 1, columns.start - 2), step(FOOT, columns.end - 2, columns.end + 1)];
+        let reaches_floor = feet.iter().flatten().any(|foot| way.dot(foot) > MIN_CONTRAST / 2.0);
         let (along_m, head_m) =
             ([columns.start, columns.end].map(|column| column as f64 * CELL_M), head as f64 * CELL_M);
         // Edges are found over a few cells, so the sharpest pair is the one in their middle.
         let sharpness = side(columns.start, columns.start - 1)? + side(columns.end - 1, columns.end)?;
-        let door = Opening { along_m, sill_m: 0.0, head_m, has_lintel: true, is_placed: false };
+        let door = Opening { along_m, sill_m: 0.0, head_m, has_lintel: true, is_shut: true, is_placed: false };
         (above > MIN_CONTRAST && reaches_floor).then_some((way.dot(&(left + right + sharpness)), door))
     }
 }

@@ -35,6 +35,8 @@ impl Facet {
 
 pub fn gather(mesh: &Mesh) -> Vec<Facet> {
     let (mut sums, mut places) = (Vec::<Facet>::new(), HashMap::new());
+    // Most parts are in the cube of the one before.
+    let mut last = None;
     for triangle in &mesh.triangles {
         let [a, b, c] = triangle.map(|at| Vector3::from(mesh.positions_m[at as usize]).cast::<f64>());
         let longest_m = (b - a).norm().max((c - a).norm()).max((c - b).norm());
@@ -47,7 +49,12 @@ pub fn gather(mesh: &Mesh) -> Vec<Facet> {
         }
         for (i, j) in part_centres(side as u32) {
             let centre_m = a + u * i + v * j;
-            let place = *places.entry(centre_m.map(|m| (m / FACET_M).floor() as i32)).or_insert(sums.len());
+            let cube = centre_m.map(|m| (m / FACET_M).floor() as i32);
+            let place = match last {
+                Some((same, place)) if same == cube => place,
+                _ => *places.entry(cube).or_insert(sums.len()),
+            };
+            last = Some((cube, place));
             sums.resize_with(places.len(), Facet::default);
             let sum = &mut sums[place];
             sum.centre_m += centre_m * area_m2;

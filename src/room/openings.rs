@@ -117,7 +117,7 @@ fn grow(elevation: &Elevation, seed: &CellRect) -> Option<Opening> {
         (true, true) => (0.0, head_m),
         (false, _) => (sill_m, head_m),
     };
-    Some(Opening { along_m: [left_m, right_m], sill_m, head_m, has_lintel, is_placed: false })
+    Some(Opening { along_m: [left_m, right_m], sill_m, head_m, has_lintel, is_shut: false, is_placed: false })
 }
 
 fn has_black_rim(elevation: &Elevation, along_m: [f64; 2], up_m: [f64; 2]) -> bool {

@@ -13,6 +13,7 @@ use crate::geometry::{Plane, Pose, Room, Spot, Wall};
 const MIN_ROOM_M2: f64 = 0.8;
 /// Further than this from every closed room, the camera has left them, and is not just in a doorway.
 const DOORWAY_M: f64 = 0.3;
+const MIN_WALL_M: f64 = 0.1;
 
 /// All are squared up. `facets` are those of `all` that a person has left.
 pub fn find(facets: &[Facet], all: &[Facet], visibility: &VisibilityMaps, path: &[Pose]) -> Vec<Room> {
@@ -29,8 +30,14 @@ pub fn find(facets: &[Facet], all: &[Facet], visibility: &VisibilityMaps, path: 
         let room = &mut rooms[index];
         room.floor = level::floor(&within);
         room.ceiling_m = level::ceiling_m(&within, &room.floor);
-        room.walls = room.walls.iter().map(|wall| with_openings(wall, room, all, visibility, path)).collect();
+        let with_openings = |wall: &Wall| with_openings(wall, room, all, visibility, path);
+        let trimmed = |wall: Wall| match without_overhang(&wall) {
+            Some(shorter) => (shorter.length_m() > MIN_WALL_M).then(|| with_openings(&shorter)),
+            None => Some(wall),
+        };
+        room.walls = room.walls.iter().map(with_openings).filter_map(trimmed).collect();
     }
+    rooms.retain(|room| !room.walls.is_empty());
     rooms
 }
 
@@ -67,4 +74,20 @@ fn with_openings(wall: &Wall, room: &Room, facets: &[Facet], visibility: &Visibi
     let mut openings = openings::find(&elevation, wall.length_m());
     openings.extend(closed_doors::find(&elevation, &openings));
     Wall { openings, unseen_m: elevation.unseen_m(), ..wall.clone() }
+}
+
+/// Where a wall is open to the floor up to its loose end, only a beam was seen, and no door. None if it has no such end.
+fn without_overhang(wall: &Wall) -> Option<Wall> {
+    let (length_m, mut shorter) = (wall.length_m(), wall.clone());
+    for opening in wall.openings.iter().filter(|opening| opening.is_door() && !opening.is_shut) {
+        for (end, end_m) in [0.0, length_m].into_iter().enumerate() {
+            if !wall.has_corner[end] && (opening.along_m[end] - end_m).abs() < MIN_WALL_M {
+                shorter.ends_m[end] = wall.at(opening.along_m[1 - end], 0.0);
+            }
+        }
+    }
+    if (shorter.ends_m[1] - shorter.ends_m[0]).dot(&wall.direction()) < 0.0 {
+        shorter.ends_m[1] = shorter.ends_m[0];
+    }
+    (shorter.ends_m != wall.ends_m).then_some(shorter)
 }

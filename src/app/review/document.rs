@@ -31,6 +31,8 @@ pub struct EditedSurface {
     /// Points spread over it, to frame it by.
     pub samples_m: Vec<Point3<f64>>,
     pub full: Arc<SavedModel>,
+    /// With the texture that was made for it before.
+    cached: Option<Arc<SavedModel>>,
     /// Only for a software adapter.
     pub draft: Option<Arc<SavedModel>>,
 }
@@ -108,7 +110,11 @@ impl ReviewedScan {
         let mut has_changed = self.surface.update(key, || {
             let (result, edits, gpu) = inputs();
             Task::start(context, move || {
-                EditedSurface::of(&gpu, result.edited(result.mesh.clone(), &edits)?, &level_from_world)
+                let (surface, cached) = rayon::join(
+                    || EditedSurface::of(&gpu, result.edited(result.mesh.clone(), &edits)?, &level_from_world),
+                    || SavedModel::textured(&gpu, &result.cached_texture(&edits)?, &level_from_world).ok(),
+                );
+                Ok(EditedSurface { cached: cached.map(Arc::new), ..surface? })
             })
         });
         if let Some(Ok(surface)) = self.surface.outcome(key) {
@@ -131,7 +137,11 @@ impl ReviewedScan {
                 let ((result, edits, gpu), in_world, share) =
                     (inputs(), Arc::clone(&surface.in_world), Arc::clone(&self.texture_share));
                 *lock(&share) = 0.0;
+                let cached = surface.cached.clone();
                 Task::start(context, move || {
+                    if let Some(cached) = cached {
+                        return Ok(cached);
+                    }
                     let textured = result.textured(&in_world, &edits, &mut |done| *lock(&share) = done)?;
                     SavedModel::textured(&gpu, &textured, &level_from_world).map(Arc::new)
                 })
@@ -148,7 +158,8 @@ impl ReviewedScan {
     }
 
     pub fn texture(&self) -> Option<&Arc<SavedModel>> {
-        self.texture.outcome(self.surface.latest()?.0)?.ok()
+        let (key, surface) = self.surface.latest()?;
+        surface.cached.as_ref().or_else(|| self.texture.outcome(key)?.ok())
     }
 
     /// None while it is being found.
@@ -252,6 +263,7 @@ impl EditedSurface {
         let sampled = mesh.positions_m.iter().step_by(mesh.positions_m.len() / MAX_SAMPLES + 1);
         Ok(Self {
             in_world: Arc::new(in_world),
+            cached: None,
             bounds: Bounds::around(&mesh.positions_m),
             samples_m: sampled.map(|&at_m| Point3::from(at_m).cast()).collect(),
             full: Arc::new(SavedModel::coloured(gpu, &mesh)?),

@@ -4,7 +4,7 @@ use egui::{Label, RichText, Slider, Ui};
 
 use super::document::ReviewedScan;
 use super::measuring;
-use super::model_view::ModelView;
+use super::model_view::SavedView;
 use super::tool::{ModelTool, TrialBox};
 use crate::app::theme::{Palette, bold};
 use crate::app::widgets::{self, Button, Emphasis};
@@ -15,7 +15,7 @@ use crate::review::{self, Edit, SurfaceEdit};
 /// A section begins here, above the desks and below the lintels.
 const USUAL_SECTION_M: f32 = 1.2;
 
-pub fn show(ui: &mut Ui, view: &mut ModelView, scan: &mut ReviewedScan, unit: LengthUnit) {
+pub fn show(ui: &mut Ui, view: &mut SavedView, scan: &mut ReviewedScan, unit: LengthUnit) {
     let Some(bounds) = scan.surface().map(|surface| surface.bounds) else { return };
     let (low_m, high_m) = (bounds.min_m[2], bounds.max_m[2]);
     ui.horizontal(|ui| {
@@ -64,7 +64,7 @@ pub fn show(ui: &mut Ui, view: &mut ModelView, scan: &mut ReviewedScan, unit: Le
     }
 }
 
-fn controls(ui: &mut Ui, view: &mut ModelView, scan: &mut ReviewedScan, unit: LengthUnit) {
+fn controls(ui: &mut Ui, view: &mut SavedView, scan: &mut ReviewedScan, unit: LengthUnit) {
     let accepts =
         |ui: &mut Ui, name, is_ready| ui.add_enabled(is_ready, Button::new(name, Emphasis::Primary)).clicked();
     match &mut view.tool {

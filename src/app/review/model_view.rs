@@ -29,7 +29,7 @@ const SNAP_M: (f64, f64) = (0.015, 0.06);
 /// A lasso that keeps the floor deletes from this height up.
 const FLOOR_M: f32 = 0.03;
 
-pub struct ModelView {
+pub struct SavedView {
     pub tool: ModelTool,
     /// Why the tool did nothing, the last time that it was used.
     pub refusal: Option<anyhow::Error>,
@@ -47,7 +47,7 @@ pub struct ModelView {
     requested: Option<(ViewSpec, Arc<SavedModel>)>,
 }
 
-impl ModelView {
+impl SavedView {
     pub fn new(gpu: &Gpu, blitter: &Blitter, context: &egui::Context) -> Result<Self> {
         Ok(Self {
             tool: ModelTool::Look,
@@ -101,8 +101,10 @@ impl ModelView {
         let size_px = (rect.size() * ui.pixels_per_point()).round();
         let spec = ViewSpec { orbit: self.orbit, shading: self.shading, size_px, shown: self.shown_bounds() };
         if self.requested.as_ref().is_none_or(|(last, model)| *last != spec || !Arc::ptr_eq(model, &detail)) {
-            // Where only the model is new, the picture on show is better than a draft.
-            let draft = draft.filter(|_| self.requested.as_ref().is_none_or(|(last, _)| *last != spec));
+            // Only a view that moves needs a draft.
+            let is_first_and_textured = self.requested.is_none() && scan.texture().is_some();
+            let draft = draft
+                .filter(|_| !is_first_and_textured && self.requested.as_ref().is_none_or(|(last, _)| *last != spec));
             self.requested = Some((spec, Arc::clone(&detail)));
             let (draft, detail) =
                 (Subject::Saved(draft.unwrap_or_else(|| Arc::clone(&detail))), Subject::Saved(detail));

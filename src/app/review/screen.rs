@@ -7,7 +7,7 @@ use anyhow::{Error, Result};
 use egui::{Align, Align2, CentralPanel, Context, Frame, Key, Label, Layout, Panel, Rect, RichText, Ui, vec2};
 
 use super::document::ReviewedScan;
-use super::model_view::ModelView;
+use super::model_view::SavedView;
 use super::plan_view::PlanView;
 use super::tool::ModelTool;
 use super::viewpoint::Viewpoint;
@@ -34,7 +34,7 @@ pub struct Review {
     pub name: String,
     opening: Task<ReviewedScan>,
     pub scan: Option<ReviewedScan>,
-    pub model: ModelView,
+    pub model: SavedView,
     pub plan: PlanView,
     pub shows_plan: bool,
     pub export: ModelExport,
@@ -51,7 +51,7 @@ impl Review {
             name: words::input_name(folder),
             opening: Task::start(context, move || ReviewedScan::open(&own)),
             scan: None,
-            model: ModelView::new(gpu, blitter, context)?,
+            model: SavedView::new(gpu, blitter, context)?,
             plan: PlanView::default(),
             shows_plan: false,
             export: ModelExport::None,
@@ -200,7 +200,7 @@ impl Review {
     }
 }
 
-fn view_buttons(ui: &Ui, rect: Rect, view: &mut ModelView, actions: &mut Vec<Action>) {
+fn view_buttons(ui: &Ui, rect: Rect, view: &mut SavedView, actions: &mut Vec<Action>) {
     float(ui, "shading", rect, Align2::LEFT_TOP, 0.0, |ui| {
         widgets::choices(ui, |ui| {
             for mode in [Shading::Colour, Shading::Shaded] {

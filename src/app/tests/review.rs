@@ -97,7 +97,7 @@ fn a_saved_room_is_measured_edited_planned_and_found_again_in_the_library() {
 
     // Clicks that are 2 cm off snap on to the desk's edge and the floor.
     window.click("Height");
-    window.click_in_model(&[[3.52, 3.2, 0.76], [3.0, 2.9, 0.0]]);
+    window.click_in_model(&[[3.52, 3.2, 0.76], [3.25, 3.2, 0.0]]);
     window.enter("Name of edit 1", "=desk, \"oak\"");
     window.click("Top");
     window.harness.get_by_label("Section").click();
@@ -121,11 +121,11 @@ fn a_saved_room_is_measured_edited_planned_and_found_again_in_the_library() {
     assert!(window.shows("1.80 × 0.90 × 0.80 m, does not fit"));
 
     // Without the crate it does, and the floor stays.
-    let (in_crate, floor) = (([3.4, 1.2, 0.1], [4.2, 1.8, 0.6]), ([3.2, 1.1, -0.05], [3.45, 1.9, 0.02]));
+    let (in_crate, floor) = (([3.4, 1.2, 0.1], [4.2, 1.8, 0.6]), ([3.5, 0.8, -0.05], [4.0, 1.1, 0.02]));
     let counts = [in_crate, floor].map(|(min_m, max_m)| window.vertices_in(min_m, max_m));
     window.click("Lasso");
-    window.stroke(&[[3.2, 1.1], [4.3, 1.1], [4.3, 1.9], [3.2, 1.9]].map(|[x, y]| window.in_model([x, y, 0.0])));
-    assert!(counts[0] > 100 && window.vertices_in(in_crate.0, in_crate.1) == 0);
+    window.stroke(&[[3.2, 0.8], [4.3, 0.8], [4.3, 1.9], [3.2, 1.9]].map(|[x, y]| window.in_model([x, y, 0.0])));
+    assert!(counts[0] > 100 && counts[1] > 20 && window.vertices_in(in_crate.0, in_crate.1) == 0);
     assert!(window.vertices_in(floor.0, floor.1) == counts[1] && window.shows("0.80 m, fits"));
     window.screenshot("review-measured");
     window.click("Undo");

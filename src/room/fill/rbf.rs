@@ -18,6 +18,11 @@ const REACH_M: f64 = 0.3;
 /// The samples' noise over their signal, squared. It makes the fit a least-squares one, which passes between them.
 const SMOOTHING: f64 = 0.05;
 
+/// A sample whose colour is further than this from the sheet's is a shadow, or of the thing that hid the hole.
+const MAX_TINT: f64 = 90.0;
+/// Between these distances from the nearest sample, colour fades to the sheet's own.
+const FADE_M: [f64; 2] = [0.25, 0.4];
+
 /// A height above the sheet, and red, green and blue.
 pub type ReliefAndColour = Vector4<f64>;
 
@@ -38,7 +43,10 @@ impl Rbf {
     /// Far from the samples, it has no height and `base_colour`.
     pub fn fit(samples: &[(Spot, ReliefAndColour)], base_colour: Vector3<f64>) -> Self {
         let base = base_colour.insert_row(0, 0.0);
-        let mut spacing_m = MIN_SPACING_M;
+        let untinted = |&(spot_m, value): &(Spot, ReliefAndColour)| {
+            (spot_m, if (value - base).norm() > MAX_TINT { base_colour.insert_row(0, value.x) } else { value })
+        };
+        let (samples, mut spacing_m) = (&samples.iter().map(untinted).collect::<Vec<_>>(), MIN_SPACING_M);
         let mut means = averaged(samples, spacing_m);
         while means.len() > MAX_CENTRES {
             spacing_m *= 1.3;
@@ -62,7 +70,9 @@ impl Rbf {
     pub fn at(&self, spot_m: &Spot) -> ReliefAndColour {
         let terms = self.centres_m.iter().zip(&self.weights);
         let value = terms.fold(self.base, |sum, (centre_m, weight)| sum + weight * basis((centre_m - spot_m).norm()));
-        let limited = value.sup(&self.colour_range[0]).inf(&self.colour_range[1]);
+        let nearest_m = self.centres_m.iter().map(|centre_m| (centre_m - spot_m).norm()).fold(f64::INFINITY, f64::min);
+        let faded = ((nearest_m - FADE_M[0]) / (FADE_M[1] - FADE_M[0])).clamp(0.0, 1.0);
+        let limited = value.sup(&self.colour_range[0]).inf(&self.colour_range[1]).lerp(&self.base, faded);
         ReliefAndColour::new(value.x, limited.y, limited.z, limited.w)
     }
 }

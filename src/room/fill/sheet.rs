@@ -74,7 +74,7 @@ impl<'a> Sheet<'a> {
     /// Points round the openings, on the sheet.
     pub fn frames_m(&self) -> Vec<Spot> {
         let SheetExtent::Wall(wall) = self.extent else { return Vec::new() };
-        let sides = wall.openings.iter().map(kept_open_m).flat_map(|[a, c]| {
+        let sides = wall.openings.iter().filter(|opening| !opening.is_shut).map(kept_open_m).flat_map(|[a, c]| {
             let (b, d) = (Spot::new(c.x, a.y), Spot::new(a.x, c.y));
             [[a, b], [b, c], [c, d], [d, a]].map(|side| side.map(|spot_m| Point3::from(spot_m.push(0.0))))
         });
@@ -88,9 +88,12 @@ impl<'a> Sheet<'a> {
         match self.extent {
             SheetExtent::Within(room) => room.contains(&in_plan_m()),
             SheetExtent::Outside(plan) => !plan.rooms.iter().any(|room| room.contains(&in_plan_m())),
-            SheetExtent::Wall(wall) => {
-                !wall.openings.iter().map(kept_open_m).any(|[low, high]| low < *spot_m && *spot_m < high)
-            }
+            SheetExtent::Wall(wall) => !wall
+                .openings
+                .iter()
+                .filter(|opening| !opening.is_shut)
+                .map(kept_open_m)
+                .any(|[low, high]| low < *spot_m && *spot_m < high),
         }
     }
 }

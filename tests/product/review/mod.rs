@@ -69,18 +69,18 @@ fn a_name_stays_text_in_every_export_and_the_page_shows_the_room_offline() {
         fs::read_to_string(sandbox.path("a.csv")).unwrap().contains(&format!("\r\n\"'{HOSTILE}\",distance,3.281,"))
     );
 
-    // Poppler draws it at a pixel a millimetre. At 1:32, the room's 5 m and its two walls are 162.5 mm.
+    // Poppler draws it at a pixel a millimetre. At 1:48, the room's 5 m and its two walls are 108.3 mm.
     let poppler = |program: &str, arguments: &str| {
         Command::new(program).current_dir(sandbox.path("")).args(arguments.split(' ')).output().unwrap().stdout
     };
     let text = String::from_utf8(poppler("pdftotext", "a.pdf -")).unwrap();
-    assert!(text.contains(HOSTILE) && text.contains("Scale 1:32 on Letter") && text.contains("ft²"), "{text}");
+    assert!(text.contains(HOSTILE) && text.contains("Scale 1:48 on Letter") && text.contains("ft²"), "{text}");
     let paper = image::load_from_memory(&poppler("pdftoppm", "-r 25.4 -png a.pdf")).unwrap().into_luma8();
     let longest_run = |y: u32| {
         let row: Vec<_> = (12..paper.width() - 12).map(|x| paper[(x, y)][0] < 90).collect();
         row.split(|is_dark| !is_dark).map(<[bool]>::len).max().unwrap()
     };
-    assert_near(&[(12..paper.height() - 35).map(longest_run).max().unwrap() as f64], &[162.5], 2.0);
+    assert_near(&[(12..paper.height() - 35).map(longest_run).max().unwrap() as f64], &[108.3], 2.0);
 
     let page = readers.run("../review/open_page.js", [sandbox.path("a.html"), sandbox.path("page.png")]);
     assert!(page["requests"] == json!([]) && page["errors"] == json!([]) && page["images"] == 1, "{page}");
@@ -157,7 +157,8 @@ fn the_real_cabinet_is_a_solid() {
         0,
         sandbox.command("reconstruct --out scan").arg(recording(crate::outcome::CABINET)).output().unwrap(),
     );
+    // The box round the cabinet in the scan's own mesh.
     let mut sides_mm = figures(&sandbox.succeeds("export scan --to a.stl --object --units mm"), "Object");
     sides_mm.sort_by(f64::total_cmp);
-    assert_near(&sides_mm, &[0.0, 0.0, 0.0], 10.0);
+    assert_near(&sides_mm, &[447.0, 558.0, 820.0], 9.0);
 }

@@ -54,7 +54,7 @@ impl Layer {
     pub fn ink(self) -> Ink {
         let (fill, stroke, width_m, dash_m) = match self {
             Self::Rooms => (0xf6f2ea, 0xf6f2ea, 0.001, None),
-            Self::Furniture => (0x9c917c, 0x9c917c, 0.007, None),
+            Self::Furniture => (0x6f6350, 0x6f6350, 0.007, None),
             Self::UnseenWalls => (0xd5d9df, 0x8a93a0, 0.006, Some(0.04)),
             Self::Walls => (0x262c36, 0x262c36, 0.003, None),
             Self::Doors => (0xa85a1c, 0xa85a1c, 0.008, Some(0.05)),

@@ -28,8 +28,8 @@ impl Paper {
     /// The small sheet, unless the lettering would be too small on it.
     fn fitting(drawing_m: Spot, is_imperial: bool) -> Self {
         let ([small, large], usual, scales) = match is_imperial {
-            true => ([("Letter", 215.9, 279.4), ("Tabloid", 279.4, 431.8)], 48.0, [24.0, 32.0, 48.0]),
-            false => ([("A4", 210.0, 297.0), ("A3", 297.0, 420.0)], 50.0, [20.0, 25.0, 50.0]),
+            true => ([("Letter", 215.9, 279.4), ("Tabloid", 279.4, 431.8)], 48.0, [12.0, 16.0, 24.0, 32.0, 48.0]),
+            false => ([("A4", 210.0, 297.0), ("A3", 297.0, 420.0)], 50.0, [20.0, 25.0, 30.0, 40.0, 50.0]),
         };
         let on_large = (0..20).map(|doublings| (large, usual * f64::from(1 << doublings)));
         let mut papers =

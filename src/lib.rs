@@ -19,6 +19,9 @@
 //! # anyhow::Ok(())
 //! ```
 //!
+//! A robot can also [plan by distances](Scanner::distance_field), [save](Scanner::save) its scan and later be
+//! [localised](Localiser) in it, on [its own wgpu device](Device). [`ErrorKind`] tells errors apart.
+//!
 //! Lengths are in metres and times in seconds. A camera looks along z, with x to the right and y down. The world's
 //! origin is the first camera, and its z is up.
 //!
@@ -33,6 +36,7 @@ mod backend;
 mod board;
 mod calibration;
 mod cli;
+mod error;
 mod estimation;
 mod export;
 mod files;
@@ -57,7 +61,14 @@ mod worker;
 
 #[doc(hidden)]
 pub use cli::run_command_line;
+pub use error::ErrorKind;
 pub use geometry::{Calibration, Camera, DepthImage, Frame, Mesh, Pose, StampedPose, Trajectory};
-pub use geometry::{LossReason, Tracking};
-pub use slam::{Scanner, Settings};
+pub use geometry::{LossReason, MeshPart, SpaceState, Tracking};
+pub use gpu::Device;
+pub use mesh::{DistanceField, DistanceSample, RenderedView};
+pub use quality::{Quality, Verdict};
+pub use session::merging::merge;
+pub use slam::{Localiser, Scanner, Settings};
 pub use sources::{Input, InputOptions, SkippedFrame};
+/// The versions whose types are in this interface.
+pub use {image, nalgebra, wgpu};

@@ -97,7 +97,7 @@ pub fn type_path(context: &Context, path: &mut String, is_fallback: bool) -> Opt
         if is_fallback {
             ui.weak("This desktop has no file dialog. Installing xdg-desktop-portal or zenity gives it one.");
         }
-        ui.weak("Type or paste where the recording is, or ros://HOST:PORT for a camera on a ROS network.");
+        ui.weak("Type or paste where the recording is, or ros2://DOMAIN or ros://HOST:PORT for a ROS camera.");
         path_field(ui, "Path", path, ui.available_width());
         unless_blank(
             path,

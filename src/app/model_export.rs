@@ -46,6 +46,8 @@ pub fn file_name(format: Format, is_object: bool) -> String {
         _ if is_object => "object",
         _ if format.is_plan() => "plan",
         Format::Csv => "measurements",
+        Format::Nav2 => "map",
+        Format::Dataset => "dataset/transforms",
         _ => "model",
     };
     format!("{stem}.{}", format.extension())

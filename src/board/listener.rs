@@ -50,7 +50,14 @@ impl Listener {
     pub fn start(node: Arc<Node>, preview: Option<PreviewMap>, show: BoardEventSink) -> Result<Self> {
         let shared = SharedListener::default();
         shared.lock().unanswered = preview.is_some().then(VecDeque::new);
-        let listener = ListenerThread { shared: shared.clone(), preview, show, pose_count: 0, answered_at: None };
+        let listener = ListenerThread {
+            shared: shared.clone(),
+            preview,
+            show,
+            pose_count: 0,
+            has_started: false,
+            answered_at: None,
+        };
         let thread = worker::spawn("listener", move || listener.serve(&node))?;
         Ok(Self { shared, thread: Some(thread) })
     }
@@ -102,6 +109,8 @@ struct ListenerThread {
     show: BoardEventSink,
     /// Of the scan, by its last pose.
     pose_count: u32,
+    /// Since the last pose.
+    has_started: bool,
     answered_at: Option<Instant>,
 }
 
@@ -110,7 +119,7 @@ impl ListenerThread {
         let mut told = None;
         while !self.shared.lock().is_closed {
             // What is not an answer is not worth stopping the camera for.
-            match node.receive(5 * POLL).and_then(|received| Feedback::read(&received).ok()) {
+            match node.receive(5 * POLL).and_then(|received| Feedback::read(&received, node.wire).ok()) {
                 Some(Feedback::State(words)) => self.take_state(words),
                 Some(Feedback::Pose(pose, pose_count)) => self.take_pose(pose, pose_count),
                 Some(Feedback::View(view)) => (self.show)(BoardEvent::View(view)),
@@ -132,10 +141,11 @@ impl ListenerThread {
             (self.show)(BoardEvent::Tracked(Tracking::Lost(reason)));
             self.answered_at = Some(Instant::now());
         }
+        self.has_started |= words == state::STARTING;
         self.shared.lock().state = Some(words);
     }
 
-    fn take_pose(&mut self, StampedPose { stamp_s, world_from_camera }: StampedPose, pose_count: u32) {
+    fn take_pose(&mut self, StampedPose { stamp_s, world_from_camera }: StampedPose, pose_count: Option<u32>) {
         let mut shared = self.shared.lock();
         let is_poor = shared.state.as_deref() == Some(state::POOR);
         let (Some(frames), Some(preview)) = (&mut shared.unanswered, &mut self.preview) else { return };
@@ -143,7 +153,10 @@ impl ListenerThread {
         // Older frames were dropped by the scanner, or lost.
         let Some(frame) = at.and_then(|at| frames.drain(..=at).next_back()) else { return };
         drop(shared);
-        // A scan that is resumed has nearly all its poses. A new one has another world.
+        // A scan that is resumed has nearly all its poses. A new one has another world. ROS 2 has no such count, so
+        // there each start is taken for a new one.
+        let since_start = if std::mem::take(&mut self.has_started) { 0 } else { self.pose_count.saturating_add(1) };
+        let pose_count = pose_count.unwrap_or(since_start);
         if pose_count < std::mem::replace(&mut self.pose_count, pose_count) / 2 {
             preview.clear();
             (self.show)(BoardEvent::Restarted);

@@ -11,11 +11,11 @@ use super::listener::{Listener, POLL};
 use super::preview::{FinishedPreview, PreviewMap};
 use crate::formats::write::ros::CameraTopics;
 use crate::ros::state;
-use crate::ros::{Address, Node, POSE_TOPIC, TRACKING_TOPIC, VIEW_TOPIC};
+use crate::ros::{Address, CAMERA_POSE_TOPIC, Node, POSE_TOPIC, TRACKING_TOPIC, VIEW_TOPIC, WireFormat};
 use crate::sources::Input;
 
 const USUAL_NAMESPACE: &str = "/camera";
-/// From when the master knows of a subscriber until that has surely connected.
+/// From when a subscriber is known of until that has surely connected.
 const TIME_TO_CONNECT: Duration = Duration::from_secs(1);
 /// A scanner learns the camera from a recording's first frame. The second waits this long for it to say that it is
 /// starting, and then for it to be ready.
@@ -62,13 +62,17 @@ impl<'a> Publisher<'a> {
         report: &'a mut dyn FnMut(&Input, SendStatus) -> bool,
     ) -> Result<Self> {
         let (node, has_preview) = (Arc::new(Node::start(address, "plumbline_camera")?), has_preview || show.is_some());
-        let topics = [(TRACKING_TOPIC, true), (POSE_TOPIC, has_preview), (VIEW_TOPIC, show.is_some())];
+        let pose_topic = if node.wire == WireFormat::Ros1 { POSE_TOPIC } else { CAMERA_POSE_TOPIC };
+        let topics = [(TRACKING_TOPIC, true), (pose_topic, has_preview), (VIEW_TOPIC, show.is_some())];
         node.subscribe(topics.into_iter().filter(|(_, is_wanted)| *is_wanted).map(|(topic, _)| topic.into()));
         let show = show.unwrap_or_else(|| Arc::new(drop));
         let preview = has_preview.then(|| PreviewMap::start(input.calibration(), Arc::clone(&show))).transpose()?;
         let listener = Listener::start(Arc::clone(&node), preview, show)?;
-        let topics =
-            CameraTopics::new(address.names.first().map_or(USUAL_NAMESPACE, String::as_str), input.calibration());
+        let topics = CameraTopics::new(
+            node.wire,
+            address.names.first().map_or(USUAL_NAMESPACE, String::as_str),
+            input.calibration(),
+        );
         Ok(Self { input, topics, node, listener, stats: SendStats::default(), report })
     }
 
@@ -101,7 +105,7 @@ impl<'a> Publisher<'a> {
 
             if last.is_none() {
                 self.node.advertise(self.topics.adverts(frame.up_in_camera.is_some()));
-                self.topics.constants(frame.stamp_s).into_iter().for_each(|(topic, it)| self.node.send(&topic, it));
+                self.topics.constants(frame.stamp_s).into_iter().for_each(|(topic, it)| _ = self.node.send(&topic, it));
             }
             let due = last.map_or(start, |(last_s, last_due)| {
                 last_due + Duration::from_secs_f64((frame.stamp_s - last_s).clamp(0.0, MAX_GAP_S) / speed)
@@ -112,15 +116,19 @@ impl<'a> Publisher<'a> {
             // A frame that is late delays the rest, which would otherwise go in a burst.
             last = Some((frame.stamp_s, if due.elapsed() < POLL { due } else { Instant::now() }));
 
-            let sending = if self.node.is_busy() {
-                self.stats.dropped_count += 1;
-                SendStatus::Dropped
-            } else {
+            let byte_count: usize = messages.iter().map(|(_, message)| message.byte_count()).sum();
+            let is_sent = !self.node.is_busy() && {
                 self.listener.expect(frame);
-                self.stats.sent_bytes += messages.iter().map(|(_, message)| message.byte_count()).sum::<usize>();
-                messages.into_iter().for_each(|(topic, message)| self.node.send(&topic, message));
+                // Depth is the last, and no frame is made without it.
+                messages.into_iter().fold(false, |_, (topic, message)| self.node.send(&topic, message))
+            };
+            let sending = if is_sent {
+                self.stats.sent_bytes += byte_count;
                 self.stats.sent_count += 1;
                 SendStatus::Sent
+            } else {
+                self.stats.dropped_count += 1;
+                SendStatus::Dropped
             };
             if !(self.report)(self.input, sending) {
                 return Ok(None);

@@ -8,7 +8,7 @@ use clap::builder::{PathBufValueParser, RangedU64ValueParser, TypedValueParser};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use super::print::{say, warn};
-use crate::export::{ExportOptions, export, parse_box, parse_cell_m};
+use crate::export::{ExportOptions, export, parse_box, parse_cell_m, parse_heights_m};
 use crate::formats::write::Format;
 use crate::geometry::{Bounds, LengthUnit};
 
@@ -17,7 +17,7 @@ pub(super) struct ExportArgs {
     /// The folder of a saved scan, which is left as it is
     #[arg(value_name = "DIR")]
     scan: PathBuf,
-    /// The file to write: a model, .glb, .obj, .ply, .stl, .3mf or .bt (OctoMap); a page, .html; a floor plan, .pdf, .svg or .dxf; or the measurements, .csv
+    /// The file to write: a model, .glb, .obj, .ply, .stl or .3mf; a page, .html; a floor plan, .pdf, .svg or .dxf; the measurements, .csv; a map, .bt (OctoMap) or .yaml (Nav2); or posed images for nerfstudio and COLMAP, .json
     #[arg(long, value_name = "FILE", value_parser = PathBufValueParser::new().try_map(with_known_format))]
     to: PathBuf,
     /// Simplify to at most N triangles. A textured model has 200000 unless this is given
@@ -41,9 +41,12 @@ pub(super) struct ExportArgs {
     /// Write a .ply as a point cloud with normals
     #[arg(long)]
     points: bool,
-    /// The edge of a .bt's cells, in metres [default: 0.05]
+    /// The edge of a map's cells, in metres [default: 0.05]
     #[arg(long, value_name = "M", value_parser = parse_cell_m)]
     cell: Option<f64>,
+    /// What stands between these heights above the floor is an obstacle in a .yaml, in metres [default: 0.1,1.5]
+    #[arg(long, value_name = "LOW,HIGH", value_parser = parse_heights_m, allow_hyphen_values = true)]
+    heights: Option<[f64; 2]>,
     /// Write the thing on the floor or table as one closed solid with a flat base, for printing
     #[arg(long, conflicts_with_all = ["points", "fill_holes"])]
     object: bool,
@@ -68,6 +71,7 @@ impl ExportArgs {
             no_texture,
             points,
             cell_m,
+            heights_m: self.heights,
             object: self.object,
             unit: self.units,
             overwrite,

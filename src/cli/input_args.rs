@@ -13,7 +13,7 @@ use crate::sources::{FormatName, Input, InputOptions};
 
 #[derive(Args)]
 pub(super) struct InputArgs {
-    /// A recording, `astra` for the camera, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    /// A recording, `astra` for the camera, `ros2://DOMAIN`, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT")]
     pub(super) spec: PathBuf,
     #[command(flatten)]
@@ -38,7 +38,7 @@ pub(super) struct InputFlags {
     /// The kind of depth camera, which sets range, filter and weights [default: by the recording, or by its noise]
     #[arg(long, value_name = "KIND", ignore_case = true)]
     sensor: Option<SensorKind>,
-    /// Poses that guide the tracker, which refines them: a file, `recorded` or `none` [default: a phone's own]
+    /// Poses that guide the tracker, which refines them: a file, `recorded` or `none` [default: a phone's own, or a robot's odometry]
     #[arg(long, value_name = "FILE")]
     pose_prior: Option<PathBuf>,
     /// The camera's axes in the poses of --poses or --pose-prior [default: opencv]

@@ -3,18 +3,16 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Result, bail, ensure};
+use anyhow::{Result, ensure};
 use clap::Args;
 use nalgebra::Point3;
 
 use super::print::{note, warn};
 use super::scan_args::SettingsArgs;
 use super::{interrupt, resume, summary};
-use crate::files::output_guard::{OutputGuard, resolved};
-use crate::formats::write;
+use crate::files::output_guard::OutputGuard;
 use crate::gpu::Gpu;
-use crate::map::MapKind;
-use crate::session::merging::{MatchingPoints, MergeSources};
+use crate::session::merging::{self, MatchingPoints, MergeSources};
 use crate::slam::Settings;
 use crate::store::{self, Folder};
 
@@ -78,16 +76,7 @@ impl MergeArgs {
 
     fn check_out(&self, settings: &Settings) -> Result<()> {
         let guard = OutputGuard::new(self.overwrite).reading(self.scans.iter().chain(&self.settings.config));
-        self.scans.iter().try_for_each(|scan| OutputGuard::default().reading([scan]).check_not_input(&self.out))?;
-        if let Some(scan) = self.scans.iter().find(|scan| resolved(&self.out).starts_with(resolved(scan))) {
-            bail!(
-                "{} lies in the scan {}, which a merge leaves as it is; choose another --out",
-                self.out.display(),
-                scan.display()
-            );
-        }
-        write::check_result_folder(&self.out, &guard)?;
-        if settings.0.map.kind == MapKind::Surfels { write::check_surfels_file(&self.out, &guard) } else { Ok(()) }
+        merging::check_destination(&self.scans, &self.out, settings, &guard)
     }
 }
 

@@ -17,7 +17,7 @@ use crate::app;
 use crate::board::{BoardEventSink, FinishedPreview, Publisher, SendStats, SendStatus};
 use crate::files::output_guard::OutputGuard;
 use crate::formats::write::{self, Format};
-use crate::ros::{self, Address};
+use crate::ros::Address;
 use crate::sources::Input;
 
 /// A window that is this far behind holds up the preview, so that meshes do not pile up. The sending goes on.
@@ -27,7 +27,7 @@ const MAX_UNSHOWN: usize = 64;
 pub(super) struct PublishArgs {
     #[command(flatten)]
     input: InputArgs,
-    /// The ROS master, and after it a namespace for the topics if that is not /camera
+    /// A ROS 1 master or `ros2://DOMAIN`, and after it a namespace for the topics if that is not /camera
     #[arg(long, value_name = "ros://HOST:PORT", value_parser = destination)]
     to: Address,
     /// Send a recording at this multiple of its own pace
@@ -48,7 +48,7 @@ impl PublishArgs {
     pub(super) fn run(self) -> Result<()> {
         let guard = OutputGuard::new(self.overwrite).reading(self.input.paths());
         self.save_preview.iter().try_for_each(|path| write::check_model(path, Format::Ply, &guard))?;
-        ros::check_available()?;
+        self.to.check_available()?;
         let mut input = self.input.open()?;
         interrupt::catch()?;
         if !self.preview {

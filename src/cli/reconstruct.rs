@@ -22,7 +22,7 @@ use crate::store::{self, Folder};
 
 #[derive(Args)]
 pub(super) struct ReconstructArgs {
-    /// A recording, `astra` for the camera, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
+    /// A recording, `astra` for the camera, `ros2://DOMAIN`, `ros://HOST:PORT`, `demo` for a simulated room, or `demo:FILE` for a scene of your own
     #[arg(value_name = "INPUT", required_unless_present = "resume")]
     spec: Option<PathBuf>,
     /// The folder for mesh.ply, preview.png, trajectory.txt, frames.csv, report.json, any surfels.ply and the scan's journal

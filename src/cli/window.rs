@@ -13,7 +13,7 @@ use crate::store;
 
 #[derive(Args)]
 pub(super) struct WindowArgs {
-    /// What to play in the window at once: a recording's or a scan's folder, `astra`, `ros://HOST:PORT`, `demo`, or `demo:FILE`
+    /// What to play in the window at once: a recording's or a scan's folder, `astra`, `ros2://DOMAIN`, `ros://HOST:PORT`, `demo`, or `demo:FILE`
     #[arg(value_name = "INPUT")]
     spec: Option<PathBuf>,
     #[command(flatten)]

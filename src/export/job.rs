@@ -14,6 +14,7 @@ pub(crate) enum ExportStep {
     Simplifying,
     Texturing,
     Mapping,
+    Choosing,
     Writing,
 }
 
@@ -27,6 +28,7 @@ impl ExportStep {
             Self::Simplifying => "Simplifying",
             Self::Texturing => "Texturing",
             Self::Mapping => "Finding free space",
+            Self::Choosing => "Choosing images",
             Self::Writing => "Writing",
         }
     }

@@ -1,6 +1,8 @@
 //! From a saved scan to a file that other programs open. It needs no GPU, and only reads the scan's folder.
 
+mod dataset;
 mod job;
+mod maps;
 mod model;
 mod options;
 mod room;
@@ -17,7 +19,7 @@ use crate::review::{EditList, SavedResult};
 use job::ExportJob;
 
 pub(crate) use job::{ExportStep, Exported};
-pub(crate) use options::{ExportOptions, parse_box, parse_cell_m};
+pub(crate) use options::{ExportOptions, parse_box, parse_cell_m, parse_heights_m};
 
 /// Exports the scan in the folder `scan`, with its edits, to the file `to`, in the format of its extension. `progress`
 /// hears each step begin, and of the long ones the share that is done.

@@ -1,6 +1,5 @@
 //! The exports that are made of the scan's surface.
 
-use std::collections::HashSet;
 use std::path::Path;
 
 use anyhow::{Result, ensure};
@@ -10,13 +9,11 @@ use super::job::{ExportJob, ExportStep};
 use super::options::ExportOptions;
 use crate::formats::write::plan::PlanSheet;
 use crate::formats::write::{self, Format, WebPage};
-use crate::geometry::{Bounds, LengthUnit, Mesh, Occupancy, Texture};
+use crate::geometry::{Bounds, LengthUnit, Mesh, Texture};
 use crate::mesh::{self, TextureLimits};
 use crate::review::{PHONE_ATLAS_PX, TEXTURED_TRIANGLES};
 use crate::room;
 
-/// What robots usually plan with.
-const DEFAULT_CELL_M: f64 = 0.05;
 /// The largest texture that graphics cards can be counted on for.
 const CARD_ATLAS_PX: usize = 8192;
 
@@ -57,11 +54,9 @@ impl ExportJob<'_> {
         }
 
         let texture = match format {
-            Format::Octomap => {
-                let occupancy = self.map(&mesh)?;
-                self.begin(ExportStep::Writing);
-                return write::save_octomap(to, &occupancy);
-            }
+            Format::Octomap => return self.save_octomap(&mesh, to),
+            Format::Nav2 => return self.save_nav2(&mesh, to),
+            Format::Dataset => return self.save_dataset(&mesh, to),
             Format::Glb | Format::Obj | Format::Html if !object => self.texture(&mut mesh, format)?,
             _ => self.simplify(&mut mesh, triangles, format == Format::Ply && !object).map(|_| None)?,
         };
@@ -149,30 +144,5 @@ impl ExportJob<'_> {
             self.told.facts.truncate(facts_before);
         }
         self.simplify(mesh, triangles.or(is_page.then_some(2 * TEXTURED_TRIANGLES)), true).map(|_| None)
-    }
-
-    fn map(&mut self, mesh: &Mesh) -> Result<Occupancy> {
-        self.begin(ExportStep::Mapping);
-        let (cell_m, crop) = (self.options.cell_m.unwrap_or(DEFAULT_CELL_M), self.options.crop.as_ref());
-        let mut map = |footage: Option<&mesh::FrameSequence>| {
-            mesh::occupancy(mesh, footage, cell_m, crop, &mut |share| (self.progress)(ExportStep::Mapping, share))
-        };
-        let (mut occupancy, warning) = match self.result.kept_frames(self.edits.erased_stamps()) {
-            Ok(frames) => (frames.lend(&self.model_from_world, |footage| map(Some(footage)))?, frames.warning()),
-            Err(why) => (map(None)?, Some(format!("the map has surfaces and no free space: {why:#}"))),
-        };
-        self.told.warnings.extend(warning);
-        if !self.edits.surface.is_empty() {
-            // The frames still show what was deleted. It becomes unknown, and not free.
-            let solid: HashSet<_> = map(None)?.cells.into_iter().collect();
-            occupancy.cells.retain(|cell| {
-                let centre_m = Point3::from(cell.0.map(|at| (f64::from(at) + 0.5) * cell_m));
-                solid.contains(cell)
-                    || !cell.1 && self.edits.is_uncropped(&self.model_from_world.inverse_transform_point(&centre_m))
-            });
-        }
-        let occupied = occupancy.cells.iter().filter(|(_, is_occupied)| *is_occupied).count();
-        self.tell("Cells", format!("{occupied} occupied and {} free, of {cell_m} m", occupancy.cells.len() - occupied));
-        Ok(occupancy)
     }
 }

@@ -17,7 +17,14 @@ pub(crate) struct ScratchFolder {
 
 impl ScratchFolder {
     pub fn new() -> io::Result<Self> {
-        for entry in fs::read_dir(std::env::temp_dir())?.flatten() {
+        Self::within(&std::env::temp_dir())
+    }
+
+    /// For files that are to be moved into `parent`, which is made if need be.
+    pub fn within(parent: &Path) -> io::Result<Self> {
+        let parent = Path::new(".").join(parent);
+        fs::create_dir_all(&parent)?;
+        for entry in fs::read_dir(&parent)?.flatten() {
             let lock = entry.path().join(LOCK_NAME);
             let is_ours = entry.file_name().as_encoded_bytes().starts_with(PREFIX.as_bytes())
                 && lock.symlink_metadata().is_ok_and(|file| file.is_file() && file.len() > 0);
@@ -25,7 +32,7 @@ impl ScratchFolder {
                 fs::remove_dir_all(entry.path()).ok();
             }
         }
-        let folder = tempfile::Builder::new().prefix(PREFIX).tempdir()?;
+        let folder = tempfile::Builder::new().prefix(PREFIX).tempdir_in(parent)?;
         let mut lock = File::create_new(folder.path().join(LOCK_NAME))?;
         lock.try_lock().ok();
         lock.write_all(b"\n").map(|()| Self { _lock: lock, folder })

@@ -111,7 +111,7 @@ impl Camera {
         self.validate("").is_ok()
     }
 
-    fn validate(&self, name: &str) -> Result<()> {
+    pub(crate) fn validate(&self, name: &str) -> Result<()> {
         let Self { width, height, fx, fy, cx, cy, distortion } = *self;
         ensure!(
             IMAGE_SIDE_PX.contains(&width) && IMAGE_SIDE_PX.contains(&height),
@@ -192,6 +192,12 @@ impl Calibration {
         if lag_s.is_finite() { lag_s.clamp(-MAX_LAG_S, MAX_LAG_S) } else { 0.0 }
     }
 
+    /// Refuses a frame whose images are not of these cameras' sizes.
+    pub(crate) fn check_sizes(&self, frame: &Frame) -> Result<()> {
+        check_size("depth", frame.depth.dimensions(), &self.depth)?;
+        frame.colour.iter().try_for_each(|colour| check_size("colour", colour.dimensions(), &self.colour))
+    }
+
     /// Refuses values that no sensor has, before they reach a shader.
     pub(crate) fn validate(&self) -> Result<()> {
         self.depth.validate("depth")?;
@@ -227,4 +233,14 @@ impl Calibration {
         );
         Ok(())
     }
+}
+
+fn check_size(name: &str, (width, height): (u32, u32), camera: &Camera) -> Result<()> {
+    ensure!(
+        (width, height) == (camera.width, camera.height),
+        "the {name} image is {width}×{height}, but the calibration is for {}×{}; give one for this size",
+        camera.width,
+        camera.height
+    );
+    Ok(())
 }

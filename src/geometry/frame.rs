@@ -31,8 +31,9 @@ pub struct Frame {
     pub(crate) source_jpeg: SourceJpeg,
     /// What moved in a kept frame, as found when it was tracked.
     pub(crate) moving: Option<MotionMask>,
-    /// Where a phone or a robot believes the camera to be, in a world of its own.
-    pub(crate) pose_prior: Option<Pose>,
+    /// Where a phone or a robot believes the depth camera to be, in a world of its own. The step since the last frame
+    /// guides the tracker, which refines it and still closes loops.
+    pub pose_prior: Option<Pose>,
     /// The sum of a gyroscope's turns, from any start.
     pub(crate) gyroscope_orientation: Option<UnitQuaternion<f64>>,
     /// Whether it has colour where most frames have none, so that the scan should not pass it over.

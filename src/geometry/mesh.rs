@@ -16,6 +16,16 @@ pub struct Mesh {
     pub triangles: Vec<[u32; 3]>,
 }
 
+/// The surface within one cube of a grid.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct MeshPart {
+    /// Names the cube. The part replaces any earlier one with this key.
+    pub key: [i32; 3],
+    /// It is empty if the surface there has gone.
+    pub mesh: Mesh,
+}
+
 impl Mesh {
     pub(crate) fn corners_m(&self, triangle: [u32; 3]) -> [Vector3<f32>; 3] {
         triangle.map(|vertex| self.positions_m[vertex as usize].into())

@@ -2,9 +2,10 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow};
 
 use super::{Tally, Variant};
+use crate::error::{ErrorKind, OfKind};
 use crate::worker::lock;
 
 const NO_ADAPTER: &str = "no graphics adapter was found. Install your card's Vulkan driver, or Mesa's software one \
@@ -25,11 +26,12 @@ pub struct Gpu {
 impl Gpu {
     /// Vulkan, Metal and DX12. OpenGL has too few storage buffers.
     pub const BACKENDS: wgpu::Backends = wgpu::Backends::PRIMARY;
+    pub const FEATURES: wgpu::Features = wgpu::Features::CLEAR_TEXTURE;
 
     /// Opens the fastest adapter, or the one that `WGPU_ADAPTER_NAME` names. `PLUMBLINE_SHADERS` may name the
     /// [`Variant`] that it runs.
     pub fn open() -> Result<Self> {
-        Self::open_with_adapter().map(|(gpu, ..)| gpu)
+        Self::open_with_adapter().map(|(gpu, ..)| gpu).of_kind(ErrorKind::Device)
     }
 
     /// Like [`Self::open`], with what a window needs to draw on the same device.
@@ -53,7 +55,7 @@ impl Gpu {
     pub fn descriptor(adapter: &wgpu::Adapter) -> wgpu::DeviceDescriptor<'static> {
         wgpu::DeviceDescriptor {
             label: Some("plumbline"),
-            required_features: wgpu::Features::CLEAR_TEXTURE | adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
+            required_features: Self::FEATURES | adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
             required_limits: adapter.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
@@ -79,7 +81,12 @@ impl Gpu {
         device.set_device_lost_callback(move |_, detail| {
             on_loss.get_or_init(|| format!("the graphics device was lost; start plumbline again. {detail}"));
         });
-        let info = device.adapter_info();
+        Self { fault, ..Self::shared(device, queue) }
+    }
+
+    /// Wraps a device whose faults go on reaching its owner's handlers.
+    pub(super) fn shared(device: wgpu::Device, queue: wgpu::Queue) -> Self {
+        let (info, fault) = (device.adapter_info(), Arc::default());
         let variant = if info.device_type == wgpu::DeviceType::Cpu { Variant::Software } else { Variant::Card };
         Self { info, variant, device, queue, fault, submitting: Arc::default(), tally: Arc::default() }
     }
@@ -97,7 +104,7 @@ impl Gpu {
     /// The first fault that the device has reported, if any.
     pub fn check(&self) -> Result<()> {
         match self.fault.get() {
-            Some(fault) => bail!("{fault}"),
+            Some(fault) => Err(anyhow!("{fault}")).of_kind(ErrorKind::Device),
             None => Ok(()),
         }
     }
@@ -115,7 +122,10 @@ impl Gpu {
         self.tally().waits += 1;
         let polled = self.device.poll(wgpu::PollType::Wait { submission_index: Some(submission), timeout: None });
         self.check()?;
-        polled.map(drop).context("the graphics adapter stopped answering; start plumbline again")
+        polled
+            .map(drop)
+            .context("the graphics adapter stopped answering; start plumbline again")
+            .of_kind(ErrorKind::Device)
     }
 
     /// Whether shaders run on the CPU, and so slowly.

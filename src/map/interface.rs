@@ -7,7 +7,7 @@ use anyhow::Result;
 use super::live_mesh::LiveMesh;
 use super::surfels::SurfelStatistics;
 use super::tsdf::VolumeStatistics;
-use crate::geometry::{FrameId, Mesh, Plane, Pose, PosedFrame, ScanEstimate, Surfel};
+use crate::geometry::{FrameId, Mesh, MeshPart, Plane, Pose, PosedFrame, ScanEstimate, Surfel};
 use crate::gpu::Predictor;
 use crate::preprocess::Preprocessed;
 
@@ -64,6 +64,9 @@ pub(crate) trait Map: Predictor + Any + Send {
 
     /// The whole surface, on the host.
     fn extract(&mut self) -> Result<Mesh>;
+
+    /// The parts of that which may have changed since the last call.
+    fn changed_parts(&mut self) -> Result<Vec<MeshPart>>;
 
     /// All its surfels, on the host, if it is made of those.
     fn surfels(&mut self) -> Result<Option<(Vec<Surfel>, SurfelStatistics)>> {

@@ -12,7 +12,9 @@ use super::surfels::{
     SurfelStatistics, SurfelViewpoint,
 };
 use super::tsdf::{VolumeSettings, VolumeStatistics};
-use crate::geometry::{FrameId, Grade, Mesh, Plane, Pose, PosedFrame, ScanEstimate, SensorModel, Surfel, view_shift_m};
+use crate::geometry::{
+    FrameId, Grade, Mesh, MeshPart, Plane, Pose, PosedFrame, ScanEstimate, SensorModel, Surfel, view_shift_m,
+};
 use crate::gpu::{Commands, FrameImages, ModelView, Predictor, Submission, TimedQueue};
 use crate::preprocess::Preprocessed;
 use crate::{mesh, room};
@@ -255,6 +257,11 @@ impl Map for SurfelMap {
 
     fn extract(&mut self) -> Result<Mesh> {
         self.mesh().cloned()
+    }
+
+    /// Its mesh is made whole, and so is one part.
+    fn changed_parts(&mut self) -> Result<Vec<MeshPart>> {
+        Ok(vec![MeshPart { key: [0; 3], mesh: self.extract()? }])
     }
 
     fn surfels(&mut self) -> Result<Option<(Vec<Surfel>, SurfelStatistics)>> {

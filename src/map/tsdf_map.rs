@@ -11,7 +11,7 @@ use super::reintegration::{Footprint, ReintegrationQueue};
 use super::tsdf::{
     Frustum, Fusion, FusionOutcome, Mesher, PlaneFinder, Raycast, Volume, VolumeSettings, VolumeStatistics,
 };
-use crate::geometry::{FrameId, Mesh, Plane, Pose, PosedFrame, ScanEstimate, view_shift_m};
+use crate::geometry::{FrameId, Mesh, MeshPart, Plane, Pose, PosedFrame, ScanEstimate, view_shift_m};
 use crate::gpu::{Commands, FrameImages, ModelView, Predictor, Submission, TimedQueue};
 use crate::preprocess::Preprocessed;
 
@@ -118,7 +118,7 @@ impl TsdfMap {
     }
 
     /// Brings a mesher up to date, and takes something from it.
-    fn mesh<T>(&mut self, cell_vox: u32, take: impl FnOnce(&Mesher) -> Result<T>) -> Result<T> {
+    fn mesh<T>(&mut self, cell_vox: u32, take: impl FnOnce(&mut Mesher) -> Result<T>) -> Result<T> {
         self.volume()?;
         let gpu = self.queue.gpu();
         let mesher = match &mut self.coarse_mesher {
@@ -204,6 +204,11 @@ impl Map for TsdfMap {
     fn extract(&mut self) -> Result<Mesh> {
         let queue = self.queue.clone();
         self.mesh(1, |mesher| mesher.download(queue.gpu()))
+    }
+
+    fn changed_parts(&mut self) -> Result<Vec<MeshPart>> {
+        let queue = self.queue.clone();
+        self.mesh(1, |mesher| mesher.download_changes(queue.gpu()))
     }
 
     fn live_mesh(&mut self, coarseness: u32) -> Result<LiveMesh> {

@@ -2,7 +2,8 @@
 
 use nalgebra::{Point3, Vector2, Vector3};
 
-use crate::geometry::{Calibration, DepthBias, DepthImage, is_reading};
+use super::sequence::PosedView;
+use crate::geometry::{Calibration, Camera, DepthBias, DepthImage, Frame, is_reading};
 
 /// A rolling shutter takes the rows one after another. This is a row's time after the depth image's middle one.
 pub(super) fn row_delay_s(calibration: &Calibration, row: f64) -> f64 {
@@ -35,6 +36,13 @@ impl DepthRays {
             delay_s: row_delay_s(calibration, y.into()),
         };
         Self { rays: pixels.map(ray).collect(), units_per_m: calibration.depth_units_per_m }
+    }
+
+    /// Those of things that did not move, in the frame of the view's pose.
+    pub fn still_points(&self, camera: &Camera, view: &PosedView, frame: &Frame) -> impl Iterator<Item = Point3<f64>> {
+        let is_still = move |taken_m| frame.moving.as_ref().is_none_or(|mask| !camera.is_masked(mask, taken_m));
+        let still = self.points(&frame.depth).filter(move |(taken_m, _)| is_still(*taken_m));
+        still.map(|(taken_m, delay_s)| view.after(-delay_s, taken_m))
     }
 
     /// The readings as points in the camera's frame at the time of their row, each with that row's delay.

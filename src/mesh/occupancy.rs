@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::depth_rays::DepthRays;
 use super::sequence::{FrameSequence, PosedView};
-use crate::geometry::{Bounds, Mesh, Occupancy};
+use crate::geometry::{Bounds, Calibration, Camera, Frame, Mesh, Occupancy, SpaceState};
 
 // OctoMap's default log-odds, in twentieths: probabilities of 0.7 and 0.4, held between 0.12 and 0.97.
 const HIT: i8 = 17;
@@ -17,7 +17,7 @@ const MISS: i8 = -8;
 const CERTAINTY: (i8, i8) = (-40, 70);
 const UNKNOWN: i8 = i8::MIN;
 /// Farther readings are too noisy to place a surface, but still show that the way there is free.
-const MAX_RANGE_M: f64 = 4.0;
+pub(super) const MAX_RANGE_M: f64 = 4.0;
 /// A map of more would not fit in a few GB of memory.
 const MAX_CELLS: usize = 100_000_000;
 const FRAMES_A_REPORT: usize = 16;
@@ -31,71 +31,100 @@ pub(crate) fn occupancy(
     crop: Option<&Bounds>,
     progress: &mut dyn FnMut(f32),
 ) -> Result<Occupancy> {
-    let mut map = LogOddsGrid::default();
+    let mut grid = LogOddsGrid::default();
     if let Some(sequence) = sequence {
-        // Enough rays that none of the cells at the far end falls between them.
-        let view_m = MAX_RANGE_M * f64::from(sequence.calibration.depth.width) / sequence.calibration.depth.fx;
-        let (rays, views) =
-            (DepthRays::new(sequence.calibration, (1.5 * view_m / cell_m) as u32 + 1), sequence.steadiest());
+        let (mut mapper, views) = (OccupancyMapper::new(sequence.calibration, cell_m), sequence.steadiest());
         for (index, batch) in views.chunks(FRAMES_A_REPORT).enumerate() {
             progress((index * FRAMES_A_REPORT) as f32 / views.len() as f32);
-            let seen: Vec<_> = batch.par_iter().filter_map(|view| evidence(sequence, view, &rays, cell_m)).collect();
-            seen.iter().for_each(|evidence| map.add(evidence));
+            let evidence = |view: &PosedView| Some(mapper.evidence(view, &(sequence.load)(view.number)?));
+            let seen: Vec<_> = batch.par_iter().filter_map(evidence).collect();
+            seen.iter().for_each(|evidence| mapper.grid.add(evidence));
             ensure!(
-                map.blocks.len() * 512 <= MAX_CELLS,
+                mapper.grid.blocks.len() * 512 <= MAX_CELLS,
                 "the map has too many cells of {cell_m} m; choose larger ones"
             );
         }
+        grid = mapper.grid;
     }
-    for &triangle in &mesh.triangles {
-        let [a, b, c] = mesh.corners_m(triangle).map(|corner_m| corner_m.cast() / cell_m);
-        let steps = (3.0 * (b - a).norm().max((c - a).norm())).ceil().clamp(1.0, 1000.0) as u32;
-        for (i, j) in (0..=steps).flat_map(|i| (0..=steps - i).map(move |j| (f64::from(i), f64::from(j)))) {
-            *map.at(cell_of(&(a + ((b - a) * i + (c - a) * j) / f64::from(steps)))) = CERTAINTY.1;
-        }
-    }
-
-    let mut cells = Vec::new();
-    for (cell, log_odds) in map.known() {
-        let touches = |crop: &Bounds, axis: usize| {
-            let from_m = f64::from(cell[axis]) * cell_m;
-            from_m < f64::from(crop.max_m[axis]) - 1e-6 && from_m + cell_m > f64::from(crop.min_m[axis]) + 1e-6
-        };
-        if crop.is_none_or(|crop| (0..3).all(|axis| touches(crop, axis))) {
-            let place = <[i32; 3]>::from(cell).map(|at| at as i16);
-            let reach_m = cell_m * f64::from(i16::MAX);
-            ensure!(
-                Vector3::from(place).cast() == cell,
-                "an OctoMap ends {reach_m:.0} m from the origin; choose larger cells"
-            );
-            cells.push((place, log_odds >= 0));
-        }
-    }
-    Ok(Occupancy { cell_m, cells })
+    surface_samples_m(mesh, cell_m).for_each(|point_m| *grid.at(cell_of(&(point_m.coords / cell_m))) = CERTAINTY.1);
+    grid.occupancy(cell_m, crop)
 }
 
-/// One frame's hits and misses. A cell counts once, and as a hit if it is both.
-fn evidence(sequence: &FrameSequence, view: &PosedView, rays: &DepthRays, cell_m: f64) -> Option<LogOddsGrid> {
-    let frame = (sequence.load)(view.number)?;
-    let eye = view.model_from_camera.translation.vector / cell_m;
-    let (mut grid, mut ends) = (LogOddsGrid::default(), HashSet::new());
-    let is_still =
-        |point_m| frame.moving.as_ref().is_none_or(|mask| !sequence.calibration.depth.is_masked(mask, point_m));
-    for (taken_m, delay_s) in rays.points(&frame.depth).filter(|(taken_m, _)| is_still(*taken_m)) {
-        let point_m = view.after(-delay_s, taken_m);
-        let within_range: Point3<f64> = point_m * (MAX_RANGE_M / point_m.z).clamp(0.0, 1.0);
-        let end = (view.model_from_camera * within_range).coords / cell_m;
-        if ends.insert(<[i32; 3]>::from(cell_of(&end))) {
-            for cell in cells_before(eye, end) {
-                let mark = grid.at(cell);
-                *mark = MISS.max(*mark);
-            }
-        }
-        if point_m.z <= MAX_RANGE_M {
-            *grid.at(cell_of(&end)) = HIT;
+/// Points of a mesh, so close together that they meet each cell that it passes through.
+pub(crate) fn surface_samples_m(mesh: &Mesh, cell_m: f64) -> impl Iterator<Item = Point3<f64>> {
+    mesh.triangles.iter().flat_map(move |&triangle| {
+        let [a, b, c] = mesh.corners_m(triangle).map(|corner_m| corner_m.cast::<f64>());
+        let steps = (3.0 * (b - a).norm().max((c - a).norm()) / cell_m).ceil().clamp(1.0, 1000.0) as u32;
+        let places = (0..=steps).flat_map(move |i| (0..=steps - i).map(move |j| (f64::from(i), f64::from(j))));
+        places.map(move |(i, j)| (a + ((b - a) * i + (c - a) * j) / f64::from(steps)).into())
+    })
+}
+
+/// Takes one frame after another.
+pub(crate) struct OccupancyMapper {
+    cell_m: f64,
+    camera: Camera,
+    rays: DepthRays,
+    grid: LogOddsGrid,
+}
+
+impl OccupancyMapper {
+    pub fn new(calibration: &Calibration, cell_m: f64) -> Self {
+        Self {
+            cell_m,
+            camera: calibration.depth,
+            rays: rays_for_cells(calibration, cell_m),
+            grid: LogOddsGrid::default(),
         }
     }
-    Some(grid)
+
+    pub fn add(&mut self, view: &PosedView, frame: &Frame) {
+        self.grid.add(&self.evidence(view, frame));
+    }
+
+    pub fn state(&self, point_m: &Point3<f64>) -> SpaceState {
+        let cell = cell_of(&(point_m.coords / self.cell_m));
+        let number = self.grid.numbers.get(&<[i32; 3]>::from(cell.map(|at| at >> 3)));
+        match number.map_or(UNKNOWN, |&number| self.grid.blocks[number].1[index_in_block(cell)]) {
+            UNKNOWN => SpaceState::Unknown,
+            0.. => SpaceState::Occupied,
+            _ => SpaceState::Free,
+        }
+    }
+
+    pub fn occupancy(&self) -> Result<Occupancy> {
+        self.grid.occupancy(self.cell_m, None)
+    }
+
+    /// One frame's hits and misses. A cell counts once, and as a hit if it is both.
+    fn evidence(&self, view: &PosedView, frame: &Frame) -> LogOddsGrid {
+        let eye = view.model_from_camera.translation.vector / self.cell_m;
+        let (mut grid, mut ends) = (LogOddsGrid::default(), HashSet::new());
+        for point_m in self.rays.still_points(&self.camera, view, frame) {
+            let within_range: Point3<f64> = point_m * (MAX_RANGE_M / point_m.z).clamp(0.0, 1.0);
+            let end = (view.model_from_camera * within_range).coords / self.cell_m;
+            if ends.insert(<[i32; 3]>::from(cell_of(&end))) {
+                for cell in cells_before(eye, end) {
+                    let mark = grid.at(cell);
+                    *mark = MISS.max(*mark);
+                }
+            }
+            if point_m.z <= MAX_RANGE_M {
+                *grid.at(cell_of(&end)) = HIT;
+            }
+        }
+        grid
+    }
+}
+
+/// Enough that none of the cells at the far end falls between them.
+pub(super) fn rays_for_cells(calibration: &Calibration, cell_m: f64) -> DepthRays {
+    let view_m = MAX_RANGE_M * f64::from(calibration.depth.width) / calibration.depth.fx;
+    DepthRays::new(calibration, (1.5 * view_m / cell_m) as u32 + 1)
+}
+
+fn index_in_block(cell: Vector3<i32>) -> usize {
+    (cell.x & 7 | (cell.y & 7) << 3 | (cell.z & 7) << 6) as usize
 }
 
 fn cell_of(point: &Vector3<f64>) -> Vector3<i32> {
@@ -137,7 +166,7 @@ impl LogOddsGrid {
     }
 
     fn at(&mut self, cell: Vector3<i32>) -> &mut i8 {
-        &mut self.block(cell.map(|at| at >> 3))[(cell.x & 7 | (cell.y & 7) << 3 | (cell.z & 7) << 6) as usize]
+        &mut self.block(cell.map(|at| at >> 3))[index_in_block(cell)]
     }
 
     fn add(&mut self, evidence: &Self) {
@@ -147,6 +176,26 @@ impl LogOddsGrid {
                     if *log_odds == UNKNOWN { change } else { (*log_odds + change).clamp(CERTAINTY.0, CERTAINTY.1) };
             }
         }
+    }
+
+    fn occupancy(&self, cell_m: f64, crop: Option<&Bounds>) -> Result<Occupancy> {
+        let mut cells = Vec::new();
+        for (cell, log_odds) in self.known() {
+            let touches = |crop: &Bounds, axis: usize| {
+                let from_m = f64::from(cell[axis]) * cell_m;
+                from_m < f64::from(crop.max_m[axis]) - 1e-6 && from_m + cell_m > f64::from(crop.min_m[axis]) + 1e-6
+            };
+            if crop.is_none_or(|crop| (0..3).all(|axis| touches(crop, axis))) {
+                let place = <[i32; 3]>::from(cell).map(|at| at as i16);
+                let reach_m = cell_m * f64::from(i16::MAX);
+                ensure!(
+                    Vector3::from(place).cast() == cell,
+                    "a map ends {reach_m:.0} m from the origin; choose larger cells"
+                );
+                cells.push((place, log_odds >= 0));
+            }
+        }
+        Ok(Occupancy { cell_m, cells })
     }
 
     fn known(&self) -> impl Iterator<Item = (Vector3<i32>, i8)> {

@@ -171,10 +171,9 @@ impl PyramidBuilder {
 
     fn upload(&self, gpu: &Gpu, frame: &Frame, velocity: &Velocity) -> Result<()> {
         let Calibration { depth, colour, colour_from_depth, depth_units_per_m, readout_s, .. } = &self.calibration;
-        check_size("depth", frame.depth.dimensions(), depth)?;
+        self.calibration.check_sizes(frame)?;
         self.raw_depth.write(gpu, bytemuck::cast_slice(&frame.depth.as_raw()[..depth.pixel_count() as usize]));
         if let Some(image) = &frame.colour {
-            check_size("colour", image.dimensions(), colour)?;
             self.raw_colour.write(gpu, &image.as_raw()[..3 * colour.pixel_count() as usize]);
         }
         let DepthCorrection(coefficients) = self.calibration.depth_correction;
@@ -196,16 +195,6 @@ impl PyramidBuilder {
         self.params.write(gpu, &[params]);
         Ok(())
     }
-}
-
-fn check_size(name: &str, (width, height): (u32, u32), camera: &Camera) -> Result<()> {
-    ensure!(
-        (width, height) == (camera.width, camera.height),
-        "the {name} image is {width}×{height}, but the calibration is for {}×{}; give one for this size",
-        camera.width,
-        camera.height
-    );
-    Ok(())
 }
 
 fn pyramid_levels(sensor: &Camera, max_width_px: u32) -> Vec<Level> {

@@ -9,4 +9,4 @@ mod verdict;
 
 pub(crate) use agreement::Agreement;
 pub(crate) use reasons::{Evidence, judge};
-pub(crate) use verdict::{Quality, Verdict};
+pub use verdict::{Quality, Verdict};

@@ -14,8 +14,9 @@ use roslibrust::ros1::{MasterClient, NodeHandle, PublisherAny, SubscriberAny};
 use tokio::task::JoinHandle;
 use tokio::time::{sleep, timeout};
 
+use super::address::Master;
 use super::shared::SharedNode;
-use super::{Address, Advert, environment, sockets};
+use super::{Advert, environment, sockets};
 
 const TICK: Duration = Duration::from_millis(20);
 const MASTER_INTERVAL: Duration = Duration::from_millis(400);
@@ -27,7 +28,7 @@ const RECEIVE_QUEUE: usize = 8;
 const LENGTH_BYTES: usize = 4;
 
 /// Returns when the node is closed.
-pub fn serve(shared: &Arc<SharedNode>, address: &Address, name: &str) {
+pub fn serve(shared: &Arc<SharedNode>, address: &Master, name: &str) {
     while !shared.state().is_closed {
         // One thread, so that no task accepts a connection before its socket is mended. Dropping it ends them all.
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(Error::from);
@@ -50,15 +51,12 @@ fn own_ip(master: SocketAddr) -> Option<IpAddr> {
     TcpStream::connect_timeout(&master, CALL_LIMIT).and_then(|probe| probe.local_addr()).map(|own| own.ip()).ok()
 }
 
-fn no_answer(address: &Address) -> String {
-    format!(
-        "no ROS master answers at {}; start `roscore` there, or check the address and the network",
-        address.master()
-    )
+fn no_answer(address: &Master) -> String {
+    format!("no ROS master answers at {address}; start `roscore` there, or check the address and the network")
 }
 
 /// Gives a call its time limit.
-async fn call<T, E: Into<Error>>(address: &Address, call: impl Future<Output = Result<T, E>>) -> Result<T> {
+async fn call<T, E: Into<Error>>(address: &Master, call: impl Future<Output = Result<T, E>>) -> Result<T> {
     let answer = timeout(CALL_LIMIT, call).await.map_err(Error::from).and_then(|answer| answer.map_err(Into::into));
     answer.with_context(|| no_answer(address))
 }
@@ -66,7 +64,7 @@ async fn call<T, E: Into<Error>>(address: &Address, call: impl Future<Output = R
 /// One stay in the network. Dropping it unregisters the node.
 struct ClientSession<'a> {
     shared: &'a Arc<SharedNode>,
-    address: &'a Address,
+    address: &'a Master,
     name: &'a str,
     master_socket: SocketAddr,
     own_ip: IpAddr,
@@ -79,7 +77,7 @@ struct ClientSession<'a> {
 }
 
 impl<'a> ClientSession<'a> {
-    async fn join(shared: &'a Arc<SharedNode>, address: &'a Address, name: &'a str) -> Result<Self> {
+    async fn join(shared: &'a Arc<SharedNode>, address: &'a Master, name: &'a str) -> Result<Self> {
         let master_socket = address.resolve()?;
         let own_ip = own_ip(master_socket).with_context(|| no_answer(address))?;
         environment::advertise(own_ip);
@@ -145,11 +143,11 @@ impl<'a> ClientSession<'a> {
             let publisher = Arc::new(sockets::mended(self.own_ip.is_loopback(), opening).await??);
             let sender = Arc::clone(&publisher);
             // It only fills a queue, and never waits.
-            let sink = move |framed| drop(pollster::block_on(sender.publish_bytes(Bytes::from_owner(framed))));
-            let mut state = self.shared.state();
-            state.latched.get(topic).cloned().into_iter().for_each(&sink);
-            state.sinks.insert(topic.clone(), Box::new(sink));
-            drop(state);
+            let sink = move |framed| {
+                drop(pollster::block_on(sender.publish_bytes(Bytes::from_owner(framed))));
+                true
+            };
+            self.shared.state().connect(topic, Box::new(sink));
             self.publishers.push((advert, publisher));
         }
         Ok(())
@@ -189,7 +187,7 @@ impl<'a> ClientSession<'a> {
 async fn read_until_silent(shared: Arc<SharedNode>, topic: String, mut subscriber: SubscriberAny) -> SubscriberAny {
     loop {
         match timeout(SILENCE, subscriber.next()).await {
-            Ok(Some(Ok(framed))) => shared.deliver(&topic, framed.get(LENGTH_BYTES..).unwrap_or_default()),
+            Ok(Some(Ok(framed))) => shared.deliver(&topic, framed.get(LENGTH_BYTES..).unwrap_or_default(), 0),
             Ok(Some(Err(_lagged))) => {}
             // Without a master nobody could connect it again, so it is still listened to.
             Err(_) if shared.state().fault.is_some() => {}

@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 
+use super::address::Network;
 use super::shared::{Advert, InFlight, Received, SharedNode};
-use super::{Address, MessageWriter, environment};
+use super::{Address, MessageWriter, WireFormat};
 use crate::worker::{self, unpoisoned};
 
 /// A connection that takes longer than this over a message no longer holds up the others.
@@ -18,25 +19,32 @@ const CLOSE_LIMIT: Duration = Duration::from_secs(1);
 
 /// Dropping it leaves the network.
 pub struct Node {
+    pub wire: WireFormat,
     shared: Arc<SharedNode>,
     /// Nothing is sent: it disconnects when the client's thread has ended.
     ended: Mutex<Receiver<()>>,
 }
 
 impl Node {
-    /// Returns at once, whether or not the master is there. The node's name is `role` and a number.
+    /// Returns at once, whether or not the master is there. A ROS 1 node's name is `role` and a number.
     pub fn start(address: &Address, role: &str) -> Result<Self> {
-        environment::check_available()?;
+        address.check_available()?;
         let (shared, (running, ended)) = (Arc::<SharedNode>::default(), mpsc::channel());
         // The master would shut down an older node of the same name.
         let job = (Arc::clone(&shared), address.clone(), format!("/{role}_{:08x}", fastrand::u32(..)));
         let serve = move || {
-            #[cfg(feature = "ros")]
-            super::client::serve(&job.0, &job.1, &job.2);
+            match &job.1.network {
+                #[cfg(feature = "ros")]
+                Network::Ros1(master) => super::client::serve(&job.0, master, &job.2),
+                #[cfg(feature = "ros2")]
+                Network::Ros2 { domain } => super::dds::serve(&job.0, *domain),
+                #[cfg(not(all(feature = "ros", feature = "ros2")))]
+                _ => {}
+            }
             drop((job, running));
         };
         worker::spawn("ros", serve)?;
-        Ok(Self { shared, ended: ended.into() })
+        Ok(Self { wire: address.wire(), shared, ended: ended.into() })
     }
 
     /// The topics are registered in this order.
@@ -49,7 +57,7 @@ impl Node {
         self.shared.state().subscriptions = topics.into_iter().collect();
     }
 
-    /// Starts to ask the master whether anyone subscribes to a topic of ours.
+    /// Starts to look whether anyone subscribes to a topic of ours.
     pub fn look_for_subscriber(&self, topic: &str) {
         self.shared.state().unheard = Some(topic.into());
     }
@@ -58,8 +66,9 @@ impl Node {
         self.shared.state().unheard.is_none()
     }
 
-    /// A connection that is still writing the message before this gets only the newest.
-    pub fn send(&self, topic: &str, message: MessageWriter) {
+    /// A connection that is still writing the message before this gets only the newest. DDS drops this one
+    /// instead, and then the answer is false.
+    pub fn send(&self, topic: &str, message: MessageWriter) -> bool {
         let (framed, mut state) = (Arc::<[u8]>::from(message.framed()), self.shared.state());
         if state.adverts.iter().any(|advert| advert.topic == topic && advert.is_latched) {
             state.latched.insert(topic.into(), Arc::clone(&framed));
@@ -69,7 +78,7 @@ impl Node {
             let (topic, message) = (topic.into(), Arc::downgrade(&framed));
             state.in_flight.push(InFlight { topic, message, at: Instant::now(), is_followed: false });
         }
-        state.sinks.get(topic).inspect(|sink| sink(framed));
+        state.sinks.get(topic).is_none_or(|sink| sink(framed))
     }
 
     /// Whether a further message would push out one that a connection has not begun to write.
@@ -88,12 +97,12 @@ impl Node {
         unpoisoned(waited).0.inbox.pop_front()
     }
 
-    /// The name and type of each topic that the master last knew a publisher of.
+    /// The name and type of each topic that has a publisher. Types are named as in ROS 1.
     pub fn published(&self) -> Vec<(String, String)> {
         self.shared.state().published.clone()
     }
 
-    /// Why the master cannot be reached, while that is so. Messages may flow all the same.
+    /// Why the network cannot be reached, while that is so. Messages may flow all the same.
     pub fn fault(&self) -> Option<String> {
         self.shared.state().fault.clone()
     }

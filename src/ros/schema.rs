@@ -69,3 +69,10 @@ pub const IMU: Schema = schema(
      geometry_msgs/Vector3 linear_acceleration, float64[9] linear_acceleration_covariance",
     &[&HEADER, &QUATERNION, &VECTOR],
 );
+
+// DDS knows a type by its name alone, and these go over nothing else.
+pub const POSE_WITH_COVARIANCE: Schema = schema("geometry_msgs/PoseWithCovarianceStamped", "", &[]);
+pub const OCCUPANCY_GRID: Schema = schema("nav_msgs/OccupancyGrid", "", &[]);
+pub const POINT_CLOUD: Schema = schema("sensor_msgs/PointCloud2", "", &[]);
+/// It is only read.
+pub const ODOMETRY: Schema = schema("nav_msgs/Odometry", "", &[]);

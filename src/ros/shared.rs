@@ -13,7 +13,7 @@ use crate::worker::lock;
 const MAX_MESSAGE_BYTES: usize = 32 << 20;
 /// How many messages of one topic may wait to be read: of images, and of those under `SMALL_BYTES`.
 const WAITING_IMAGES: usize = 2;
-const WAITING_SMALL: usize = 8;
+const WAITING_SMALL: usize = 64;
 const SMALL_BYTES: usize = 2048;
 
 /// A topic to publish.
@@ -29,7 +29,7 @@ pub struct Received {
     pub topic: String,
     /// None if it was too large.
     data: Option<Vec<u8>>,
-    /// How many of this topic were dropped just before it, for want of a reader.
+    /// How many of this topic were lost just before it: on the way, or for want of a reader.
     pub dropped_count: usize,
 }
 
@@ -40,8 +40,9 @@ impl Received {
     }
 }
 
-/// Hands a framed message to a topic's connections, which hold it until they have written it.
-pub(super) type TopicSink = Box<dyn Fn(Arc<[u8]>) + Send>;
+/// Hands a framed message to a topic's connections, which hold it until they have written it. False if they
+/// have no room.
+pub(super) type TopicSink = Box<dyn Fn(Arc<[u8]>) -> bool + Send>;
 
 /// A message that is not latched. It lives for as long as some connection has yet to write it.
 pub(super) struct InFlight {
@@ -69,6 +70,14 @@ pub(super) struct NodeState {
     pub fault: Option<String>,
 }
 
+impl NodeState {
+    /// A topic has been opened.
+    pub fn connect(&mut self, topic: &str, sink: TopicSink) {
+        self.latched.get(topic).cloned().map(&sink);
+        self.sinks.insert(topic.into(), sink);
+    }
+}
+
 #[derive(Default)]
 pub(super) struct SharedNode {
     state: Mutex<NodeState>,
@@ -81,13 +90,13 @@ impl SharedNode {
     }
 
     /// Leaves a message for the reader, in place of the topic's oldest if that has fallen behind.
-    pub fn deliver(&self, topic: &str, data: &[u8]) {
+    pub fn deliver(&self, topic: &str, data: &[u8], missed_count: usize) {
         let room = if data.len() < SMALL_BYTES { WAITING_SMALL } else { WAITING_IMAGES };
         let data = (data.len() <= MAX_MESSAGE_BYTES).then(|| data.to_vec());
         let inbox = &mut self.state().inbox;
         let waiting: Vec<_> = (0..inbox.len()).filter(|&at| inbox[at].topic == topic).collect();
         let oldest = waiting.first().filter(|_| waiting.len() >= room).and_then(|&at| inbox.remove(at));
-        let dropped_count = oldest.map_or(0, |oldest| oldest.dropped_count + 1);
+        let dropped_count = missed_count + oldest.map_or(0, |oldest| oldest.dropped_count + 1);
         inbox.push_back(Received { topic: topic.into(), data, dropped_count });
         self.arrived.notify_one();
     }

@@ -15,17 +15,15 @@ pub async fn mended<T>(only_loopback: bool, opening: impl Future<Output = T>) ->
 
 #[cfg(target_os = "linux")]
 mod linux {
-    use std::collections::HashSet;
     use std::future::poll_fn;
+    use std::io;
     use std::net::{Ipv4Addr, Shutdown, SocketAddr};
-    use std::os::fd::{BorrowedFd, RawFd};
-    use std::path::PathBuf;
     use std::pin::pin;
-    use std::task::Poll;
     use std::time::Duration;
-    use std::{fs, io};
 
-    use socket2::{SockRef, Socket, TcpKeepalive};
+    use socket2::{Socket, TcpKeepalive};
+
+    use crate::ros::open_files::mend_new;
 
     /// About one frame may be under way, which fills a 100 Mbit/s link with a round trip of 10 ms.
     const SEND_BUFFER_BYTES: usize = 128 << 10;
@@ -38,29 +36,13 @@ mod linux {
     /// can accept a connection on it.
     pub async fn mended<T>(only_loopback: bool, opening: impl Future<Output = T>) -> io::Result<T> {
         let mut opening = pin!(opening);
-        poll_fn(|context| {
-            let before = open_files()?;
-            let progress = opening.as_mut().poll(context);
-            for (number, _) in open_files()?.difference(&before) {
-                // SAFETY: a listening socket is the client's, and stays open until this thread runs the client again.
-                // Any other file is only asked whether it listens.
-                #[allow(unsafe_code)]
-                let file = unsafe { BorrowedFd::borrow_raw(*number) };
-                let socket = SockRef::from(&file);
-                if socket.is_listener().unwrap_or(false) {
-                    mend(&socket, only_loopback)?;
-                }
-            }
-            Poll::Ready(Ok(std::task::ready!(progress)))
+        let mend =
+            |socket: &Socket| if socket.is_listener().unwrap_or(false) { mend(socket, only_loopback) } else { Ok(()) };
+        poll_fn(|context| match mend_new(|| opening.as_mut().poll(context), mend) {
+            Ok(progress) => progress.map(Ok),
+            Err(error) => Err(error).into(),
         })
         .await
-    }
-
-    /// With what each is, since numbers are used again.
-    fn open_files() -> io::Result<HashSet<(RawFd, PathBuf)>> {
-        let described =
-            |entry: fs::DirEntry| Some((entry.file_name().to_str()?.parse().ok()?, entry.path().read_link().ok()?));
-        Ok(fs::read_dir("/proc/self/fd")?.flatten().filter_map(described).collect())
     }
 
     /// Connections inherit these options.

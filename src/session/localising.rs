@@ -4,10 +4,12 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, ensure};
 
+use super::broadcast::Broadcast;
 use super::clock::ScanClock;
 use crate::formats::write;
-use crate::geometry::{FrameId, FrameOutcome, Resampler, StampedPose, Trajectory};
+use crate::geometry::{FrameId, FrameOutcome, StampedPose, Trajectory};
 use crate::gpu::Gpu;
+use crate::ros::WireFormat;
 use crate::slam::{Localiser, Settings};
 use crate::sources::Input;
 use crate::store::ScanCopy;
@@ -15,8 +17,7 @@ use crate::store::ScanCopy;
 pub(crate) struct Localising {
     pub localiser: Localiser,
     pub input: Input,
-    /// If the input's camera is not the scan's.
-    resampler: Option<Resampler>,
+    broadcast: Option<Broadcast>,
     clock: ScanClock,
     next_index: usize,
     frames: Vec<FrameOutcome>,
@@ -26,11 +27,12 @@ pub(crate) struct Localising {
 impl Localising {
     /// `first_frame` is the place in the input that it starts at.
     pub fn open(gpu: Gpu, scan: ScanCopy, (input, first_frame): (Input, usize), settings: &Settings) -> Result<Self> {
-        let is_same_camera = scan.contents.given_calibration.as_ref() == Some(input.calibration());
-        let localiser = Localiser::open(gpu, scan, settings)?;
-        let resampler = (!is_same_camera).then(|| Resampler::new(input.calibration(), localiser.calibration()));
+        // ROS 1 hears only from a scan.
+        let link = input.link().filter(|link| link.node.wire == WireFormat::Cdr);
+        let broadcast = link.map(|link| Broadcast::start(link, &gpu, settings)).transpose()?;
+        let localiser = Localiser::of_copy(gpu, scan, input.calibration(), settings)?;
         let (clock, frames, trajectory) = Default::default();
-        Ok(Self { localiser, input, resampler, clock, next_index: first_frame, frames, trajectory })
+        Ok(Self { localiser, input, broadcast, clock, next_index: first_frame, frames, trajectory })
     }
 
     /// Takes the next frame, and says whether it has a pose. None at the input's end.
@@ -39,17 +41,22 @@ impl Localising {
         let id = FrameId { session: 0, index: self.next_index };
         self.next_index += 1;
         let Some(mut frame) = frame.ok().filter(|frame| self.clock.can_place(frame)) else { return Ok(Some(false)) };
+        let input_stamp_s = frame.stamp_s;
         self.clock.place(&mut frame, self.trajectory.poses.last().map(|pose| pose.stamp_s));
-        let frame = self.resampler.as_ref().map(|resampler| resampler.run(&frame)).unwrap_or(frame);
         let stamp_s = frame.stamp_s;
-        let (mut outcome, pose) = self
+        let (mut outcome, tracking) = self
             .localiser
-            .locate(id, &frame)
+            .follow(id, &frame)
             .with_context(|| format!("cannot localise the frame at {stamp_s:.3} s"))?;
         outcome.diagnostics.stamp_s = self.input.clock().stamp(stamp_s);
         self.frames.push(outcome);
-        self.trajectory.poses.extend(pose.map(|world_from_camera| StampedPose { stamp_s, world_from_camera }));
-        Ok(Some(pose.is_some()))
+        self.trajectory
+            .poses
+            .extend(tracking.pose().map(|world_from_camera| StampedPose { stamp_s, world_from_camera }));
+        if let Some(broadcast) = &mut self.broadcast {
+            broadcast.tell(input_stamp_s, tracking, &self.trajectory.poses, self.localiser.scanner())?;
+        }
+        Ok(Some(tracking.pose().is_some()))
     }
 
     /// The frames that have a pose, and all that were read.
@@ -58,7 +65,12 @@ impl Localising {
     }
 
     pub fn warnings(&self) -> Vec<String> {
-        self.input.warnings().into_iter().chain(self.clock.warnings()).collect()
+        self.input
+            .warnings()
+            .into_iter()
+            .chain(self.clock.warnings())
+            .chain(self.broadcast.as_ref().and_then(Broadcast::warning))
+            .collect()
     }
 
     /// Returns the trajectory's path. It is an error if no frame has a pose.

@@ -3,14 +3,18 @@
 use std::collections::{BTreeMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use nalgebra::Point3;
 
 use super::run::{Run, Sequel};
 use crate::backend::WeldGuide;
-use crate::formats::Clock;
+use crate::error::{ErrorKind, OfKind};
+use crate::files::output_guard::{OutputGuard, resolved};
+use crate::formats::{Clock, write};
 use crate::geometry::{Calibration, Grade, Piece, PieceId, Pose, PosedFrame, Resampler, fit_rigid};
-use crate::gpu::Gpu;
+use crate::gpu::{Device, Gpu};
+use crate::map::MapKind;
+use crate::quality::Quality;
 use crate::review::EditList;
 use crate::slam::Settings;
 use crate::store::{Composition, CopyKind, Excerpt, Folder, ScanCopy, StoredScan};
@@ -18,6 +22,38 @@ use crate::store::{Composition, CopyKind, Excerpt, Folder, ScanCopy, StoredScan}
 /// Matching points must lie this far from one line, and agree on their distances to within this.
 const MIN_SPREAD_M: f64 = 0.1;
 const MAX_MISMATCH_M: f64 = 0.3;
+
+/// Makes one scan in `out` from several saved ones, which stay as they are. It has the first one's settings.
+///
+/// Scans that show no common place stay separate pieces, and the verdict then says so. As with
+/// [`Scanner::save`](crate::Scanner::save), an earlier scan in `out` is replaced.
+pub fn merge(device: &Device, scans: &[impl AsRef<Path>], out: impl AsRef<Path>) -> Result<Quality> {
+    let (scans, out): (Vec<_>, _) = (scans.iter().map(|scan| scan.as_ref().to_owned()).collect(), out.as_ref());
+    let merge = || {
+        ensure!(scans.len() > 1, "name two scans or more to merge");
+        let sources = MergeSources::open(&scans)?;
+        let settings = sources.settings()?;
+        check_destination(&scans, out, &settings, &OutputGuard::default())?;
+        let (mut run, _) = sources.merge(device.0.clone(), Folder::lock(out)?, &settings)?;
+        run.begin_finish().inspect_err(|_| run.discard())?;
+        Ok(run.save(out, drop)?.report.quality)
+    };
+    merge().of_kind(ErrorKind::Scan)
+}
+
+/// Finds out whether the merged scan can and may be written to `out`.
+pub(crate) fn check_destination(scans: &[PathBuf], out: &Path, settings: &Settings, guard: &OutputGuard) -> Result<()> {
+    scans.iter().try_for_each(|scan| OutputGuard::default().reading([scan]).check_not_input(out))?;
+    if let Some(scan) = scans.iter().find(|scan| resolved(out).starts_with(resolved(scan))) {
+        bail!(
+            "{} lies in the scan {}, which a merge leaves as it is; choose another --out",
+            out.display(),
+            scan.display()
+        );
+    }
+    write::check_result_folder(out, guard)?;
+    if settings.0.map.kind == MapKind::Surfels { write::check_surfels_file(out, guard) } else { Ok(()) }
+}
 
 /// The scans to be merged, and their edits. They are only read.
 pub(crate) struct MergeSources(Vec<ScanCopy>, Vec<EditList>);

@@ -6,7 +6,9 @@ mod clock;
 pub(crate) mod live_recording;
 pub(crate) mod localising;
 pub(crate) mod merging;
+mod piece_folders;
 mod run;
+mod saving;
 pub(crate) mod thread;
 
 pub(crate) use run::{PoseSource, Request, Run, SaveStep, Sequel, Step, Summary};

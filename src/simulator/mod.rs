@@ -100,8 +100,13 @@ impl Simulator {
     /// touch, it is to the surface of the one that the point is deepest in.
     #[cfg(test)]
     pub(crate) fn distance_m(&self, point_m: [f32; 3]) -> f32 {
-        let distances_m = self.scene.shapes.iter().map(|shape| shape.signed_distance_m(point_m.into()));
-        distances_m.fold(f32::INFINITY, f32::min).abs()
+        self.signed_distance_m(point_m).abs()
+    }
+
+    /// The same, and negative within a shape.
+    #[cfg(test)]
+    pub(crate) fn signed_distance_m(&self, point_m: [f32; 3]) -> f32 {
+        self.scene.shapes.iter().map(|shape| shape.signed_distance_m(point_m.into())).fold(f32::INFINITY, f32::min)
     }
 
     /// The same, with figures and objects where they are at this time.

@@ -1,30 +1,36 @@
 //! The frame loop.
 //!
-//! The files in `scanner/` add what happens between frames: following corrections, going through the kept frames
+//! The files in `scanner/` add what happens between frames: opening, following corrections, going through the kept frames
 //! again, pieces, undo, judging the result, and reading results out. `localising.rs` is the loop for a scan that stays as it is.
 
 mod assessment;
 mod corrections;
 mod history;
 mod localising;
+mod opening;
 mod pieces;
+mod queries;
 mod rebuild;
 mod results;
 
+use std::collections::BTreeMap;
+
 use anyhow::{Result, ensure};
 
-use super::phase::{Pass, ScannerPhase};
-use super::settings::{Sections, Settings};
-use crate::backend::{Backend, BackendOptions, BackendState, Pacing, SavedGraph};
-use crate::frontend::{Frontend, FrontendOptions};
+use super::phase::ScannerPhase;
+use super::settings::Sections;
+use crate::backend::{Backend, BackendState};
+use crate::error::{ErrorKind, OfKind};
+use crate::frontend::Frontend;
 use crate::geometry::{Calibration, Frame, Grade, Localisation, LossReason, PieceId, Pose, Tracking, Trajectory};
-use crate::gpu::{Gpu, TimedQueue};
+use crate::gpu::TimedQueue;
 use crate::map::tsdf::check_reach;
-use crate::map::{Afterwards, Map, MapKind, SurfelMap, TsdfMap};
+use crate::map::{Afterwards, Map};
 use crate::preprocess::Preprocess;
-use crate::store::{Store, StoreCheckpoint, StoredScan};
+use crate::store::{Store, StoreCheckpoint};
 
-pub(crate) use localising::Localiser;
+pub use localising::Localiser;
+pub(crate) use queries::KeptViews;
 
 /// A scan in progress: push frames in, read poses and the mesh out.
 pub struct Scanner {
@@ -42,6 +48,8 @@ pub struct Scanner {
     queue: TimedQueue,
     /// Frames pushed since the scan was opened, which its times are divided by.
     pushed_count: usize,
+    /// A checksum of each part of the mesh that has been handed out.
+    given_parts: BTreeMap<[i32; 3], u32>,
 }
 
 impl Scanner {
@@ -68,9 +76,13 @@ impl Scanner {
         if is_apart { Tracking::Lost(LossReason::NoOverlap) } else { tracking }
     }
 
-    /// Adds a frame whose pose is known. No pose of the scan is corrected after this.
+    /// Adds a frame whose pose is known exactly.
+    ///
+    /// **One such frame turns loop closure off for good:** no pose of the scan is corrected after it, since a correction
+    /// would take the model out of the caller's world. For poses that drift, such as a robot's or a phone's, set
+    /// [`Frame::pose_prior`] and call [`Self::push`] instead.
     pub fn push_at(&mut self, frame: &Frame, world_from_camera: Pose) -> Result<()> {
-        check_reach(&world_from_camera)?;
+        check_reach(&world_from_camera).of_kind(ErrorKind::Frame)?;
         self.scan(frame, Some(world_from_camera)).map(drop)
     }
 
@@ -110,17 +122,8 @@ impl Scanner {
     }
 
     /// A new frame needs a stamp that follows the last, room in the store, and a whole map.
-    fn admit(&mut self, &Frame { stamp_s, colour_stamp_s, .. }: &Frame) -> Result<()> {
-        ensure!(
-            stamp_s.is_finite() && colour_stamp_s.is_finite(),
-            "a frame's time stamps are {stamp_s} and {colour_stamp_s}; give each frame its time in seconds"
-        );
-        let last_s = self.backend.graph().last().map_or(stamp_s, |last| last.stamp_s);
-        ensure!(
-            stamp_s >= last_s,
-            "a frame's time stamp, {stamp_s} s, is earlier than the last pose's, {last_s} s; push frames in the order \
-             that they were taken, on a clock that does not go back"
-        );
+    fn admit(&mut self, frame: &Frame) -> Result<()> {
+        check_frame(frame, self.backend.calibration(), self.backend.graph().last().map(|last| last.stamp_s))?;
         self.store.make_ready()?;
         self.complete_rebuild()?;
         (self.phase, self.pushed_count) = (ScannerPhase::Scanning, self.pushed_count + 1);
@@ -128,69 +131,31 @@ impl Scanner {
         Ok(())
     }
 
-    /// An empty scan, on the fastest graphics adapter. With loop closure on, it keeps the frames that it fuses in a
-    /// temporary folder.
-    pub fn new(calibration: &Calibration, settings: &Settings) -> Result<Self> {
-        Self::on(Gpu::open()?, calibration, settings)
-    }
-
-    pub(crate) fn on(gpu: Gpu, calibration: &Calibration, settings: &Settings) -> Result<Self> {
-        calibration.validate()?;
-        let is_read_again = settings.0.global.enabled;
-        let scan = if is_read_again { StoredScan::temporary(calibration)? } else { StoredScan::unkept(calibration) };
-        Self::open(gpu, scan, settings, Pacing::Repeatable, false)
-    }
-
-    /// Goes on with a stored scan. Any frames there are [fused again](Self::rebuild_next) first.
-    pub(crate) fn open(
-        gpu: Gpu,
-        StoredScan { store, estimate, .. }: StoredScan,
-        Settings(settings): &Settings,
-        pacing: Pacing,
-        is_finished: bool,
-    ) -> Result<Self> {
-        let settings = settings.for_sensor(estimate.calibration.sensor_kind);
-        let Sections { sensor, odometry, tracking, map, volume, global, .. } = settings.clone();
-        let queue = TimedQueue::new(gpu);
-        let preprocess = Preprocess::new(&queue, &estimate.calibration, &sensor)?;
-        let images = preprocess.images();
-        let (depth_m, closes_loops) = (sensor.min_depth_m..sensor.max_depth_m, global.enabled && global.loops);
-        let map: Box<dyn Map> = match map.kind {
-            MapKind::Tsdf => Box::new(TsdfMap::new(&queue, images, depth_m, &volume)?),
-            MapKind::Surfels => Box::new(SurfelMap::new(&queue, images, depth_m, &volume, closes_loops)?),
-        };
-        let options = FrontendOptions { tracking, odometry, fuse_every_m: volume.fuse_every_m, up: sensor.up };
-        let frontend = Frontend::new(&queue, images, map.as_ref(), options)?;
-        let options = BackendOptions {
-            settings: global,
-            pacing,
-            image_size: images.camera().size(),
-            fuse_every_m: volume.fuse_every_m,
-        };
-        let (given, graph) = (store.contents().given_calibration.as_ref(), store.graph(SavedGraph::VERSION));
-        let backend = Backend::start(BackendState::new(estimate, given, graph), options)?;
-        let phase = if store.contents().posed_count() == 0 {
-            ScannerPhase::Scanning
-        } else {
-            ScannerPhase::Due(Pass::Reopening { is_finished })
-        };
-        Ok(Self {
-            preprocess,
-            frontend,
-            backend,
-            map,
-            mapped_piece: 0,
-            store,
-            phase,
-            undone: Vec::new(),
-            settings,
-            queue,
-            pushed_count: 0,
-        })
-    }
-
     /// The pose of every frame of the largest piece.
     pub fn trajectory(&self) -> &Trajectory {
         self.backend.graph().trajectory()
     }
+}
+
+/// `last_s` is the stamp of the last pose.
+fn check_frame(frame: &Frame, calibration: &Calibration, last_s: Option<f64>) -> Result<()> {
+    let &Frame { stamp_s, colour_stamp_s, pose_prior, .. } = frame;
+    let check = || {
+        ensure!(
+            stamp_s.is_finite() && colour_stamp_s.is_finite(),
+            "a frame's time stamps are {stamp_s} and {colour_stamp_s}; give each frame its time in seconds"
+        );
+        let last_s = last_s.unwrap_or(stamp_s);
+        ensure!(
+            stamp_s >= last_s,
+            "a frame's time stamp, {stamp_s} s, is earlier than the last pose's, {last_s} s; push frames in the order \
+             that they were taken, on a clock that does not go back"
+        );
+        ensure!(
+            pose_prior.is_none_or(|pose| pose.to_matrix().iter().all(|value| value.is_finite())),
+            "a frame's pose prior is not a number; leave it out where it is not known"
+        );
+        calibration.check_sizes(frame)
+    };
+    check().of_kind(ErrorKind::Frame)
 }

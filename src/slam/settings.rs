@@ -8,9 +8,10 @@ use serde::{Deserialize, Serialize};
 use toml::{Table, Value};
 
 use crate::backend::GlobalSettings;
+use crate::error::{ErrorKind, OfKind};
 use crate::frontend::icp::TrackingSettings;
 use crate::frontend::odometry::{OdometryMode, OdometrySettings};
-use crate::geometry::SensorKind;
+use crate::geometry::{OccupancySettings, SensorKind};
 use crate::map::MapSettings;
 use crate::map::tsdf::{Budget, VolumeSettings};
 use crate::preprocess::SensorSettings;
@@ -40,6 +41,7 @@ pub(crate) struct Sections {
     pub volume: VolumeSettings,
     pub mesh: MeshSettings,
     pub global: GlobalSettings,
+    pub occupancy: OccupancySettings,
 }
 
 impl Default for Settings {
@@ -52,7 +54,7 @@ impl Settings {
     /// The defaults, changed first by a TOML file and then by overrides such as `volume.voxel_m=0.02`. Where there is no
     /// file of that name, `fast`, `default` and `fine` stand for those of `configs/`.
     pub fn load(config: Option<&Path>, overrides: &[String]) -> Result<Self> {
-        Self::default().overridden(config, overrides)
+        Self::default().overridden(config, overrides).of_kind(ErrorKind::Settings)
     }
 
     /// Those that a scan was last made with.
@@ -120,7 +122,7 @@ impl Sections {
     }
 
     fn validate(&self) -> Result<()> {
-        let Self { sensor, odometry, tracking, volume, .. } = self;
+        let Self { sensor, odometry, tracking, volume, occupancy, .. } = self;
         let budget_mb = if let Budget::Megabytes(megabytes) = volume.gpu_budget_mb { megabytes } else { 1.0 };
         let ranges: [(&str, f64, RangeInclusive<f64>); _] = [
             ("sensor.min_depth_m", sensor.min_depth_m, 0.05..=10.0),
@@ -132,11 +134,18 @@ impl Sections {
             ("volume.gpu_budget_mb", budget_mb, 1.0..=1e6),
             ("volume.voxel_m", volume.voxel_m, 0.002..=0.1),
             ("volume.fuse_every_m", volume.fuse_every_m, 0.0..=0.5),
+            ("occupancy.cell_m", occupancy.cell_m, 0.01..=1.0),
+            ("occupancy.min_height_m", occupancy.min_height_m, 0.0..=10.0),
+            ("occupancy.max_height_m", occupancy.max_height_m, 0.0..=10.0),
         ];
         for (key, value, range) in ranges {
             ensure!(range.contains(&value), "{key} is {value}; it must be from {} to {}", range.start(), range.end());
         }
         ensure!(sensor.min_depth_m < sensor.max_depth_m, "sensor.min_depth_m must be less than sensor.max_depth_m");
+        ensure!(
+            occupancy.min_height_m < occupancy.max_height_m,
+            "occupancy.min_height_m must be less than occupancy.max_height_m"
+        );
         ensure!(
             tracking.dense || odometry.mode != OdometryMode::Off,
             "with tracking.dense false and odometry.mode off, nothing would track; change one of them"

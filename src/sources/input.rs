@@ -11,6 +11,7 @@ use super::playback::{Playback, SkippedFrame};
 use super::ros::{self, RosLink};
 use super::spec::{CAMERA, scene_name};
 use super::{astra, demo, prior};
+use crate::error::{ErrorKind, OfKind};
 use crate::formats::Clock;
 use crate::formats::recording::{self, Description, InputMetadata, InputOptions, PosePrior, Recording};
 use crate::geometry::{Calibration, Frame, PoseAxes, Trajectory};
@@ -36,12 +37,12 @@ pub struct Input {
 
 impl Input {
     /// Opens a recording in any known format, the simulated room `demo`, a scene file as `demo:FILE`, or the live
-    /// camera `astra`. A camera's frames do not end, each is the newest, and the next waits through any outage.
+    /// camera `astra`. With the feature `ros2`, `ros2://DOMAIN` waits for a camera there. A camera's frames do not end, each is the newest, and the next waits through any outage.
     pub fn open(spec: impl AsRef<Path>, options: &InputOptions) -> Result<Self> {
-        Self::open_with(spec.as_ref(), options, &mut |_| true)
+        Self::open_with(spec.as_ref(), options, &mut |_| true).of_kind(ErrorKind::Input)
     }
 
-    /// The same, or a `ros://` address, where the camera may be a long time coming.
+    /// The same, for a caller who may give up on a camera that is a long time coming.
     pub(crate) fn open_with(spec: &Path, options: &InputOptions, keep_waiting: WaitCallback) -> Result<Self> {
         let mut input = Self::open_source(spec, options, keep_waiting)?;
         if let Some(kind) = options.sensor {
@@ -54,7 +55,14 @@ impl Input {
 
     fn choose_prior(&mut self, options: &InputOptions) -> Result<Option<Trajectory>> {
         let is_phone = self.metadata.are_poses_a_prior;
+        let (odometry, mut axes) = (self.metadata.odometry.take(), options.pose_axes);
         let poses = match &options.pose_prior {
+            // Its odometry comes with its frames.
+            Some(PosePrior::Recorded) if self.link.is_some() => return Ok(None),
+            None | Some(PosePrior::Recorded) if let Some(odometry) = odometry => {
+                axes = Some(PoseAxes::Opencv);
+                odometry
+            }
             None | Some(PosePrior::Recorded) if is_phone => return Ok(self.recorded_poses().cloned()),
             None | Some(PosePrior::None) => return Ok(None),
             Some(PosePrior::Recorded) => {
@@ -74,7 +82,7 @@ impl Input {
                 "the pose prior guides only {count} of {all} frames; give a pose every 0.15 s or more often"
             ));
         }
-        Ok(prior::checked(poses, options.pose_axes, (playback, &self.calibration), &mut self.warnings))
+        Ok(prior::checked(poses, axes, (playback, &self.calibration), &mut self.warnings))
     }
 
     fn open_source(spec: &Path, options: &InputOptions, keep_waiting: WaitCallback) -> Result<Self> {

@@ -27,5 +27,5 @@ pub(crate) use journal::Journal;
 pub(crate) use record::{CopyKind, Miss, Source};
 pub(crate) use saved::{SavedFrame, SavedScan, ScanCopy};
 pub(crate) use stage::{Store, StoreCheckpoint, StoredScan};
-pub(crate) use stored_frame::read_ahead;
+pub(crate) use stored_frame::{StoredFrame, read_ahead};
 pub(crate) use workspace::{Unfinished, Workspace};

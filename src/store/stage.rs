@@ -52,11 +52,12 @@ impl StoredScan {
         Self { store: Store::default(), estimate: ScanEstimate::new(calibration), is_saved_whole: false }
     }
 
-    /// An empty scan whose journal is removed when it is dropped.
-    pub fn temporary(calibration: &Calibration) -> Result<Self> {
+    /// An empty scan whose journal is removed when it is dropped. Its frames count as a camera's, which cannot be had again.
+    pub fn temporary(calibration: &Calibration, settings: String) -> Result<Self> {
         let temporary = TempDir::with_prefix("plumbline-frames-");
         let temporary = temporary.context("cannot make a temporary folder; set TMPDIR to one that you may write to")?;
-        let mut scan = Self::create(Folder::lock(temporary.path())?, calibration, String::new(), Source::default())?;
+        let source = Source { input: "a camera".into(), is_live: true, ..Source::default() };
+        let mut scan = Self::create(Folder::lock(temporary.path())?, calibration, settings, source)?;
         if let Some(journal) = &mut scan.store.journal {
             journal.temporary = Some(temporary);
         }

@@ -8,7 +8,7 @@ use crate::app::dialogs::{DialogAnswer, buttons, modal, path_field, typed_path, 
 use crate::app::model_export::{ModelRequest, file_name};
 use crate::app::theme::Palette;
 use crate::app::widgets::{self, Button, Emphasis};
-use crate::export::{ExportOptions, parse_box, parse_cell_m};
+use crate::export::{ExportOptions, parse_box, parse_cell_m, parse_heights_m};
 use crate::formats::write::{self, Format};
 use crate::geometry::LengthUnit;
 use crate::store;
@@ -19,11 +19,12 @@ const OPTIONS_HEIGHT: f32 = 150.0;
 const NOTICE_HEIGHT: f32 = 36.0;
 
 /// What people export for, with whether that is an object, and the formats for it.
-const PURPOSES: [(&str, bool, &[Format]); 4] = [
+const PURPOSES: [(&str, bool, &[Format]); 5] = [
     ("Floor plan", false, &[Format::Pdf, Format::Svg, Format::Dxf]),
     ("Send to someone", false, &[Format::Html, Format::Csv]),
     ("Print an object", true, &[Format::ThreeMf, Format::Stl]),
-    ("Other programs", false, &[Format::Glb, Format::Obj, Format::Ply, Format::Stl, Format::Octomap]),
+    ("Other programs", false, &[Format::Glb, Format::Obj, Format::Ply, Format::Stl]),
+    ("Robots, research", false, &[Format::Octomap, Format::Nav2, Format::Dataset]),
 ];
 
 /// The choices as they stand in the dialog. They are kept from one export to the next.
@@ -35,6 +36,7 @@ pub struct ExportForm {
     triangles: String,
     crop: String,
     cell: String,
+    heights: String,
 }
 
 impl ExportForm {
@@ -60,14 +62,21 @@ impl ExportForm {
                 square_up: options.square_up,
                 ..self.options.clone()
             };
-            options.crop = unless_empty(&self.crop).map(parse_box).transpose().context("the crop is no box")?;
+            options.crop = unless_empty(&self.crop)
+                .filter(|_| format != Format::Nav2)
+                .map(parse_box)
+                .transpose()
+                .context("the crop is no box")?;
         }
         if format.has_triangles() && !object {
             let count = |text: &str| text.replace([',', ' '], "").parse().ok().filter(|count| *count > 0);
             let count = |text| count(text).context("give the triangles as a whole number, such as 100000");
             options.triangles = unless_empty(&self.triangles).map(count).transpose()?;
         }
-        if format == Format::Octomap {
+        if format == Format::Nav2 {
+            options.heights_m = unless_empty(&self.heights).map(parse_heights_m).transpose()?;
+        }
+        if format.has_cells() {
             options.cell_m = unless_empty(&self.cell).map(parse_cell_m).transpose()?;
         }
         Ok(Some(ModelRequest { format, options }))
@@ -89,6 +98,8 @@ fn purpose(format: Format, is_object: bool) -> &'static str {
         Format::Ply => "with vertex colours, for MeshLab and CloudCompare",
         Format::Stl | Format::ThreeMf => "the shape alone, in metres",
         Format::Octomap => "an OctoMap with free space, for a robot",
+        Format::Nav2 => "a map for Nav2, with its picture",
+        Format::Dataset => "posed photos for Gaussian splats, as nerfstudio and COLMAP read them",
         Format::Svg => "a floor plan for drawing programs and the web",
         Format::Dxf => "a floor plan for CAD",
     }
@@ -165,7 +176,7 @@ fn formats(ui: &mut Ui, form: &mut ExportForm, is_saved: bool) {
     });
 }
 
-fn choices(ui: &mut Ui, ExportForm { format, options, triangles, crop, cell }: &mut ExportForm) {
+fn choices(ui: &mut Ui, ExportForm { format, options, triangles, crop, cell, heights }: &mut ExportForm) {
     let Some(format) = *format else {
         ui.weak(
             "The folder gets mesh.ply, which Blender and MeshLab open, a trajectory, a report and the scan's frames.",
@@ -187,6 +198,11 @@ fn choices(ui: &mut Ui, ExportForm { format, options, triangles, crop, cell }: &
         };
         match format {
             Format::Octomap => field("Cell", cell, "0.05 m", 130.0),
+            Format::Nav2 => {
+                field("Cell", cell, "0.05 m", 70.0);
+                return field("Heights", heights, "Above the floor: 0.1, 1.5", 290.0);
+            }
+            Format::Dataset => {}
             _ => field("Triangles", triangles, "The most to keep", 130.0),
         }
         field("Crop", crop, "Two corners in metres: x, y, z, x, y, z", 290.0);

@@ -170,6 +170,8 @@ pub(super) struct RecordingIndex {
     pub poses: Lazy<Option<Trajectory>>,
     /// Whether they are the device's own estimate, which may guide the tracker. Otherwise they may be ground truth.
     pub are_poses_a_prior: bool,
+    /// The camera's poses by a robot's own reckoning.
+    pub odometry: Option<Trajectory>,
     /// If colour is one stream that may break off: where the fault is put. Its frames are then kept without colour.
     pub colour_fault: Option<Arc<OnceLock<String>>>,
     /// Folders that hold its files for as long as they are read.
@@ -193,6 +195,7 @@ impl RecordingIndex {
             usual_units_per_m: 1000.0,
             poses: lazy(|| None),
             are_poses_a_prior: false,
+            odometry: None,
             colour_fault: None,
             unpacked: Vec::new(),
             folder: None,

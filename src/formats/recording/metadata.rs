@@ -18,6 +18,8 @@ pub(crate) struct InputMetadata {
     pub poses: Lazy<Option<Trajectory>>,
     /// Whether those are the device's own estimate, and no ground truth.
     pub are_poses_a_prior: bool,
+    /// The camera's poses by a robot's own reckoning.
+    pub odometry: Option<Trajectory>,
     pub clock: Clock,
     /// Of every frame, so that poses without times can be matched with them.
     pub stamps_s: Lazy<Vec<f64>>,
@@ -37,6 +39,7 @@ impl InputMetadata {
             path: None,
             poses: lazy(|| None),
             are_poses_a_prior: false,
+            odometry: None,
             clock: Clock::Seconds,
             stamps_s: lazy(Vec::new),
             is_mirrored: false,

@@ -155,7 +155,10 @@ fn assemble(contents: RecordingIndex, options: &InputOptions) -> Result<Recordin
     let colour_fault = loader.colour_fault.clone().unwrap_or_default();
     let load_frame = Box::new(loader.into_source(common, exposures));
     let poses = if is_mirrored { lazy(move || (*poses).clone().map(pose_file::mirrored)) } else { poses };
-    let (are_poses_a_prior, described) = (contents.are_poses_a_prior, InputMetadata::described(description));
+    let (are_poses_a_prior, described) = (
+        contents.are_poses_a_prior,
+        InputMetadata { odometry: contents.odometry, ..InputMetadata::described(description) },
+    );
     let metadata =
         InputMetadata { poses, are_poses_a_prior, clock, stamps_s, is_mirrored, unpacked, colour_fault, ..described };
     Ok(Recording { calibration, metadata, warnings, frame_count, load_frame })

@@ -20,7 +20,7 @@ pub struct InputOptions {
     pub depth_units_per_m: Option<f64>,
     pub(crate) format: Option<FormatName>,
     pub(crate) sensor: Option<SensorKind>,
-    /// Without a choice, a phone's own poses are taken.
+    /// Without a choice, a phone's own poses or a robot's odometry are taken.
     pub(crate) pose_prior: Option<PosePrior>,
     /// Of the poses that the scan is given or guided by.
     pub(crate) pose_axes: Option<PoseAxes>,

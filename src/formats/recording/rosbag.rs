@@ -15,6 +15,7 @@ use crate::formats::ros::message::Message;
 use crate::formats::ros::topics::{ImageMessage, ImageTopic, Topics};
 use crate::formats::ros::{bag, mcap, orbbec, realsense, sqlite};
 use crate::formats::{Clock, pose_file};
+use crate::geometry::Trajectory;
 
 pub(super) fn open_bag(path: &Path) -> Result<RecordingIndex> {
     open("ROS 1 bag", &[path.into()], |path, topics| bag::scan(&SharedFile::open(path)?, topics))
@@ -54,12 +55,15 @@ fn open(format: &str, parts: &[PathBuf], scan: fn(&Path, &mut Topics) -> Result<
         warnings.push(format!("left out {} damaged image messages", topics.damaged_count));
     }
     let (mut frame_refs, clock) = frame_refs(depth, colour, &mut warnings);
-    let imu = add_imu(&topics, depth, &mut frame_refs);
+    let [gyroscope, accelerometer] = add_imu(&topics, depth, &mut frame_refs);
+    let (odometry, odometer) = odometry(&topics, depth, &frame_refs).unzip();
     let sensor = calibration(&topics, depth, colour, &mut warnings);
     let maker = realsense::stream(depth).map(|_| "RealSense ").or(orbbec::is_stream(depth).then_some("Orbbec "));
     let format = format!("{}{format}", maker.unwrap_or_default());
-    let mut contents = RecordingIndex { warnings, unpacked, ..RecordingIndex::new(&format, frame_refs, clock, sensor) };
-    contents.facts.extend(imu.map(|name| ("Gyroscope", name.into())));
+    let mut contents =
+        RecordingIndex { warnings, unpacked, odometry, ..RecordingIndex::new(&format, frame_refs, clock, sensor) };
+    let aids = [("Gyroscope", gyroscope), ("Gravity", accelerometer), ("Odometry", odometer)];
+    contents.facts.extend(aids.into_iter().filter_map(|(heading, name)| Some((heading, name?.into()))));
 
     let used: Vec<_> = [depth].into_iter().chain(colour).map(|topic| topic.name.as_str()).collect();
     let unused: Vec<_> = topics.images.keys().map(String::as_str).filter(|name| !used.contains(name)).collect();
@@ -71,18 +75,31 @@ fn open(format: &str, parts: &[PathBuf], scan: fn(&Path, &mut Topics) -> Result<
     Ok(contents)
 }
 
-/// Takes the first IMU that `tf` places on the camera, and returns its topic.
-fn add_imu<'a>(topics: &'a Topics, depth: &ImageTopic, frame_refs: &mut [FrameRef]) -> Option<&'a str> {
-    let mut turning = topics.imus.iter().filter(|(_, imu)| imu.readings.iter().any(|(_, [rate, _])| rate.norm() > 0.0));
+/// Takes the first gyroscope and the first accelerometer that `tf` places on the camera, and returns their topics.
+fn add_imu<'a>(topics: &'a Topics, depth: &ImageTopic, frame_refs: &mut [FrameRef]) -> [Option<&'a str>; 2] {
     // RealSense's own recorder gives every stream one frame's name, which says nothing of where it is.
-    let (name, imu, depth_from_imu) = turning.find_map(|(name, imu)| {
-        let is_placed = !imu.frame.is_empty() && realsense::stream(depth).is_none() && !orbbec::is_stream(depth);
-        Some((name, imu, topics.target_from_source(&depth.frame, &imu.frame).filter(|_| is_placed)?))
-    })?;
-    let readings =
-        |part: usize| imu.readings.iter().map(move |(stamp_s, both)| (*stamp_s, depth_from_imu * both[part]));
-    index::add_imu(frame_refs, &Accelerometer::new(readings(1)), &Gyroscope::new(readings(0)));
-    Some(name)
+    let are_placed = realsense::stream(depth).is_none() && !orbbec::is_stream(depth);
+    let [(gyroscope, rates), (accelerometer, forces)] = [0, 1].map(|part| {
+        let mut all = topics.imus.iter().filter(|(_, imu)| are_placed && !imu.frame.is_empty());
+        let first = all.find_map(|(name, imu)| {
+            imu.readings.iter().find(|(_, both)| both[part].norm() > 0.0)?;
+            let depth_from_imu = topics.transforms.target_from_source(&depth.frame, &imu.frame)?;
+            let readings = imu.readings.iter().map(move |(stamp_s, both)| (*stamp_s, depth_from_imu * both[part]));
+            Some((name.as_str(), readings))
+        });
+        let (name, readings) = first.unzip();
+        (name, readings.into_iter().flatten())
+    });
+    index::add_imu(frame_refs, &Accelerometer::new(forces), &Gyroscope::new(rates));
+    [gyroscope, accelerometer]
+}
+
+/// The camera's pose at each frame by the robot's own reckoning, and what gave it.
+fn odometry<'a>(topics: &'a Topics, depth: &'a ImageTopic, frame_refs: &[FrameRef]) -> Option<(Trajectory, &'a str)> {
+    let at_frames = frame_refs.iter().map(|frame_ref| frame_ref.depth.stamp_s);
+    let found: Vec<_> = at_frames.map(|stamp_s| (stamp_s, topics.transforms.odometry(&depth.frame, stamp_s))).collect();
+    let (_, source) = found.iter().find_map(|(_, pose)| *pose)?;
+    Some((pose_file::trajectory(found.iter().map(|(stamp_s, pose)| (*stamp_s, pose.map(|(pose, _)| pose)))), source))
 }
 
 /// Frames go by the times in their headers. Where those are absent or on two clocks, they go by when they arrived.

@@ -20,7 +20,7 @@ fn holds_distances(topic: &ImageTopic) -> bool {
 }
 
 pub fn is_infrared(topic: &ImageTopic) -> bool {
-    mentions(topic, &["/ir/", "infra", "confidence"]) || orbbec::is_infrared(topic)
+    mentions(topic, &["/ir/", "_ir/", "infra", "confidence"]) || orbbec::is_infrared(topic)
 }
 
 fn is_registered(depth: &ImageTopic) -> bool {
@@ -99,7 +99,8 @@ pub fn calibration(
     sensor.depth_units_per_m = Some(1000.0);
     sensor.readout_s =
         beside(depth, READOUT_NAME).find_map(|name| topics.constant(&name)?.f32().ok()).map_or(0.0, f64::from);
-    let mut colour_from_depth = colour.and_then(|colour| topics.target_from_source(&colour.frame, &depth.frame));
+    let mut colour_from_depth =
+        colour.and_then(|colour| topics.transforms.target_from_source(&colour.frame, &depth.frame));
     // The ROS drivers' usual names for these cameras' depth.
     sensor.kind = [("image_rect_raw", SensorKind::ActiveStereo), ("depth_to_rgb", SensorKind::TimeOfFlight)]
         .into_iter()

@@ -5,21 +5,22 @@ use image::GrayImage;
 
 use super::message::{Message, WireFormat};
 use crate::geometry::StampedPose;
-use crate::ros::{POSE_TOPIC, Received, TRACKING_TOPIC};
+use crate::ros::{CAMERA_POSE_TOPIC, POSE_TOPIC, Received, TRACKING_TOPIC};
 
 pub(crate) enum Feedback {
-    /// With the number of poses that the scan has.
-    Pose(StampedPose, u32),
+    /// On ROS 1, with the number of poses that the scan has.
+    Pose(StampedPose, Option<u32>),
     State(String),
     View(GrayImage),
 }
 
 impl Feedback {
-    pub fn read(received: &Received) -> Result<Self> {
-        let message = || Message::new(received.bytes()?, WireFormat::Ros1);
+    pub fn read(received: &Received, wire: WireFormat) -> Result<Self> {
+        let message = || Message::new(received.bytes()?, wire);
         Ok(match received.topic.as_str() {
-            POSE_TOPIC => {
-                let (sequence, mut message) = (message()?.u32()?, message()?);
+            POSE_TOPIC | CAMERA_POSE_TOPIC => {
+                let (sequence, mut message) =
+                    (Some(message()?.u32()?).filter(|_| wire == WireFormat::Ros1), message()?);
                 let (stamp_s, pose) = (message.header()?.stamp_s, message.pose()?);
                 Self::Pose(StampedPose { stamp_s, world_from_camera: pose.context("it is not a pose")? }, sequence)
             }

@@ -9,13 +9,7 @@ use crate::files::images::{self, Endian, FloatImage, Pixels};
 use crate::files::yuv;
 use crate::formats::{pose_file, stated_calibration};
 use crate::geometry::{Camera, Pose};
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum WireFormat {
-    Ros1,
-    /// As ROS 1, but with numbers aligned to their size, strings that end in a zero, and no sequence numbers.
-    Cdr,
-}
+pub use crate::ros::WireFormat;
 
 pub struct MessageHeader {
     pub stamp_s: f64,
@@ -85,6 +79,11 @@ impl<'a> Message<'a> {
     /// A `Pose` or a `Transform`, or none if its numbers are not one.
     pub fn pose(&mut self) -> Result<Option<Pose>> {
         Ok(pose_file::pose_of_quaternion(self.f64s(7)?[..].try_into()?))
+    }
+
+    /// A `TransformStamped`, or the start of an `Odometry`: its header, its child's frame and the transform.
+    pub fn transform(&mut self) -> Result<(MessageHeader, String, Option<Pose>)> {
+        Ok((self.header()?, self.frame()?, self.pose()?))
     }
 
     /// An `Imu`'s rate of turn, and the force that it feels, which at rest points up.

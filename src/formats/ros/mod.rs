@@ -10,5 +10,6 @@ pub(super) mod orbbec;
 pub(super) mod realsense;
 pub(super) mod sqlite;
 pub(crate) mod topics;
+pub(crate) mod transforms;
 
 pub(crate) use feedback::Feedback;

@@ -7,11 +7,9 @@ use nalgebra::Vector3;
 
 use super::chunk::MessagePlace;
 use super::message::{Message, MessageHeader, WireFormat};
+use super::transforms::TransformTree;
 use crate::files::images::Pixels;
 use crate::geometry::Pose;
-
-/// More links than any robot has between a camera and its root. It ends a walk round a loop.
-const MAX_FRAME_DEPTH: usize = 32;
 
 #[derive(Clone, Copy, PartialEq)]
 enum TopicKind {
@@ -21,6 +19,7 @@ enum TopicKind {
     /// One message of it says all.
     Constant,
     Transforms,
+    Odometry,
     Poses,
     Text,
     Imu,
@@ -67,8 +66,7 @@ pub struct Topics {
     declared: HashMap<u32, (String, WireFormat, Option<TopicKind>)>,
     pub images: BTreeMap<String, ImageTopic>,
     constants: HashMap<String, (WireFormat, Vec<u8>)>,
-    /// Each frame's parent, and the first parent-from-child transform.
-    parents: HashMap<String, (String, Pose)>,
+    pub transforms: TransformTree,
     pub poses: BTreeMap<String, Vec<(f64, Option<Pose>)>>,
     /// The first of each topic of text.
     texts: HashMap<String, String>,
@@ -91,6 +89,7 @@ impl Topics {
             "sensor_msgs/CompressedImage" => Some(TopicKind::Image { is_compressed: true }),
             "sensor_msgs/CameraInfo" | "geometry_msgs/Transform" | "std_msgs/Float32" => Some(TopicKind::Constant),
             "tf2_msgs/TFMessage" | "tf/tfMessage" => Some(TopicKind::Transforms),
+            "nav_msgs/Odometry" => Some(TopicKind::Odometry),
             "geometry_msgs/PoseStamped" => Some(TopicKind::Poses),
             "std_msgs/String" => Some(TopicKind::Text),
             "sensor_msgs/Imu" => Some(TopicKind::Imu),
@@ -110,8 +109,9 @@ impl Topics {
     }
 
     /// Takes in a message that is in no file.
-    pub fn note(&mut self, name: &str, type_name: &str, data: &[u8]) {
+    pub fn note(&mut self, name: &str, type_name: &str, wire: WireFormat, data: &[u8]) {
         self.declare(0, name.into(), type_name);
+        self.declared.entry(0).and_modify(|declared| declared.1 = wire);
         self.take(0, data, |_| None);
     }
 
@@ -127,15 +127,8 @@ impl Topics {
                     self.images.entry(name).or_insert(new).messages.extend(placed(stamp_s));
                 }
                 TopicKind::Constant => drop(self.constants.entry(name).or_insert_with(|| (wire, data.to_vec()))),
-                TopicKind::Transforms => {
-                    for _ in 0..message.u32()? {
-                        if let (parent, child, Some(pose)) =
-                            (message.header()?.frame, message.frame()?, message.pose()?)
-                        {
-                            self.parents.entry(child).or_insert((parent, pose));
-                        }
-                    }
-                }
+                TopicKind::Transforms => self.transforms.add_transforms(&mut message)?,
+                TopicKind::Odometry => self.transforms.add_odometry(&name, &mut message)?,
                 TopicKind::Text => drop(self.texts.entry(name).or_insert(message.string()?)),
                 TopicKind::Imu => {
                     let (MessageHeader { stamp_s, frame }, rate_and_force) = message.imu()?;
@@ -167,18 +160,5 @@ impl Topics {
 
     pub fn text(&self, name: &str) -> Option<&str> {
         self.texts.get(name).map(String::as_str)
-    }
-
-    /// The transform that `tf` gives between two frames of one rigid body.
-    pub fn target_from_source(&self, target: &str, source: &str) -> Option<Pose> {
-        let ancestors = |frame: &str| {
-            let step =
-                |(frame, pose): &(String, Pose)| self.parents.get(frame).map(|(up, link)| (up.clone(), link * pose));
-            std::iter::successors(Some((frame.to_owned(), Pose::identity())), step).take(MAX_FRAME_DEPTH)
-        };
-        ancestors(source).find_map(|(shared, shared_from_source)| {
-            let (_, shared_from_target) = ancestors(target).find(|(frame, _)| *frame == shared)?;
-            Some(shared_from_target.inv_mul(&shared_from_source))
-        })
     }
 }

@@ -9,7 +9,7 @@ use std::path::Path;
 use serde_json::Value;
 
 use super::format::Format;
-use super::{frame_table, measurement_table, three_mf};
+use super::{frame_table, measurement_table, nav2, nerfstudio, three_mf};
 use crate::files::result::{FRAMES_FILE, MESH_FILE, PREVIEW_FILE, REPORT_FILE, SURFELS_FILE, TRAJECTORY_FILE};
 
 const HEAD_BYTES: u64 = 4096;
@@ -48,6 +48,8 @@ pub(crate) fn is_our_model(path: &Path, format: Format) -> bool {
         }
         Format::Pdf => head.starts_with("%PDF") && head.contains("1 0 obj\n<<\n  /Producer (plumbline)"),
         Format::Html => head.starts_with("<!doctype html>") && head.contains(r#"name="generator" content="plumbline""#),
+        Format::Nav2 => head.trim_start_matches("P5\n").starts_with(nav2::MARK),
+        Format::Dataset => head.starts_with("{\n  \"camera_model\"") && head.contains(nerfstudio::MARK),
         Format::Csv => head.starts_with(measurement_table::TITLES),
         Format::ThreeMf => {
             let archive = head.starts_with("PK").then(|| zip::ZipArchive::new(File::open(path).ok()?).ok()).flatten();

@@ -17,6 +17,9 @@ pub(crate) enum Format {
     Html,
     ThreeMf,
     Csv,
+    Nav2,
+    /// nerfstudio's transforms.json, with a COLMAP model of the same images.
+    Dataset,
 }
 
 impl Format {
@@ -32,6 +35,8 @@ impl Format {
         Self::Svg,
         Self::Dxf,
         Self::Csv,
+        Self::Nav2,
+        Self::Dataset,
     ];
 
     /// The format that a file's extension names, in any case.
@@ -56,6 +61,8 @@ impl Format {
             Self::Html => "html",
             Self::ThreeMf => "3mf",
             Self::Csv => "csv",
+            Self::Nav2 => "yaml",
+            Self::Dataset => "json",
         }
     }
 
@@ -69,11 +76,15 @@ impl Format {
     }
 
     pub fn has_triangles(self) -> bool {
-        self.is_model() && self != Self::Octomap
+        self.is_model() && !self.has_cells() && self != Self::Dataset
+    }
+
+    pub fn has_cells(self) -> bool {
+        matches!(self, Self::Octomap | Self::Nav2)
     }
 
     /// The others are always in metres.
     pub fn takes_unit(self) -> bool {
-        !matches!(self, Self::Glb | Self::Obj | Self::Ply | Self::Octomap)
+        !matches!(self, Self::Glb | Self::Obj | Self::Ply | Self::Octomap | Self::Nav2 | Self::Dataset)
     }
 }

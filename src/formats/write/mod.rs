@@ -3,6 +3,8 @@
 mod atlas;
 mod authorship;
 mod calibration_file;
+mod colmap;
+mod dataset;
 mod format;
 mod frame_table;
 mod glb;
@@ -10,6 +12,8 @@ mod html;
 mod markup;
 mod measurement_table;
 mod model_file;
+mod nav2;
+mod nerfstudio;
 mod obj;
 mod octomap;
 pub(crate) mod plan;
@@ -17,6 +21,7 @@ mod ply;
 mod pose_file;
 mod recording;
 pub(crate) mod ros;
+pub(crate) mod ros_navigation;
 mod stl;
 mod three_mf;
 
@@ -35,11 +40,12 @@ use crate::files::staged::StagedFile;
 use crate::geometry::{Calibration, FrameOutcome, Mesh, Surfel, Trajectory};
 
 pub(crate) use authorship::{holds_our_result, is_our_model};
+pub(crate) use dataset::Dataset;
 pub(crate) use format::Format;
 pub(crate) use html::WebPage;
 pub(crate) use model_file::{
-    check_model, check_obj_companions, save_3mf, save_csv, save_glb, save_html, save_obj, save_octomap, save_ply,
-    save_points, save_stl,
+    check_model, check_obj_companions, save_3mf, save_csv, save_glb, save_html, save_nav2, save_obj, save_octomap,
+    save_ply, save_points, save_stl,
 };
 pub(crate) use recording::Recorder;
 

@@ -8,11 +8,11 @@ use anyhow::{Result, ensure};
 use super::authorship::{is_our_material, is_our_model};
 use super::format::Format;
 use super::html::{self, WebPage};
-use super::{atlas, glb, measurement_table, obj, octomap, ply, stl, three_mf};
+use super::{atlas, glb, measurement_table, nav2, obj, octomap, ply, stl, three_mf};
 use crate::files::output_guard::{OutputGuard, resolved};
 use crate::files::result::{MESH_FILE, REPORT_FILE};
 use crate::files::staged::StagedFile;
-use crate::geometry::{LengthUnit, Measurement, Mesh, Occupancy, Texture};
+use crate::geometry::{GroundMap, LengthUnit, Measurement, Mesh, Occupancy, Texture};
 
 /// Finds out before the work whether a model can and may go to `path`. Nothing allows it to replace a scan's mesh.
 pub(crate) fn check_model(path: &Path, format: Format, guard: &OutputGuard) -> Result<()> {
@@ -20,7 +20,11 @@ pub(crate) fn check_model(path: &Path, format: Format, guard: &OutputGuard) -> R
     let is_a_mesh = file.file_name().is_some_and(|name| name.eq_ignore_ascii_case(MESH_FILE)) && file.exists();
     let is_of_a_scan = is_a_mesh && file.with_file_name(REPORT_FILE).exists();
     ensure!(!is_of_a_scan, "{} is part of a saved scan; choose another name", path.display());
-    guard.check(path, |file| is_our_model(file, format))
+    let picture = (format == Format::Nav2).then(|| path.with_file_name(nav2_picture(path)));
+    [path]
+        .into_iter()
+        .chain(picture.as_deref())
+        .try_for_each(|path| guard.check(path, |file| is_our_model(file, format)))
 }
 
 /// The same for the material and the texture that [`save_obj`] writes beside `path`.
@@ -65,6 +69,20 @@ pub(crate) fn save_csv(path: &Path, measurements: &[Measurement], unit: LengthUn
 
 pub(crate) fn save_octomap(path: &Path, occupancy: &Occupancy) -> Result<()> {
     StagedFile::write(path, |out| octomap::write(out, occupancy))?.commit()
+}
+
+/// The picture goes beside it. Earlier ones are replaced only when both are complete.
+pub(crate) fn save_nav2(path: &Path, map: &GroundMap) -> Result<()> {
+    let picture = nav2_picture(path);
+    let files = [
+        StagedFile::write(&path.with_file_name(&picture), |out| nav2::write_picture(out, map))?,
+        StagedFile::write(path, |out| nav2::write_description(out, map, &picture))?,
+    ];
+    files.into_iter().try_for_each(StagedFile::commit)
+}
+
+fn nav2_picture(path: &Path) -> String {
+    format!("{}.pgm", obj::companion_stem(&model_name(path)))
 }
 
 pub(crate) fn save_glb(

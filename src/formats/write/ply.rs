@@ -12,10 +12,7 @@ pub(super) fn write(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
     begin_header(out, "mesh", mesh.positions_m.len())?;
     writeln!(out, "{POSITION}\n{COLOUR}\nelement face {}", mesh.triangles.len())?;
     writeln!(out, "property list uchar int vertex_indices\nend_header")?;
-    for (position_m, colour) in mesh.positions_m.iter().zip(&mesh.colours) {
-        out.write_all(position_m.map(f32::to_le_bytes).as_flattened())?;
-        out.write_all(colour)?;
-    }
+    write_coloured(out, mesh)?;
     for triangle in &mesh.triangles {
         out.write_all(&[3])?;
         out.write_all(triangle.map(u32::to_le_bytes).as_flattened())?;
@@ -23,7 +20,22 @@ pub(super) fn write(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
     Ok(())
 }
 
-/// The vertices alone, with normals.
+/// The vertices alone.
+pub(super) fn write_vertices(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
+    begin_header(out, "point cloud", mesh.positions_m.len())?;
+    writeln!(out, "{POSITION}\n{COLOUR}\nend_header")?;
+    write_coloured(out, mesh)
+}
+
+fn write_coloured(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
+    for (position_m, colour) in mesh.positions_m.iter().zip(&mesh.colours) {
+        out.write_all(position_m.map(f32::to_le_bytes).as_flattened())?;
+        out.write_all(colour)?;
+    }
+    Ok(())
+}
+
+/// The same, with normals.
 pub(super) fn write_points(out: &mut impl Write, mesh: &Mesh) -> io::Result<()> {
     begin_header(out, "point cloud", mesh.positions_m.len())?;
     writeln!(out, "{POSITION}\n{NORMAL}\n{COLOUR}\nend_header")?;

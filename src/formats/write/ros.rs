@@ -9,12 +9,9 @@ use nalgebra::{Vector2, Vector3};
 use super::recording::GRAVITY_M_PER_S2;
 use crate::files::jpeg;
 use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pose, StampedPose};
-use crate::ros::{Advert, MessageWriter, READOUT_NAME, schema};
+use crate::ros::{Advert, MAP_FRAME, MessageWriter, READOUT_NAME, STATIC_TF_TOPIC, WireFormat, schema};
 
-/// The frame that RViz shows unless told otherwise.
-const WORLD_FRAME: &str = "map";
 const VIEW_FRAME: &str = "plumbline_camera";
-const TRANSFORMS_TOPIC: &str = "/tf_static";
 const JPEG_QUALITY: u8 = 80;
 /// Depth repeats a few values, so it needs a search for matches, but gains little from a long one.
 const PNG_LEVEL: u8 = 2;
@@ -23,6 +20,7 @@ const DEPTH_HEADER: [u8; 12] = [0; 12];
 
 /// The topics of one RGB-D camera, named as its own driver would name them.
 pub(crate) struct CameraTopics {
+    wire: WireFormat,
     namespace: String,
     calibration: Calibration,
     depth_frame: String,
@@ -30,10 +28,10 @@ pub(crate) struct CameraTopics {
 }
 
 impl CameraTopics {
-    pub fn new(namespace: &str, calibration: &Calibration) -> Self {
+    pub fn new(wire: WireFormat, namespace: &str, calibration: &Calibration) -> Self {
         let frame = |sensor: &str| format!("{}_{sensor}_optical_frame", namespace[1..].replace('/', "_"));
         let (namespace, calibration) = (namespace.into(), calibration.clone());
-        Self { depth_frame: frame("depth"), colour_frame: frame("color"), namespace, calibration }
+        Self { wire, depth_frame: frame("depth"), colour_frame: frame("color"), namespace, calibration }
     }
 
     fn topic(&self, name: &str) -> String {
@@ -57,7 +55,7 @@ impl CameraTopics {
         let advert = |topic, schema, is_latched| Advert { topic, schema, is_latched };
         let imu = has_accelerometer.then(|| advert(self.topic("imu"), &schema::IMU, false));
         let others = [
-            advert(TRANSFORMS_TOPIC.into(), &schema::TRANSFORMS, true),
+            advert(STATIC_TF_TOPIC.into(), &schema::TRANSFORMS, true),
             advert(self.readout_topic(), &schema::FLOAT, true),
             advert(self.topic("color/camera_info"), &schema::CAMERA_INFO, true),
             advert(self.topic("depth/camera_info"), &schema::CAMERA_INFO, true),
@@ -69,11 +67,13 @@ impl CameraTopics {
 
     /// What is said once, on latched topics.
     pub fn constants(&self, stamp_s: f64) -> Vec<(String, MessageWriter)> {
-        let transforms =
-            MessageWriter::default().u32(1).header(0, stamp_s, &self.depth_frame).counted(&self.colour_frame);
+        let depth_from_colour = self.calibration.colour_from_depth.inverse();
         vec![
-            (TRANSFORMS_TOPIC.into(), transforms.pose(&self.calibration.colour_from_depth.inverse())),
-            (self.readout_topic(), MessageWriter::default().bytes(&(self.calibration.readout_s as f32).to_le_bytes())),
+            (
+                STATIC_TF_TOPIC.into(),
+                transform(self.wire, stamp_s, [&self.depth_frame, &self.colour_frame], &depth_from_colour),
+            ),
+            (self.readout_topic(), self.wire.message().f32(self.calibration.readout_s as f32)),
         ]
     }
 
@@ -83,14 +83,14 @@ impl CameraTopics {
         let jpeg = |colour| jpeg::encode(colour, JPEG_QUALITY, SamplingFactor::R_4_2_0);
         let (png, jpeg) =
             rayon::join(|| depth_png(&frame.depth, &self.calibration), || frame.colour.as_ref().map(jpeg).transpose());
-        let of_depth = || MessageWriter::stamped(sequence, frame.stamp_s, &self.depth_frame);
-        let of_colour = || MessageWriter::stamped(sequence, frame.colour_stamp_s + colour_lag_s, &self.colour_frame);
+        let of_depth = || self.wire.stamped(sequence, frame.stamp_s, &self.depth_frame);
+        let of_colour = || self.wire.stamped(sequence, frame.colour_stamp_s + colour_lag_s, &self.colour_frame);
         let messages = [
             frame.up_in_camera.and_then(|up| up.try_normalize(0.0)).map(|up| (self.topic("imu"), imu(of_depth(), up))),
             Some((self.topic("color/camera_info"), camera_info(of_colour(), colour))),
             Some((self.topic("depth/camera_info"), camera_info(of_depth(), depth))),
-            jpeg?.map(|jpeg| (self.colour_topic(), of_colour().counted("rgb8; jpeg compressed bgr8").counted(jpeg))),
-            Some((self.depth_topic(), of_depth().counted("16UC1; compressedDepth png").counted(png?))),
+            jpeg?.map(|jpeg| (self.colour_topic(), of_colour().string("rgb8; jpeg compressed bgr8").counted(jpeg))),
+            Some((self.depth_topic(), of_depth().string("16UC1; compressedDepth png").counted(png?))),
         ];
         Ok(messages.into_iter().flatten().collect())
     }
@@ -117,7 +117,7 @@ fn depth_png(depth: &DepthImage, calibration: &Calibration) -> Result<Vec<u8>> {
 }
 
 fn camera_info(header: MessageWriter, &Camera { width, height, fx, fy, cx, cy, distortion }: &Camera) -> MessageWriter {
-    let lens = header.u32(height).u32(width).counted("plumb_bob").u32(distortion.len() as u32).f64s(&distortion);
+    let lens = header.u32(height).u32(width).string("plumb_bob").u32(distortion.len() as u32).f64s(&distortion);
     let matrices = (lens.f64s(&[fx, 0.0, cx, 0.0, fy, cy, 0.0, 0.0, 1.0]))
         .f64s(&[1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0])
         .f64s(&[fx, 0.0, cx, 0.0, 0.0, fy, cy, 0.0, 0.0, 0.0, 1.0, 0.0]);
@@ -131,16 +131,26 @@ fn imu(header: MessageWriter, up: Vector3<f64>) -> MessageWriter {
     unmeasured(unmeasured(header, 4), 3).f64s((up * GRAVITY_M_PER_S2).as_slice()).f64s(&[0.0; 9])
 }
 
-pub(crate) fn pose(sequence: u32, stamp_s: f64, world_from_camera: &Pose) -> MessageWriter {
-    MessageWriter::stamped(sequence, stamp_s, WORLD_FRAME).pose(world_from_camera)
+pub(crate) fn pose(wire: WireFormat, sequence: u32, stamp_s: f64, world_from_camera: &Pose) -> MessageWriter {
+    wire.stamped(sequence, stamp_s, MAP_FRAME).pose(world_from_camera)
 }
 
-pub(crate) fn path(stamp_s: f64, poses: &[StampedPose]) -> MessageWriter {
-    let start = MessageWriter::stamped(0, stamp_s, WORLD_FRAME).u32(poses.len() as u32);
-    poses.iter().fold(start, |path, pose| path.header(0, pose.stamp_s, WORLD_FRAME).pose(&pose.world_from_camera))
+pub(crate) fn path(wire: WireFormat, stamp_s: f64, poses: &[StampedPose]) -> MessageWriter {
+    let start = wire.stamped(0, stamp_s, MAP_FRAME).u32(poses.len() as u32);
+    poses.iter().fold(start, |path, pose| path.header(0, pose.stamp_s, MAP_FRAME).pose(&pose.world_from_camera))
 }
 
-pub(crate) fn view(stamp_s: f64, image: &GrayImage) -> MessageWriter {
-    let sized = MessageWriter::stamped(0, stamp_s, VIEW_FRAME).u32(image.height()).u32(image.width());
-    sized.counted("mono8").bytes(&[0]).u32(image.width()).counted(image.as_raw())
+pub(crate) fn view(wire: WireFormat, stamp_s: f64, image: &GrayImage) -> MessageWriter {
+    let sized = wire.stamped(0, stamp_s, VIEW_FRAME).u32(image.height()).u32(image.width());
+    sized.string("mono8").bytes(&[0]).u32(image.width()).counted(image.as_raw())
+}
+
+/// A `TFMessage` of one transform.
+pub(crate) fn transform(
+    wire: WireFormat,
+    stamp_s: f64,
+    [parent, child]: [&str; 2],
+    parent_from_child: &Pose,
+) -> MessageWriter {
+    wire.message().u32(1).header(0, stamp_s, parent).string(child).pose(parent_from_child)
 }

@@ -11,7 +11,7 @@ mod charts;
 mod layout;
 mod observations;
 mod paint;
-mod photo;
+pub(super) mod photo;
 mod photometric;
 mod seams;
 mod sites;

@@ -15,7 +15,7 @@ const DEPTH_COLUMNS: u32 = 160;
 const NEAR_M: f64 = 0.05;
 
 /// The views that may go into the texture.
-pub(super) struct PhotoSet<'a> {
+pub(in crate::mesh) struct PhotoSet<'a> {
     sequence: &'a FrameSequence<'a>,
     pub views: Vec<PosedView>,
     rays: DepthRays,
@@ -49,10 +49,11 @@ impl<'a> PhotoSet<'a> {
             colour_from_depth: with_matrix(&calibration.colour_from_depth),
             lag_s,
             image,
+            moving: frame.moving,
             nearest_m: Vec::new(),
             slack_m: self.slack_m,
         };
-        photo.nearest_m = photo.nearest_depths_m(&frame.depth, frame.moving.as_ref(), &self.rays);
+        photo.nearest_m = photo.nearest_depths_m(&frame.depth, photo.moving.as_ref(), &self.rays);
         Some(photo)
     }
 }
@@ -61,7 +62,7 @@ fn with_matrix(pose: &Pose) -> IsometryMatrix3<f64> {
     IsometryMatrix3::from_parts(pose.translation, pose.rotation.to_rotation_matrix())
 }
 
-pub(super) struct Photo<'a> {
+pub(in crate::mesh) struct Photo<'a> {
     calibration: &'a Calibration,
     view: PosedView,
     camera_from_model: IsometryMatrix3<f64>,
@@ -70,13 +71,14 @@ pub(super) struct Photo<'a> {
     pub image: RgbImage,
     /// The corners of the image without its border.
     within_px: [Vector2<f64>; 2],
+    moving: Option<MotionMask>,
     /// The least depth measured around each place in the image, or infinity.
     nearest_m: Vec<f32>,
     slack_m: f32,
 }
 
 /// How a photo shows a point of the surface.
-pub(super) struct PhotoProjection {
+pub(in crate::mesh) struct PhotoProjection {
     pub pixel: Vector2<f32>,
     /// The cosine between the normal and the way to the camera.
     pub facing: f32,
@@ -110,6 +112,18 @@ impl Photo<'_> {
             px_per_m,
             is_confirmed: behind_m >= -tolerance_m,
         })
+    }
+
+    /// Where the colour camera was when it took its middle row.
+    pub fn model_from_colour(&self) -> Pose {
+        self.view.model_from_camera * self.view.velocity.over(self.lag_s) * self.calibration.colour_from_depth.inverse()
+    }
+
+    /// The pixel in the direction of a point, whatever is in the way, and whether something moved there.
+    pub fn pixel_towards(&self, point_m: &Point3<f64>) -> Option<(Vector2<f32>, bool)> {
+        let in_camera = self.camera_from_model * point_m;
+        let is_moving = self.moving.as_ref().is_some_and(|mask| self.calibration.depth.is_masked(mask, in_camera));
+        self.project(self.when_its_row_was_taken(in_camera)).map(|(pixel, _)| (pixel, is_moving))
     }
 
     /// How fast a point crosses the image.

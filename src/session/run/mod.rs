@@ -1,7 +1,6 @@
 //! A whole scan, from an input to a saved result. Its owner steps it frame by frame, and does any showing.
 
 mod opening;
-mod piece_folders;
 
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
@@ -10,21 +9,18 @@ use anyhow::{Context, Result, ensure};
 
 use super::broadcast::Broadcast;
 use super::clock::ScanClock;
+use super::saving;
 use crate::backend::WeldGuide;
-use crate::files::output_guard::{OutputGuard, resolved};
-use crate::formats::write;
+use crate::files::output_guard::OutputGuard;
 use crate::geometry::Tracking;
 use crate::geometry::{DepthImage, is_reading};
-use crate::map::MapKind;
 use crate::map::tsdf::MAX_DISTANCE_FROM_ORIGIN_M;
 use crate::mesh;
 use crate::review::EditList;
-use crate::slam::outputs::Outputs;
 use crate::slam::{Accuracy, Rebuilding, Report, Scanner};
 use crate::sources::Input;
 use crate::sources::PoseCheck;
 use crate::store::{Contents, Journal, Miss};
-use piece_folders::{PieceFolders, written_outcomes};
 
 pub(crate) use opening::{Request, Sequel};
 
@@ -149,7 +145,9 @@ impl Run {
     }
 
     fn tell_path(&self) {
-        self.broadcast.iter().for_each(|broadcast| broadcast.tell_path(&self.scanner));
+        self.broadcast
+            .iter()
+            .for_each(|broadcast| broadcast.tell_changes(self.scanner.trajectory().poses(), &self.scanner));
     }
 
     /// Takes back the last `span_s` of the scan, and winds a recording back as far. The model must then be rebuilt.
@@ -181,13 +179,6 @@ impl Run {
 
     pub(super) fn inherit(&mut self, edits: EditList) {
         self.inherited_edits = edits;
-    }
-
-    /// A scan takes its edits along to another folder.
-    fn save_edits(&self, folder: &Path) -> Result<()> {
-        self.inherited_edits.add_to(folder)?;
-        let own = self.journal().map(Journal::folder).filter(|own| resolved(own) != resolved(folder));
-        own.map_or(Ok(()), |own| EditList::read(own)?.add_to(folder))
     }
 
     pub(crate) fn has_no_surface(&self) -> bool {
@@ -245,7 +236,12 @@ impl Run {
             }
         };
         if let (Some(broadcast), Ok(Step::Scanned(tracking))) = (&mut self.broadcast, &step) {
-            broadcast.tell(input_stamp_s, self.scanner.in_first_world(*tracking), &self.scanner)?;
+            broadcast.tell(
+                input_stamp_s,
+                self.scanner.in_first_world(*tracking),
+                self.scanner.trajectory().poses(),
+                &self.scanner,
+            )?;
         }
         step.map(Some).with_context(|| format!("cannot scan the frame at {:.3} s", frame.stamp_s))
     }
@@ -276,6 +272,7 @@ impl Run {
         on_opening
             .chain(self.input.warnings())
             .chain(self.clock.warnings())
+            .chain(self.broadcast.as_ref().and_then(Broadcast::warning))
             .chain(unposed)
             .chain(self.pose_check.remedy().map(|remedy| format!("the given poses disagree with the depth; {remedy}")))
             .collect()
@@ -283,8 +280,7 @@ impl Run {
 
     /// Finds out whether [`Self::save`] can and may write to `folder`.
     pub(crate) fn check_folder(&self, folder: &Path, guard: &OutputGuard) -> Result<()> {
-        write::check_result_folder(folder, guard)?;
-        if self.scanner.map_kind() == MapKind::Surfels { write::check_surfels_file(folder, guard) } else { Ok(()) }
+        saving::check_folder(&self.scanner, folder, guard)
     }
 
     /// Writes what has been fused so far to `folder`. An empty mesh is an error, and leaves the folder as it was.
@@ -301,37 +297,24 @@ impl Run {
         begins(SaveStep::Meshing);
         self.scanner.live_mesh(1)?;
         begins(SaveStep::Joining);
-        let Outputs { mesh, surfels, estimate, mut report } = self.scanner.outputs(0)?;
-        let trajectory = estimate.trajectory();
-        self.has_no_surface = mesh.triangles.is_empty();
+        let mut outputs = self.scanner.outputs(0)?;
+        let (trajectory, triangle_count) = (outputs.estimate.trajectory(), outputs.mesh.triangles.len());
+        self.has_no_surface = triangle_count == 0;
         ensure!(!self.has_no_surface, "nothing was fused: {}", self.why_empty());
-        let preview = mesh::preview(&mesh, &trajectory);
+        let preview = mesh::preview(&outputs.mesh, &trajectory);
         self.busy += start.elapsed();
 
         begins(SaveStep::Writing);
-        self.complete(&mut report);
-        report
-            .warnings
-            .extend(self.save_edits(folder).err().map(|error| format!("the edits were not carried over: {error:#}")));
+        self.complete(&mut outputs.report);
         let given_poses = self.contents().source.given_poses.as_ref();
         let truth = self
             .input
             .ground_truth()
             .filter(|_| given_poses.is_none() || self.input.own_poses().as_ref() != given_poses);
-        report.accuracy = truth.and_then(|truth| Accuracy::of(&trajectory, truth));
-        let (piece_folders, mut frames) =
-            (PieceFolders::choose(folder, &self.scanner.pieces()), written_outcomes(&self.scanner, self.input.clock()));
-        piece_folders.describe(&mut report, &mut frames);
-        let written = self.input.clock().as_written(&trajectory);
-        let mesh_path = self.scanner.save_with(folder, &estimate, |no_copy| {
-            let warning = |error| format!("the scan's frames were not saved with its mesh: {error:#}");
-            report.warnings.extend(no_copy.map(warning));
-            write::save_result(folder, (&mesh, surfels.as_deref()), &preview, &written, &frames, &report)
-        })?;
-        piece_folders
-            .save(&mut self.scanner, self.input.clock())
-            .context("the scan is saved with all its frames, but not each piece by itself")?;
-        Ok(Summary { report, mesh_path, triangle_count: mesh.triangles.len(), busy: self.busy })
+        outputs.report.accuracy = truth.and_then(|truth| Accuracy::of(&trajectory, truth));
+        let (clock, edits) = (self.input.clock(), &self.inherited_edits);
+        let mesh_path = saving::write_result(&mut self.scanner, folder, clock, (&mut outputs, &preview), edits)?;
+        Ok(Summary { report: outputs.report, mesh_path, triangle_count, busy: self.busy })
     }
 
     /// Adds what the scanner cannot know.

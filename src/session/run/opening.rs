@@ -127,9 +127,9 @@ impl Run {
         let pacing = if input.feed().is_some() { Pacing::Live } else { Pacing::Repeatable };
         Ok(Self {
             pose_check: PoseCheck::new(input.calibration(), input.pose_axes()),
-            broadcast: input.link().map(|link| Broadcast::start(link, &gpu)),
+            broadcast: input.link().map(|link| Broadcast::start(link, &gpu, settings)).transpose()?,
             input,
-            scanner: Scanner::open(gpu, scan, settings, pacing, is_finished)?,
+            scanner: Scanner::of_stored(gpu, scan, settings, pacing, is_finished)?,
             opening_warnings: Vec::new(),
             inherited_edits: Default::default(),
             clock: ScanClock::default(),

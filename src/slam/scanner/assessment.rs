@@ -31,8 +31,8 @@ impl Scanner {
         outcomes
     }
 
-    /// The verdict on the scan as it stands.
-    pub(crate) fn quality(&mut self) -> Result<Quality> {
+    /// The verdict on the scan as it stands. It needs no ground truth, and takes as long as ten frames or more.
+    pub fn quality(&mut self) -> Result<Quality> {
         self.complete_rebuild()?;
         self.quality_of(0)
     }

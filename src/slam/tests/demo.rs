@@ -80,7 +80,8 @@ fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
     let vertices: Vec<_> = mesh.positions_m.iter().map(|at| room_from_scan.cast::<f32>() * Point3::from(*at)).collect();
     let mean_m =
         vertices.iter().map(|at| f64::from(room.distance_m((*at).into()))).sum::<f64>() / vertices.len() as f64;
-    let complete = share_near(&seen_surface(), &vertices);
+    let seen_m = seen_surface();
+    let complete = share_near(&seen_m, &vertices);
     println!("mean distance {:.2} mm, {:.1}% of the seen surface within 1 cm", 1e3 * mean_m, 100.0 * complete);
     assert!(mean_m <= 0.005 && complete >= 0.95);
 
@@ -89,6 +90,9 @@ fn the_tracked_demo_is_accurate_complete_without_cracks_and_half_planes() {
     check_boundaries(&report.planes, &room_from_scan);
 
     rooms::check_demo(mesh, &trajectory, &room.calibration().depth, &room_from_scan);
+
+    planning::check_ground_map(&mut scanner, &room, &room_from_scan, &seen_m);
+    planning::check_distances(&mut scanner, &room, &seen_m);
 
     // Before it is levelled, the mesh's axes are the blocks'.
     let mesh = scanner.mesh().unwrap();

@@ -17,7 +17,7 @@ fn create(folder: &Path, calibration: &Calibration) -> StoredScan {
 }
 
 fn open(scan: StoredScan) -> Scanner {
-    Scanner::open(Gpu::for_tests(), scan, &settings(&QUICK), Pacing::Repeatable, false).unwrap()
+    Scanner::of_stored(Gpu::for_tests(), scan, &settings(&QUICK), Pacing::Repeatable, false).unwrap()
 }
 
 fn reopen(folder: &Path) -> Scanner {

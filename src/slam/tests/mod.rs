@@ -10,6 +10,7 @@ mod moving;
 mod odometry;
 mod pieces;
 mod planes;
+mod planning;
 mod preprocess;
 mod registration;
 mod rooms;

@@ -1,4 +1,4 @@
-//! Which of a master's image topics to try. Only their names can tell: to subscribe to them all would flood the
+//! Which of a network's image topics to try. Only their names can tell: to subscribe to them all would flood the
 //! link, and make a driver start its infrared stream in place of colour.
 
 use std::collections::BTreeSet;
@@ -7,7 +7,6 @@ use anyhow::{Result, bail};
 
 use crate::formats::recording::Choices;
 use crate::formats::ros::camera::{colour_topic, depth_topic, is_infrared};
-use crate::formats::ros::message::WireFormat;
 use crate::formats::ros::topics::{ImageTopic, Topics};
 use crate::ros::{Address, OWN_NAMESPACE, schema};
 
@@ -26,11 +25,12 @@ impl<'a> PublishedImages<'a> {
             let is_compressed = type_name == schema::COMPRESSED_IMAGE.name;
             let is_depth = camera_of(name).is_some() || address.names.first() == Some(name);
             // Drivers offer every transport for every image, and most of those cannot carry it.
-            let is_carried = address.names.contains(name) || name.ends_with(COMPRESSED_DEPTH) == is_depth;
+            let is_carried = address.names.contains(name)
+                || name.ends_with(COMPRESSED_DEPTH) == is_depth && !name.ends_with("/zstd");
             let is_usable = if is_compressed { is_carried } else { type_name == schema::IMAGE.name };
             (is_usable && !is_within(name, OWN_NAMESPACE)).then(|| ImageTopic {
                 name: name.clone(),
-                wire: WireFormat::Ros1,
+                wire: address.wire(),
                 is_compressed,
                 encoding: if is_depth { "16UC1" } else { "rgb8" }.into(),
                 frame: String::new(),
@@ -133,6 +133,22 @@ mod tests {
         assert_eq!(chosen("ros://pc", &one, &[best]).unwrap()[0], "/depth_cam/depth_registered/image_raw");
         let raw = ["/depth_cam/depth/image_raw", "/depth_cam/rgb/image_raw"];
         assert_eq!(chosen(&format!("ros://pc{}", raw.join(",")), &one, &[]).unwrap(), raw);
+    }
+
+    #[test]
+    fn the_usual_ros_2_drivers_are_understood() {
+        let realsense =
+            ["aligned_depth_to_color/image_raw", "color/image_raw", "depth/image_rect_raw", "infra1/image_rect_raw"];
+        let astra = ["depth/image_raw", "color/image_raw", "ir/image_raw"];
+        let orbbec = ["depth/image_raw", "color/image_raw", "depth/image_unaligned", "left_ir/image_raw"];
+        for (namespace, streams) in [("/camera/camera", &realsense[..]), ("/camera", &astra), ("/camera", &orbbec)] {
+            let names: Vec<_> = streams.iter().map(|stream| format!("{namespace}/{stream}")).collect();
+            let topics =
+                |name: &String| [(name.clone(), &schema::IMAGE), (format!("{name}/zstd"), &schema::COMPRESSED_IMAGE)];
+            let published: Vec<_> =
+                names.iter().flat_map(topics).map(|(name, kind)| (name, kind.name.into())).collect();
+            assert_eq!(chosen("ros2://0", &published, &[]).unwrap(), names[..2]);
+        }
     }
 
     #[test]

@@ -10,7 +10,7 @@ use crate::files::images::Pixels;
 use crate::formats::recording::depth::DepthStatistics;
 use crate::formats::ros::camera::{INFO_NAME, beside, calibration, camera, camera_info};
 use crate::formats::ros::topics::{ImageTopic, Topics};
-use crate::ros::{Address, Node, READOUT_NAME, Received, schema};
+use crate::ros::{Address, Node, READOUT_NAME, Received, STATIC_TF_TOPIC, TF_TOPIC, schema};
 use crate::sources::live::{LIVE_WAIT, WaitCallback};
 
 /// Drivers offer topics that they never send on. After this long, the next best is tried.
@@ -26,7 +26,6 @@ pub struct DiscoveredCamera {
     pub depth: (ImageTopic, DepthStatistics),
     /// With the size of its images.
     pub colour: Option<(ImageTopic, [u32; 2])>,
-    pub imu: Option<String>,
     pub unused: Vec<String>,
     pub warnings: Vec<String>,
     /// The messages that have come so far.
@@ -80,6 +79,7 @@ impl<T> TopicProbe<T> {
 
 pub fn find(node: &Node, address: &Address, keep_waiting: WaitCallback) -> Result<DiscoveredCamera> {
     let (mut topics, mut backlog) = (Topics::default(), VecDeque::new());
+    topics.transforms.is_live = true;
     let (mut depth, mut colour) = (TopicProbe::<DepthStatistics>::new(), TopicProbe::<[u32; 2]>::new());
     let (mut heard_at, mut heard) = (None::<Instant>, BTreeSet::new());
     loop {
@@ -110,8 +110,7 @@ pub fn find(node: &Node, address: &Address, keep_waiting: WaitCallback) -> Resul
                 };
             let is_colour_settled = colour.heard.is_some() || colour.topic.is_none();
             if is_complete || is_colour_settled && heard_at.get_or_insert_with(Instant::now).elapsed() > GRACE {
-                let imu = describing.iter().find(|(name, kind)| kind == schema::IMU.name && heard.contains(name));
-                let (warnings, imu) = (colour.fault.into_iter().collect(), imu.map(|(name, _)| name.clone()));
+                let warnings = colour.fault.into_iter().collect();
                 let colour = colour.topic.zip(colour.heard).or_else(|| announced_colour(&offer, &topics, topic));
                 let is_used = |name: &str| name == topic.name || colour.iter().any(|(colour, _)| colour.name == name);
                 let unused = offer.names().filter(|name| !is_used(name)).map(Into::into).collect();
@@ -119,7 +118,6 @@ pub fn find(node: &Node, address: &Address, keep_waiting: WaitCallback) -> Resul
                     depth: (topic.clone(), statistics),
                     topics,
                     colour,
-                    imu,
                     unused,
                     warnings,
                     backlog,
@@ -140,22 +138,31 @@ pub fn find(node: &Node, address: &Address, keep_waiting: WaitCallback) -> Resul
         });
         heard.insert(message.topic.clone());
         match describing.iter().find(|(name, kind)| *name == message.topic && kind != schema::IMU.name) {
-            Some((name, type_name)) => message.bytes().iter().for_each(|data| topics.note(name, type_name, data)),
+            Some((name, type_name)) => {
+                message.bytes().iter().for_each(|data| topics.note(name, type_name, node.wire, data))
+            }
             None => backlog.push_back(message),
         }
-        backlog.drain(..backlog.len().saturating_sub(KEPT_MESSAGES));
+        // An IMU's many readings must not push the images out.
+        if backlog.len() > KEPT_MESSAGES {
+            let is_image = |message: &Received| [depth.name(), colour.name()].contains(&Some(&message.topic));
+            backlog.remove(backlog.iter().position(|message| !is_image(message)).unwrap_or(0));
+        }
     }
 }
 
-fn is_transforms(name: &str) -> bool {
-    ["/tf", "/tf_static"].contains(&name)
+pub fn is_transforms(name: &str) -> bool {
+    [TF_TOPIC, STATIC_TF_TOPIC].contains(&name)
 }
 
-fn describes((name, type_name): &(String, String), image: &ImageTopic) -> bool {
-    let is_own_imu =
-        type_name == schema::IMU.name && camera_of(&image.name).is_some_and(|camera| is_within(name, camera));
+/// Whether a topic is an IMU in the camera's own namespace.
+pub fn is_own_imu((name, type_name): &(String, String), image: &ImageTopic) -> bool {
+    type_name == schema::IMU.name && camera_of(&image.name).is_some_and(|camera| is_within(name, camera))
+}
+
+fn describes(topic @ (name, _): &(String, String), image: &ImageTopic) -> bool {
     let is_beside = beside(image, INFO_NAME).chain(beside(image, READOUT_NAME)).any(|near| near == *name);
-    is_own_imu || is_beside || is_transforms(name)
+    is_own_imu(topic, image) || is_beside || is_transforms(name)
 }
 
 /// A colour topic that is silent so far, but whose `camera_info` tells what it will send.

@@ -1,5 +1,6 @@
-//! A camera on a ROS 1 network. Its topics are chosen and read as a bag's are.
+//! A camera on a ROS network. Its topics are chosen and read as a bag's are.
 
+mod aids;
 mod choice;
 mod discovery;
 mod link;

@@ -5,6 +5,7 @@ use std::thread::JoinHandle;
 
 use anyhow::{Context, Result};
 
+use super::aids::MotionAids;
 use super::discovery::{self, DiscoveredCamera};
 use super::link::RosLink;
 use super::receiver::{FrameReceiver, ImageStream};
@@ -12,7 +13,7 @@ use crate::formats::calibration_file;
 use crate::formats::recording::{Description, InputOptions, depth, depth_scale};
 use crate::formats::ros::camera;
 use crate::geometry::Frame;
-use crate::ros::{Address, Node};
+use crate::ros::{Address, Node, WireFormat};
 use crate::sources::live::{Feed, LiveSource, WaitCallback};
 use crate::worker;
 
@@ -42,11 +43,12 @@ pub fn open(
     options: &InputOptions,
     keep_waiting: WaitCallback,
 ) -> Result<(LiveSource, Arc<RosLink>)> {
+    address.check_available()?;
     // A mistyped file is not left for when the camera has come.
     options.calibration.as_deref().map(calibration_file::read).transpose()?;
-    let link = Arc::new(RosLink::new(Node::start(address, "plumbline")?));
-    let DiscoveredCamera { topics, depth: (depth, statistics), colour, imu, unused, mut warnings, backlog } =
-        discovery::find(&link.node, address, keep_waiting)?;
+    let node = Node::start(address, "plumbline")?;
+    let DiscoveredCamera { topics, depth: (depth, statistics), colour, unused, mut warnings, backlog } =
+        discovery::find(&node, address, keep_waiting)?;
 
     let own = camera::calibration(&topics, &depth, colour.as_ref().map(|(topic, _)| topic), &mut warnings);
     let sensor = match &options.calibration {
@@ -62,12 +64,15 @@ pub fn open(
     warnings.extend(sensor.is_assumed.then_some(assumed));
     warnings.extend(colour.is_none().then(|| "no colour images come, so the scan is made from depth alone".into()));
 
-    let mut description = Description::of_device("live ROS 1 camera", &calibration);
+    let is_ros2 = node.wire == WireFormat::Cdr;
+    let mut description =
+        Description::of_device(if is_ros2 { "live ROS 2 camera" } else { "live ROS 1 camera" }, &calibration);
     let used: Vec<_> =
         [&depth].into_iter().chain(colour.iter().map(|(topic, _)| topic)).map(|one| one.name.as_str()).collect();
     description.facts.push(("Topics", used.join(" and ")));
     description.facts.extend((!unused.is_empty()).then(|| ("Not used", unused.join(", "))));
 
+    let link = Arc::new(RosLink::new(node, depth.frame.clone(), topics.transforms));
     let feed = Arc::<Feed>::default();
     let receiver = FrameReceiver {
         link: Arc::clone(&link),
@@ -75,8 +80,7 @@ pub fn open(
         depth: ImageStream::new(depth, statistics.size),
         float_units_per_m: statistics.is_float.then_some(units_per_m),
         colour: colour.map(|(topic, size)| ImageStream::new(topic, size)),
-        imu,
-        topics,
+        aids: MotionAids::new(is_ros2, options.pose_prior.as_ref()),
         wanted: options.frames.clone(),
     };
     let thread = worker::spawn("ros frames", move || receiver.serve(backlog))?;

@@ -6,21 +6,22 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use anyhow::Result;
-use nalgebra::Vector3;
 
+use super::aids::MotionAids;
 use super::link::RosLink;
 use crate::formats::recording::depth;
 use crate::formats::ros::message::{Message, WireFormat};
-use crate::formats::ros::topics::{ImageTopic, Topics};
+use crate::formats::ros::topics::ImageTopic;
 use crate::geometry::Frame;
 use crate::ros::Received;
 use crate::sources::live::{Feed, Pairing};
+use crate::worker::Pace;
 
-/// After this long without a message, depth no longer waits for a better colour image.
+/// After this long without an image, depth no longer waits for a better colour image.
 const LULL: Duration = Duration::from_millis(60);
 const OUTAGE: Duration = Duration::from_millis(1500);
-/// An accelerometer's reading stands for the frames this near to it.
-const MAX_UP_GAP_S: f64 = 0.25;
+/// How often it looks for an IMU or odometry that has started since.
+const LOOK_INTERVAL: Duration = Duration::from_millis(300);
 /// Numbers further apart than this are those of a sender that has started again.
 const MAX_SEQUENCE_STEP: u32 = 10_000;
 
@@ -50,9 +51,7 @@ pub struct FrameReceiver {
     pub depth: ImageStream,
     pub float_units_per_m: Option<f64>,
     pub colour: Option<ImageStream>,
-    pub imu: Option<String>,
-    /// For the transform from the accelerometer.
-    pub topics: Topics,
+    pub aids: MotionAids,
     pub wanted: Range<usize>,
 }
 
@@ -60,7 +59,7 @@ pub struct FrameReceiver {
 struct ReceiverState {
     start: Instant,
     pairing: Pairing,
-    up: Option<(f64, Vector3<f64>)>,
+    last_image_at: Instant,
     /// Of the frames that have come, dropped ones included.
     count: usize,
     last_frame_at: Instant,
@@ -69,7 +68,7 @@ struct ReceiverState {
 }
 
 impl ReceiverState {
-    /// How many depth images went missing before this one: here, or on the way, which only their numbers show.
+    /// How many depth images went missing before this one: here, or on the way, which in ROS 1 only their numbers show.
     fn missing_before(&mut self, message: &Received, data: &[u8]) -> Result<usize> {
         let sequence = Message::new(data, WireFormat::Ros1)?.u32()?;
         let step = self.sequence.replace(sequence).map(|last| sequence.wrapping_sub(last));
@@ -81,18 +80,25 @@ impl ReceiverState {
 impl FrameReceiver {
     /// Returns when the feed is closed.
     pub fn serve(mut self, mut backlog: VecDeque<Received>) {
-        let images = [&self.depth].into_iter().chain(&self.colour).map(|stream| stream.topic.name.clone());
-        self.link.node.subscribe(images.chain(self.imu.clone()));
         let (start, pairing) = (Instant::now(), Pairing::across_network());
-        let mut state = ReceiverState { start, pairing, up: None, count: 0, last_frame_at: start, sequence: None };
+        let mut state =
+            ReceiverState { start, pairing, last_image_at: start, count: 0, last_frame_at: start, sequence: None };
+        let mut looking = Pace::new(1.0, LOOK_INTERVAL);
         while !self.feed.is_closed() {
+            if looking.wait().is_zero() {
+                looking.run(|| self.subscribe());
+            }
             let mut frames = Vec::new();
-            match backlog.pop_front().or_else(|| self.link.node.receive(LULL)) {
-                Some(message) => self.take(&message, &mut state, &mut frames).unwrap_or_else(|error| {
+            if let Some(message) = backlog.pop_front().or_else(|| self.link.node.receive(LULL)) {
+                self.take(&message, &mut state, &mut frames).unwrap_or_else(|error| {
                     self.feed.warn(format!("left out a message of {}: {error:#}", message.topic));
-                }),
-                None if state.last_frame_at.elapsed() > OUTAGE / 2 => state.pairing.release(|frame| frames.push(frame)),
-                None => state.pairing.release_paired(|frame| frames.push(frame)),
+                });
+            }
+            if state.last_image_at.elapsed() >= LULL {
+                match state.last_frame_at.elapsed() > OUTAGE / 2 {
+                    true => state.pairing.release(|frame| frames.push(frame)),
+                    false => state.pairing.release_paired(|frame| frames.push(frame)),
+                }
             }
             frames.into_iter().for_each(|frame| self.offer(frame, &mut state));
             if state.last_frame_at.elapsed() > OUTAGE {
@@ -102,10 +108,18 @@ impl FrameReceiver {
         self.link.node.subscribe([]);
     }
 
+    fn subscribe(&mut self) {
+        let images = [&self.depth].into_iter().chain(&self.colour).map(|stream| stream.topic.name.clone());
+        self.link.node.subscribe(images.chain(self.aids.topics(&self.link, &self.depth.topic)));
+    }
+
     fn take(&mut self, message: &Received, state: &mut ReceiverState, frames: &mut Vec<Frame>) -> Result<()> {
         let (data, mut emit) = (message.bytes()?, |frame| frames.push(frame));
         if message.topic == self.depth.topic.name {
-            let missing_count = state.missing_before(message, data)?;
+            let missing_count = match self.depth.topic.wire {
+                WireFormat::Ros1 => state.missing_before(message, data)?,
+                WireFormat::Cdr => message.dropped_count,
+            };
             state.count += missing_count;
             self.feed.count_dropped(missing_count);
             let stamp_s = self.depth.stamp_s(data, state.start)?;
@@ -118,17 +132,16 @@ impl FrameReceiver {
         } else if let Some(colour) = self.colour.as_mut().filter(|colour| colour.topic.name == message.topic) {
             let picture = colour.topic.pixels(data)?.sized(colour.size)?.into_colour()?;
             state.pairing.add_colour(colour.stamp_s(data, state.start)?, picture, emit);
-        } else if self.imu.as_ref() == Some(&message.topic) {
-            let (header, [_, force]) = Message::new(data, WireFormat::Ros1)?.imu()?;
-            let depth_from_imu = self.topics.target_from_source(&self.depth.topic.frame, &header.frame);
-            state.up = depth_from_imu.map(|depth_from_imu| (header.stamp_s, depth_from_imu * force));
+        } else {
+            return self.aids.take(&self.link, &message.topic, data);
         }
+        state.last_image_at = Instant::now();
         Ok(())
     }
 
     fn offer(&self, mut frame: Frame, state: &mut ReceiverState) {
         let Some(shift_s) = self.link.timeline().shift_s(frame.stamp_s) else { return };
-        frame.up_in_camera = state.up.filter(|(at_s, _)| (at_s - frame.stamp_s).abs() < MAX_UP_GAP_S).map(|(_, up)| up);
+        self.aids.add_to(&self.link, &mut frame);
         (frame.stamp_s, frame.colour_stamp_s) = (frame.stamp_s + shift_s, frame.colour_stamp_s + shift_s);
         self.feed.set_outage(None);
         if state.count >= self.wanted.start {

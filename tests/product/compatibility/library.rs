@@ -123,3 +123,29 @@ fn frames_of_ones_own_are_scanned_tracked_or_at_given_poses() {
         assert!(mesh.triangles.len() > 5_000 && mesh.colours.len() == mesh.positions_m.len());
     }
 }
+
+#[test]
+fn errors_have_kinds_that_outlast_context_and_keep_their_words() {
+    use plumbline::{Device, ErrorKind, Localiser};
+    let (sandbox, device) = (Sandbox::new(), Device::open().unwrap());
+    let calibration = Calibration::registered(Camera::pinhole([64, 48], [60.0, 60.0, 31.5, 23.5]), 1000.0);
+    let mut scanner = Scanner::with_device(&device, &calibration, &Settings::default()).unwrap();
+    let wrong = Calibration::registered(calibration.depth, 0.0);
+    let errors = [
+        (Settings::load(None, &["volume.voxl=1".into()]).err(), ErrorKind::Settings, "volume.voxl"),
+        (Input::open(sandbox.path(""), &InputOptions::default()).err(), ErrorKind::Input, ""),
+        (Scanner::with_device(&device, &wrong, &Settings::default()).err(), ErrorKind::Calibration, "depth scale"),
+        (scanner.push(&Frame::new(0.0, DepthImage::new(32, 32), None)).err(), ErrorKind::Frame, "32×32"),
+        (scanner.save(sandbox.path("empty")).err(), ErrorKind::Scan, "no surface"),
+        (scanner.distance_field().err(), ErrorKind::Scan, "no surface"),
+        (Scanner::open(&device, sandbox.path("none")).err(), ErrorKind::Scan, "none"),
+        (Localiser::open(&device, sandbox.path("none"), &calibration).err(), ErrorKind::Scan, "none"),
+        (plumbline::merge(&device, &[sandbox.path("a")], sandbox.path("b")).err(), ErrorKind::Scan, "two scans"),
+        (Some(std::io::Error::other("full").into()), ErrorKind::Io, "full"),
+    ];
+    for (error, kind, words) in errors {
+        let error = error.unwrap().context("in a robot");
+        assert!(ErrorKind::of(&error) == kind && format!("{error:#}").contains(words), "{kind:?}: {error:#}");
+    }
+    assert_eq!(Vec::from_iter(sandbox.snapshot(".").into_keys()), ["./small.toml"]);
+}

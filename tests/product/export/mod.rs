@@ -1,5 +1,6 @@
 //! `plumbline export`
 
+mod dataset;
 pub mod readers;
 
 use std::fs;

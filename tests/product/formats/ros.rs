@@ -82,6 +82,13 @@ fn bags_give_back_their_frames() {
     }
     assert!(refusal(sandbox.path("disparity.bag")).contains("hold disparity"));
     assert!(sandbox.succeeds("info cropped.bag").stdout.contains("Gyroscope  /imu"));
+    for (name, source) in [("tf.mcap", Some("tf")), ("odometry.mcap", Some("/odom")), ("ground_truth.bag", None)] {
+        let (facts, frame) =
+            (sandbox.succeeds(&format!("info {name}")).stdout, open(sandbox.path(name)).nth(3).unwrap().unwrap());
+        assert_eq!(facts.lines().find_map(|line| Some(line.strip_prefix("Odometry")?.trim())), source);
+        assert_eq!(frame.pose_prior.map(|pose| (1e3 * pose.translation.x).round()), source.map(|_| 503.0), "{name}");
+        assert_eq!(frame.up_in_camera.map(|up| up.y), Some(-1.0));
+    }
     std::fs::remove_file(sandbox.path("db3_zstd/metadata.yaml")).unwrap();
     clip.assert_read_from(sandbox.path("db3_zstd"));
     sandbox.write("db3/db3_1.db3", "");

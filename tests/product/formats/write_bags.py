@@ -20,6 +20,7 @@ import rosbag
 from geometry_msgs.msg import PoseStamped, Transform, TransformStamped
 from mcap.writer import CompressionType
 from mcap_ros2.writer import Writer
+from nav_msgs.msg import Odometry
 from rosbags import rosbag2, typesys
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 from std_msgs.msg import Float32, Header, String
@@ -181,12 +182,27 @@ def cropped() -> Iterator[Entry]:
         yield "/imu", imu, n
 
 
+def tf_message(links: list[Any]) -> Any:
+    gap = "=" * 80
+    definition = f"geometry_msgs/TransformStamped[] transforms\n{gap}\nMSG: {links[0]._type}\n{links[0]._full_text}"
+    return genpy.dynamic.generate_dynamic("tf2_msgs/TFMessage", definition)["tf2_msgs/TFMessage"](links)
+
+
+def robot(root: str, by_tf: bool) -> Iterator[Entry]:
+    """A camera 0.5 m along a base that creeps a millimetre a frame, with an accelerometer."""
+    yield "/tf_static", tf_message([TransformStamped(header(0, "base_link"), "optical", shifted(0.5))]), 0
+    yield from plain()
+    for n in range(COUNT):
+        odometry, imu = Odometry(header=header(n, root), child_frame_id="base_link"), Imu(header=header(n, "base_link"))
+        odometry.pose.pose.position.x, odometry.pose.pose.orientation.w, imu.linear_acceleration.y = n / 1000, 1.0, -9.8
+        link = tf_message([TransformStamped(odometry.header, "base_link", shifted(n / 1000))])
+        yield ("/tf", link, n) if by_tf else ("/odom", odometry, n)
+        yield "/accel", imu, n
+
+
 def offset() -> Iterator[Entry]:
     """Two cameras that `tf` joins, inverse-coded depth, and poses."""
     links = [TransformStamped(header(0, "link"), name, shifted(x)) for name, x in (("depth", 0.02), ("rgb", 0.045))]
-    gap = "=" * 80
-    definition = f"geometry_msgs/TransformStamped[] transforms\n{gap}\nMSG: {links[0]._type}\n{links[0]._full_text}"
-    tf_message = genpy.dynamic.generate_dynamic("tf2_msgs/TFMessage", definition)["tf2_msgs/TFMessage"]
     yield "/tf_static", tf_message(links), 0
     yield f"{DEPTH}/camera_info", camera_info(), 0
     yield f"{COLOUR}/camera_info", camera_info(k1=0.1), 0
@@ -281,3 +297,6 @@ write_mcap("offset.mcap", offset())
 (OUT / "split/metadata.yaml").write_text("rosbag2_bagfile_information:\n  storage_identifier: mcap\n")
 write_mcap("split/split_0.mcap", (entry for entry in plain() if entry[2] < 3))
 write_mcap("split/split_1.mcap", (entry for entry in plain() if entry[2] >= 3))
+write_mcap("tf.mcap", robot("odom", by_tf=True))
+write_mcap("odometry.mcap", robot("odom", by_tf=False))
+write_bag("ground_truth.bag", robot("world", by_tf=True))

@@ -15,6 +15,50 @@ fn a_wrong_address_is_explained() {
     let sandbox = Sandbox::new();
     sandbox.fails("info ros://127.0.0.1:port", 1, "ros://HOST:PORT");
     sandbox.fails("publish demo --to 127.0.0.1:11311", 2, "ros://HOST:PORT");
+    sandbox.fails("info ros2://233", 1, "ros2://DOMAIN");
+}
+
+/// None of these gets as far as a socket.
+#[cfg(feature = "ros2")]
+#[test]
+fn a_variable_of_ros_2_that_is_not_understood_is_refused() {
+    let sandbox = Sandbox::new();
+    let range = "ROS_AUTOMATIC_DISCOVERY_RANGE";
+    for (name, value) in [("ROS_DOMAIN_ID", "seven"), ("ROS_LOCALHOST_ONLY", "true"), (range, "OFF"), (range, "LOCAL")]
+    {
+        // Were it let through, the missing calibration would still stop it.
+        let output = sandbox.command("info ros2:// --calibration absent.yaml").env(name, value).output().unwrap();
+        assert!(crate::sandbox::Printed::expecting(1, output).stderr.contains(name), "{name}={value}");
+    }
+}
+
+/// The script puts itself in a network namespace with loopback alone, or fails.
+#[cfg(all(feature = "ros2", target_os = "linux"))]
+mod among_cyclone_dds {
+    use std::process::Command;
+
+    use super::Sandbox;
+    use crate::needs;
+
+    fn play(scenario: &str) {
+        let (sandbox, mut command) =
+            (Sandbox::new(), Command::new(needs::path_in("PLUMBLINE_READERS").join("bin/python")));
+        let script = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/product/link/dds_scenarios.py");
+        command.args(["-B", script, env!("CARGO_BIN_EXE_plumbline"), scenario]).current_dir(sandbox.path(""));
+        assert!(command.status().unwrap().success());
+    }
+
+    #[test]
+    #[ignore = "needs PLUMBLINE_READERS"]
+    fn a_robot_is_scanned_through_faults_and_then_localised() {
+        play("robot");
+    }
+
+    #[test]
+    #[ignore = "needs PLUMBLINE_READERS"]
+    fn publish_is_read_by_cyclone_and_by_a_scan() {
+        play("publish");
+    }
 }
 
 #[cfg(all(feature = "ros", feature = "window", target_os = "linux"))]

@@ -16,7 +16,8 @@ from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path as PathMessage
 from PIL import Image as Picture
 from PIL import ImageChops, ImageStat
-from rig import Rig, free_port, hear, isolate, wait_for
+from processes import free_port, isolate, wait_for
+from rig import Rig, hear
 from sensor_msgs.msg import CameraInfo, CompressedImage, Image, Imu
 from std_msgs.msg import Float32, Header, String
 from tf2_msgs.msg import TFMessage

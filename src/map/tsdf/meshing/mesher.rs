@@ -6,8 +6,8 @@ use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
 use super::store::{MeshPage, MeshStore};
-use super::weld::weld;
-use crate::geometry::{Mesh, cubes};
+use super::weld::{weld, weld_parts};
+use crate::geometry::{Mesh, MeshPart, cubes};
 use crate::gpu::{Bind, Buffer, Commands, Gpu, Kernel, Over, Readback};
 use crate::map::tsdf::Volume;
 use crate::map::tsdf::directory::BlockCoords;
@@ -125,6 +125,11 @@ impl Mesher {
     /// The mesh as of the last update, on the host and welded.
     pub fn download(&self, gpu: &Gpu) -> Result<Mesh> {
         weld(gpu, &self.store)
+    }
+
+    /// The same for the parts that have been meshed again since the last call.
+    pub fn download_changes(&mut self, gpu: &Gpu) -> Result<Vec<MeshPart>> {
+        weld_parts(gpu, &self.store).inspect(|_| self.store.changed_parts.clear())
     }
 
     /// Drops the blocks that the volume no longer has, and returns them.

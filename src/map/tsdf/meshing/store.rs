@@ -1,6 +1,6 @@
 //! Where the mesh lives on the GPU: pages of vertices and triangles, in which each block has a chunk.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use range_alloc::RangeAllocator;
@@ -12,6 +12,8 @@ use crate::map::tsdf::directory::BlockCoords;
 
 const PAGE_VERTICES: u32 = 3 << 17;
 const PAGE_TRIANGLES: u32 = 1 << 19;
+/// The edge of a part that the library hands out.
+pub const PART_BLOCKS: i32 = 8;
 
 /// Buffers that can be drawn as they are: triangles that belong to no block are zeroed, so they cover nothing.
 #[derive(Clone)]
@@ -50,12 +52,15 @@ pub struct MeshStore {
     pub pages: Vec<MeshPage>,
     /// Every block that has been meshed, with or without a surface.
     pub chunks: BTreeMap<BlockCoords, Option<MeshChunk>>,
+    /// The keys of the parts that have lost or gained a chunk since they were last handed out.
+    pub changed_parts: BTreeSet<[i32; 3]>,
     free: Vec<[RangeAllocator<u32>; 2]>,
 }
 
 impl MeshStore {
     /// Frees these blocks' chunks.
     pub fn release(&mut self, commands: &mut Commands, blocks: &[BlockCoords]) {
+        self.changed_parts.extend(blocks.iter().map(|block| block.map(|at| at.div_euclid(PART_BLOCKS))));
         let mut chunks: Vec<MeshChunk> = blocks.iter().filter_map(|block| self.chunks.insert(*block, None)?).collect();
         chunks.sort_unstable_by_key(|chunk| (chunk.page, chunk.triangles.start));
         for run in chunks.chunk_by(|a, b| a.page == b.page && a.triangles.end == b.triangles.start) {

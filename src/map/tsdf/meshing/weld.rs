@@ -2,8 +2,8 @@
 
 use anyhow::Result;
 
-use super::store::MeshStore;
-use crate::geometry::{Mesh, Welder};
+use super::store::{MeshStore, PART_BLOCKS};
+use crate::geometry::{Mesh, MeshPart, Welder};
 use crate::gpu::Gpu;
 
 /// Downloads the mesh a page at a time. Vertices that no triangle uses are left out.
@@ -18,4 +18,29 @@ pub fn weld(gpu: &Gpu, store: &MeshStore) -> Result<Mesh> {
         welder.append(&vertices, used);
     }
     Ok(welder.mesh)
+}
+
+/// Each changed part by itself. Only the pages that hold them are downloaded.
+pub fn weld_parts(gpu: &Gpu, store: &MeshStore) -> Result<Vec<MeshPart>> {
+    let mut pages = vec![None; store.pages.len()];
+    let weld_part = |&key: &[i32; 3]| {
+        let (mut welder, side) = (Welder::default(), PART_BLOCKS);
+        let [x, y, z] = key.map(|at| at * side);
+        let rows = (x..x + side).flat_map(|x| (y..y + side).map(move |y| [x, y, z]..[x, y, z + side]));
+        for chunk in rows.flat_map(|row| store.chunks.range(row)).filter_map(|(_, chunk)| chunk.as_ref()) {
+            let (page, downloaded) = (&store.pages[chunk.page], &mut pages[chunk.page]);
+            let (vertices, triangles) = match downloaded {
+                Some(both) => both,
+                None => downloaded.insert((
+                    page.vertices.download(gpu, page.vertices.capacity())?,
+                    page.triangles.download(gpu, page.triangle_end)?,
+                )),
+            };
+            let own = triangles[chunk.triangles.start as usize..chunk.triangles.end as usize].iter();
+            let own: Vec<_> = own.map(|triangle| triangle.map(|vertex| vertex - chunk.vertices.start)).collect();
+            welder.append(&vertices[chunk.vertices.start as usize..chunk.vertices.end as usize], &own);
+        }
+        Ok(MeshPart { key, mesh: welder.mesh })
+    };
+    store.changed_parts.iter().map(weld_part).collect()
 }

@@ -48,7 +48,7 @@ for frame in transforms["frames"]:
         for x in SHIFTS_PX
         for y in SHIFTS_PX
     }
-    shifts_px.append(float(np.hypot(*max(likeness, key=lambda shift: likeness[shift]))))  # noqa: B023
+    shifts_px.append(float(np.hypot(*max(likeness, key=lambda shift: likeness[shift]))))
     depth_errors_m.append(np.median(errors_m))
     unmasked.append((mask == 255).mean())
 

@@ -9,7 +9,7 @@ array: Any = types.array
 sequence: Any = types.sequence
 
 
-def message(name: str, **fields: Any) -> Any:
+def message(name: str, /, **fields: Any) -> Any:
     package, kind = name.split("/")
     return make_idl_struct(kind, f"{package}::msg::dds_::{kind}_", fields)
 

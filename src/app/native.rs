@@ -47,12 +47,29 @@ pub(super) fn event_loop(no_display: &'static str) -> Result<EventLoop<UserEvent
     EventLoop::with_user_event().build().ok().context(no_display)
 }
 
-/// Returns the device that the window had.
-pub(super) fn show(
+/// Returns the device that the window had: the fastest that can draw on this display.
+pub(super) fn show(event_loop: &mut EventLoop<UserEvent>, create: impl AppMaker) -> Result<Gpu> {
+    let mut create = Some(create);
+    Gpu::open_first(|gpu, adapter, instance| {
+        let setup = WgpuSetupExisting { instance, adapter, device: gpu.device.clone(), queue: gpu.queue.clone() };
+        match show_on(event_loop, gpu, setup, &mut create) {
+            Err(error) if create.is_some() => Err(error),
+            shown => Ok(shown),
+        }
+    })?
+}
+
+pub(super) trait AppMaker: FnOnce(&eframe::CreationContext, Gpu) -> Result<Box<dyn eframe::App>> {}
+
+impl<T: FnOnce(&eframe::CreationContext, Gpu) -> Result<Box<dyn eframe::App>>> AppMaker for T {}
+
+/// `create` is taken only once the adapter has drawn up a surface.
+fn show_on(
     event_loop: &mut EventLoop<UserEvent>,
-    create: impl FnOnce(&eframe::CreationContext, Gpu) -> Result<Box<dyn eframe::App>>,
+    gpu: Gpu,
+    setup: WgpuSetupExisting,
+    create: &mut Option<impl AppMaker>,
 ) -> Result<Gpu> {
-    let (gpu, adapter, instance) = Gpu::open_with_adapter()?;
     let viewport = egui::ViewportBuilder::default()
         .with_title("plumbline")
         .with_app_id("plumbline")
@@ -60,15 +77,14 @@ pub(super) fn show(
         .with_inner_size([1280.0, 720.0])
         .with_min_inner_size([880.0, 560.0]);
     let mut options = NativeOptions { viewport, dithering: false, ..Default::default() };
-    let (device, queue) = (gpu.device.clone(), gpu.queue.clone());
-    options.wgpu_options.wgpu_setup = WgpuSetup::Existing(WgpuSetupExisting { instance, adapter, device, queue });
+    options.wgpu_options.wgpu_setup = WgpuSetup::Existing(setup);
 
     let mut opened = Err(anyhow!(
         "{} cannot draw on this display; name another adapter in WGPU_ADAPTER_NAME, or use `plumbline reconstruct`",
         gpu.name()
     ));
     let create: eframe::AppCreator = Box::new(|creation| {
-        let app = create(creation, gpu.clone())?;
+        let app = create.take().context("the window is open already")?(creation, gpu.clone())?;
         opened = Ok(());
         Ok(app)
     });

@@ -42,11 +42,12 @@ pub enum Dialog {
 impl Dialog {
     /// What a window says when it has replaced one whose device failed.
     pub fn after_fault(fault: anyhow::Error) -> Self {
-        let fault = fault.to_string();
-        let cause = fault.split(';').next().unwrap_or_default();
+        // All of it is the cause, with the driver's own words. The dialog takes what follows a semicolon for the remedy.
+        let cause = format!("{fault:#}").replace("; start plumbline again", "").replace("; ", ", ");
         let error = anyhow::anyhow!(
-            "{cause}. Any scan that was open is kept, and is listed on the start screen; the device has been opened \
-             afresh, so you can scan again. If this recurs, use larger voxels or update the graphics driver"
+            "{}. Any scan that was open is kept, and is listed on the start screen; the device has been opened \
+             afresh, so you can scan again. If this recurs, use larger voxels or update the graphics driver",
+            cause.trim_end_matches(['.', ' '])
         );
         Self::Error { title: "The graphics device failed", error }
     }

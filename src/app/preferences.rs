@@ -55,13 +55,13 @@ pub struct QualityChoice {
 }
 
 impl QualityChoice {
-    pub fn preset(&self, is_software: bool) -> Preset {
-        self.preset.unwrap_or(if is_software { Preset::Default } else { Preset::Fine })
+    pub fn preset(&self, is_discrete: bool) -> Preset {
+        self.preset.unwrap_or(if is_discrete { Preset::Fine } else { Preset::Default })
     }
 
-    pub fn settings(&self, is_software: bool) -> Result<Settings> {
+    pub fn settings(&self, is_discrete: bool) -> Result<Settings> {
         let changes: Vec<_> = self.changes.iter().map(|(key, value)| format!("{key} = {value:?}")).collect();
-        let mut settings = Settings::default().with_toml(self.preset(is_software).toml())?;
+        let mut settings = Settings::default().with_toml(self.preset(is_discrete).toml())?;
         settings.0.map.kind = self.map;
         settings.with_toml(&changes.join("\n"))
     }
@@ -102,7 +102,7 @@ impl Preferences {
     /// What cannot be read, or is no longer valid, goes back to its default.
     pub fn load(storage: Option<&dyn eframe::Storage>) -> Self {
         let mut loaded: Self = storage.and_then(|storage| eframe::get_value(storage, STORAGE_KEY)).unwrap_or_default();
-        if loaded.quality.settings(false).is_err() {
+        if loaded.quality.settings(true).is_err() {
             loaded.quality.changes.clear();
         }
         loaded
@@ -148,10 +148,10 @@ mod tests {
     #[test]
     fn a_graphics_card_gets_the_fine_preset_until_another_is_chosen() {
         let file = |name: &str| Settings::load(Some(format!("configs/{name}.toml").as_ref()), &[]).unwrap();
-        assert_eq!(QualityChoice::default().settings(false).unwrap(), file("fine"));
-        assert_eq!(QualityChoice::default().settings(true).unwrap(), file("default"));
+        assert_eq!(QualityChoice::default().settings(true).unwrap(), file("fine"));
+        assert_eq!(QualityChoice::default().settings(false).unwrap(), file("default"));
         assert_eq!(
-            QualityChoice { preset: Some(Preset::Fast), ..QualityChoice::default() }.settings(false).unwrap(),
+            QualityChoice { preset: Some(Preset::Fast), ..QualityChoice::default() }.settings(true).unwrap(),
             file("fast")
         );
     }

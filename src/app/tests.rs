@@ -64,7 +64,7 @@ impl Window {
 
     fn new(input: impl FnOnce(&Path) -> Option<(PathBuf, InputOptions, PoseSource)>) -> Self {
         let folder = TempDir::new().unwrap();
-        let (gpu, adapter, instance) = Gpu::open_with_adapter().unwrap();
+        let (gpu, adapter, instance) = Gpu::open_first(|gpu, adapter, instance| Ok((gpu, adapter, instance))).unwrap();
         let setup = WgpuSetupExisting { instance, adapter, device: gpu.device.clone(), queue: gpu.queue.clone() };
         let settings = Settings::load(Some("configs/fast.toml".as_ref()), &[]).ok();
         let workspace = Workspace(folder.path().join("workspace"));

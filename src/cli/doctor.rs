@@ -5,8 +5,11 @@ use clap::Args;
 
 use super::print::say;
 use crate::gpu::Gpu;
+use crate::session::self_check::SelfCheck;
+use crate::slam::Settings;
 use crate::sources::astra;
 
+const CHECKED_FRAMES: usize = 5;
 const UDEV_RULE: &str = include_str!("../../assets/56-plumbline-orbbec.rules");
 
 #[derive(Args)]
@@ -17,19 +20,24 @@ pub(super) struct DoctorArgs {
 }
 
 impl DoctorArgs {
-    /// Only a missing adapter is a failure, since recordings need no camera.
+    /// Only a missing or faulty adapter is a failure, since recordings need no camera.
     pub(super) fn run(self) -> Result<()> {
         if self.udev_rule {
             say(UDEV_RULE.trim_end());
             return Ok(());
         }
-        let adapter = Gpu::open().map(|gpu| match gpu.is_software() {
+        let gpu = Gpu::open();
+        let scanned = gpu.as_ref().ok().map(|gpu| {
+            let check = SelfCheck::run(gpu, CHECKED_FRAMES, &Settings::default())?;
+            check.judge().map(|()| format!("{CHECKED_FRAMES} simulated frames are scanned rightly"))
+        });
+        let adapter = gpu.map(|gpu| match gpu.is_software() {
             true => format!("{}, which is slow; install your graphics card's driver, if you have one", gpu.name()),
             false => gpu.name(),
         });
-        let has_adapter = print("Adapter", adapter);
+        let has_adapter = print("Adapter", adapter) && scanned.is_some_and(|scanned| print("Shaders", scanned));
         let has_camera = examine_camera();
-        ensure!(has_adapter, "nothing can be scanned without a graphics adapter");
+        ensure!(has_adapter, "nothing can be scanned without a graphics adapter that works");
         say(match has_camera {
             true => "\nReady to scan.",
             false => "\nRecordings can be scanned. To scan live, mend the faults above, from the top.",

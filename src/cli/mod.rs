@@ -1,5 +1,6 @@
 //! The command line: one file for each command. Only this module prints.
 
+mod benchmark;
 mod calibrate;
 mod completions;
 mod doctor;
@@ -71,6 +72,8 @@ enum CliCommand {
     Calibrate(calibrate::CalibrateArgs),
     /// Check the graphics adapter and the camera, and tell how to mend what is wrong
     Doctor(doctor::DoctorArgs),
+    /// Time a scan of a simulated room, stage by stage, and check its result
+    Benchmark(benchmark::BenchmarkArgs),
     /// Say what was detected in an input, and what was assumed
     Info(info::InfoArgs),
     /// Print the script that lets a shell complete plumbline's commands and flags
@@ -98,6 +101,7 @@ fn run(command: Option<CliCommand>, window: window::WindowArgs) -> anyhow::Resul
         Some(CliCommand::Publish(publish)) => publish.run(),
         Some(CliCommand::Calibrate(calibrate)) => calibrate.run(),
         Some(CliCommand::Doctor(doctor)) => doctor.run(),
+        Some(CliCommand::Benchmark(benchmark)) => benchmark.run(),
         Some(CliCommand::Info(info)) => info.run(),
         Some(CliCommand::Completions(completions)) => completions.run(Arguments::command()),
         None => window.run(),

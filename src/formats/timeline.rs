@@ -22,9 +22,14 @@ pub(super) fn unit_of(stamps: &[f64]) -> Option<(f64, &'static str)> {
 /// Brings the stamps of poses or of an IMU to the frames' clock. Returns a warning for each thing mended.
 pub(super) fn mend<T>(rows: &mut [(f64, T)], frame_stamps_s: &[f64], source: &str) -> Vec<String> {
     let (Some(first_s), Some(last_s)) = (frame_stamps_s.first(), frame_stamps_s.last()) else { return Vec::new() };
-    let is_shared =
-        |unit_s: f64| rows.iter().any(|(stamp, _)| (*first_s..=*last_s).contains(&(stamp * unit_s)) && *stamp > 0.0);
-    let unit = UNITS.into_iter().find(|(unit_s, _)| !is_shared(1.0) && is_shared(*unit_s));
+    let shared_span_s = |unit_s: f64| {
+        let stamps_s = rows.iter().map(|(stamp, _)| stamp * unit_s);
+        let shared_s = stamps_s.filter(|stamp_s| (*first_s..=*last_s).contains(stamp_s) && *stamp_s > 0.0);
+        Some(shared_s.clone().reduce(f64::max)? - shared_s.reduce(f64::min)?)
+    };
+    // Seconds on another clock, once shrunk, also fall among frames that start at 0, but all in one moment.
+    let fits = |unit_s: f64| shared_span_s(unit_s).is_some_and(|span_s| span_s >= (last_s - first_s) / 20.0);
+    let unit = UNITS.into_iter().find(|(unit_s, _)| shared_span_s(1.0).is_none() && fits(*unit_s));
     rows.iter_mut().for_each(|(stamp, _)| *stamp *= unit.map_or(1.0, |(unit_s, _)| unit_s));
     let steps_back = StepsBack::of(&rows.iter().map(|(stamp_s, _)| *stamp_s).collect::<Vec<_>>());
     steps_back.undo(rows.iter_mut().map(|(stamp_s, _)| stamp_s));

@@ -93,10 +93,14 @@ impl<'a> Commands<'a> {
     /// Runs the work. Afterwards every requested [`super::Readback`] can be read.
     pub fn submit_and_wait(mut self) -> Result<()> {
         let (gpu, mut timer) = (self.gpu, self.timer.take());
+        let mut last = self.submit();
         if let Some(timer) = &mut timer {
-            timer.request(gpu, self.encoder());
+            // Some drivers resolve timestamps wrongly in the submission that writes them.
+            let mut after = Commands::new(gpu);
+            timer.request(gpu, after.encoder());
+            last = after.submit();
         }
-        gpu.wait(self.submit())?;
+        gpu.wait(last)?;
         timer.map_or(Ok(()), StageTimer::collect)
     }
 }

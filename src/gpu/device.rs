@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, ensure};
 
 use super::{Tally, Variant};
 use crate::error::{ErrorKind, OfKind};
@@ -31,24 +31,36 @@ impl Gpu {
     /// Opens the fastest adapter, or the one that `WGPU_ADAPTER_NAME` names. `PLUMBLINE_SHADERS` may name the
     /// [`Variant`] that it runs.
     pub fn open() -> Result<Self> {
-        Self::open_with_adapter().map(|(gpu, ..)| gpu).of_kind(ErrorKind::Device)
+        Self::open_first(|gpu, _, _| Ok(gpu)).of_kind(ErrorKind::Device)
     }
 
-    /// Like [`Self::open`], with what a window needs to draw on the same device.
-    pub fn open_with_adapter() -> Result<(Self, wgpu::Adapter, wgpu::Instance)> {
+    /// Opens one adapter after another, the fastest first, until `try_out` takes one. It also gets what a window needs
+    /// to draw on the same device. If none will do, the error is the first one's.
+    pub fn open_first<T>(mut try_out: impl FnMut(Self, wgpu::Adapter, wgpu::Instance) -> Result<T>) -> Result<T> {
+        let named_variant = std::env::var_os("PLUMBLINE_SHADERS").filter(|name| !name.is_empty());
+        let named_variant = named_variant
+            .map(|name| name.to_string_lossy().parse())
+            .transpose()
+            .context("PLUMBLINE_SHADERS is set wrongly")?;
         let defaults = wgpu::InstanceDescriptor::new_without_display_handle();
         // Nothing is dispatched indirectly, and the shaders that would check it are compiled at every launch.
         let flags = defaults.flags - wgpu::InstanceFlags::VALIDATION_INDIRECT_CALL;
         let instance =
             wgpu::Instance::new(wgpu::InstanceDescriptor { backends: Self::BACKENDS, flags, ..defaults }.with_env());
-        let adapter = pollster::block_on(choose_adapter(&instance))?;
-        let (device, queue) = pollster::block_on(adapter.request_device(&Self::descriptor(&adapter)))
-            .with_context(|| format!("{} could not be opened; update its driver", adapter.get_info().name))?;
-        let mut gpu = Self::on(device, queue);
-        if let Some(name) = std::env::var_os("PLUMBLINE_SHADERS").filter(|name| !name.is_empty()) {
-            gpu.variant = name.to_string_lossy().parse().context("PLUMBLINE_SHADERS is set wrongly")?;
+        let mut first_error = None;
+        for adapter in ranked_adapters(&instance)? {
+            let opened = pollster::block_on(adapter.request_device(&Self::descriptor(&adapter)))
+                .with_context(|| format!("{} could not be opened; update its driver", adapter.get_info().name));
+            let outcome = opened.and_then(|(device, queue)| {
+                let gpu = Self::on(device, queue);
+                try_out(Self { variant: named_variant.unwrap_or(gpu.variant), ..gpu }, adapter, instance.clone())
+            });
+            match outcome {
+                Err(error) => _ = first_error.get_or_insert(error),
+                taken => return taken,
+            }
         }
-        Ok((gpu, adapter, instance))
+        Err(first_error.unwrap_or_else(|| anyhow!(NO_ADAPTER)))
     }
 
     /// What the pipeline asks of a device.
@@ -87,7 +99,7 @@ impl Gpu {
     /// Wraps a device whose faults go on reaching its owner's handlers.
     pub(super) fn shared(device: wgpu::Device, queue: wgpu::Queue) -> Self {
         let (info, fault) = (device.adapter_info(), Arc::default());
-        let variant = if info.device_type == wgpu::DeviceType::Cpu { Variant::Software } else { Variant::Card };
+        let variant = if info.name.starts_with("llvmpipe") { Variant::Software } else { Variant::Card };
         Self { info, variant, device, queue, fault, submitting: Arc::default(), tally: Arc::default() }
     }
 
@@ -133,6 +145,11 @@ impl Gpu {
         self.info.device_type == wgpu::DeviceType::Cpu
     }
 
+    /// Whether it is a card of its own, and neither software nor part of the processor.
+    pub fn is_discrete(&self) -> bool {
+        self.info.device_type == wgpu::DeviceType::DiscreteGpu
+    }
+
     /// The form of the shaders that it runs.
     pub fn variant(&self) -> Variant {
         self.variant
@@ -175,16 +192,15 @@ impl Gpu {
     }
 }
 
-async fn choose_adapter(instance: &wgpu::Instance) -> Result<wgpu::Adapter> {
-    let Ok(wanted) = std::env::var("WGPU_ADAPTER_NAME") else {
-        let power_preference = wgpu::PowerPreference::HighPerformance;
-        let options = wgpu::RequestAdapterOptions { power_preference, ..Default::default() };
-        return instance.request_adapter(&options).await.ok().context(NO_ADAPTER);
-    };
-    let adapters = instance.enumerate_adapters(wgpu::Backends::all()).await;
-    let names: Vec<String> = adapters.iter().map(|adapter| adapter.get_info().name).collect();
-    adapters
-        .into_iter()
-        .find(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted.to_lowercase()))
-        .with_context(|| format!("WGPU_ADAPTER_NAME is \"{wanted}\", but the adapters here are {names:?}"))
+fn ranked_adapters(instance: &wgpu::Instance) -> Result<Vec<wgpu::Adapter>> {
+    use wgpu::DeviceType::{Cpu, DiscreteGpu, IntegratedGpu, Other, VirtualGpu};
+    let mut adapters = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::all()));
+    let ranks = [DiscreteGpu, IntegratedGpu, VirtualGpu, Other, Cpu];
+    adapters.sort_by_key(|adapter| ranks.iter().position(|kind| *kind == adapter.get_info().device_type));
+    if let Ok(wanted) = std::env::var("WGPU_ADAPTER_NAME") {
+        let names: Vec<String> = adapters.iter().map(|adapter| adapter.get_info().name).collect();
+        adapters.retain(|adapter| adapter.get_info().name.to_lowercase().contains(&wanted.to_lowercase()));
+        ensure!(!adapters.is_empty(), "WGPU_ADAPTER_NAME is \"{wanted}\", but the adapters here are {names:?}");
+    }
+    Ok(adapters)
 }

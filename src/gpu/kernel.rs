@@ -8,6 +8,8 @@ use super::{Commands, Gpu, PoolTextures, shaders};
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
 const TILE_PX: [u32; 2] = [32, 2];
 const GROUP: u32 = 64;
+/// Of shaders/map/tsdf/pool.wgsl, whose layers are 8 texels wide.
+const POOL_ROW_CONSTANT: &str = "LAYERS_PER_ROW_LOG2";
 /// Enough for a kernel that runs on every pyramid level.
 const CACHED_BIND_GROUPS: usize = 8;
 
@@ -41,6 +43,10 @@ impl Kernel {
         let label = Some(shader);
         let parsed = shaders::parse(&source)?;
         let (entries, has_pool) = (binding::layout_of(&parsed), binding::has_pool(&parsed));
+        let mut constants = constants.to_vec();
+        if parsed.overrides.iter().any(|(_, constant)| constant.name.as_deref() == Some(POOL_ROW_CONSTANT)) {
+            constants.push((POOL_ROW_CONSTANT, (PoolTextures::width(gpu) / 8).ilog2().into()));
+        }
         let pool_layout = has_pool.then(|| PoolTextures::layout(gpu));
         let layout = gpu.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label, entries: &entries });
         let pipeline_layout = gpu.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
@@ -56,7 +62,7 @@ impl Kernel {
                 layout: Some(&pipeline_layout),
                 module: &module,
                 entry_point: Some(entry_point),
-                compilation_options: wgpu::PipelineCompilationOptions { constants, ..Default::default() },
+                compilation_options: wgpu::PipelineCompilationOptions { constants: &constants, ..Default::default() },
                 cache: None,
             });
             Self { pipeline, layout: layout.clone(), bound: Vec::new() }

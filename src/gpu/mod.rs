@@ -4,6 +4,7 @@ mod binding;
 mod buffer;
 mod commands;
 mod device;
+mod echo;
 mod image;
 mod kernel;
 mod layout;

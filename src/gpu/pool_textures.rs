@@ -11,6 +11,11 @@ pub struct PoolTextures {
 }
 
 impl PoolTextures {
+    /// In texels. A Raspberry Pi allows 4,096.
+    pub fn width(gpu: &Gpu) -> u32 {
+        1 << gpu.device.limits().max_texture_dimension_2d.min(8192).ilog2()
+    }
+
     pub fn new(gpu: &Gpu, [width, height]: [u32; 2]) -> Self {
         let descriptor = wgpu::TextureDescriptor {
             label: Some("pool"),

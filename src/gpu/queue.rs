@@ -7,6 +7,7 @@ use anyhow::Result;
 
 use super::commands::Commands;
 use super::device::Gpu;
+use super::echo::Echo;
 use super::timer::StageTimer;
 use crate::worker::lock;
 
@@ -16,6 +17,7 @@ pub struct TimedQueue {
     gpu: Gpu,
     /// With the number of waits so far.
     timer: Arc<Mutex<(StageTimer, u64)>>,
+    echo: Arc<Mutex<Echo>>,
 }
 
 /// Commands that may still be running.
@@ -26,7 +28,7 @@ pub struct Submission {
 
 impl TimedQueue {
     pub fn new(gpu: Gpu) -> Self {
-        Self { timer: Arc::new(Mutex::new((StageTimer::new(&gpu), 0))), gpu }
+        Self { timer: Arc::new(Mutex::new((StageTimer::new(&gpu), 0))), echo: Arc::new(Echo::new(&gpu).into()), gpu }
     }
 
     pub fn gpu(&self) -> &Gpu {
@@ -47,7 +49,9 @@ impl TimedQueue {
         let (timer, wait_count) = &mut *lock(&self.timer);
         let mut commands = Commands::timed(&self.gpu, timer);
         record(&mut commands);
-        commands.submit_and_wait().inspect(|()| *wait_count += 1)
+        let mut echo = lock(&self.echo);
+        echo.send(&mut commands);
+        commands.submit_and_wait().and_then(|()| echo.check()).inspect(|()| *wait_count += 1)
     }
 
     /// Whether it has been waited for, so that its read-backs can be read.

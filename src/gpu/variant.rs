@@ -9,7 +9,7 @@ use anyhow::{Error, Result, bail};
 pub enum Variant {
     /// For a graphics card: many short invocations.
     Card,
-    /// For a CPU: few long ones.
+    /// For lavapipe: few long ones. It reads storage textures in ways that other software adapters need not allow.
     Software,
 }
 

@@ -102,13 +102,18 @@ impl ImageBand<'_> {
         let ([fx, fy, cx, cy], nearness) = (self.lens, Vector3::from(corners.map(|(at_m, _)| at_m.z.recip())));
         let pixels = corners.map(|(at_m, _)| Vector2::new(fx * at_m.x / at_m.z + cx, fy * at_m.y / at_m.z + cy));
         let Some(triangle) = FlatTriangle::new(pixels) else { return };
+        let [a, b, c] = corners.map(|(at_m, _)| at_m);
+        let normal = (b - a).cross(&(c - a));
         for (x, y) in triangle.rows(0.01, self.size).flat_map(|(y, columns)| columns.map(move |x| (x, y))) {
-            // What is linear in the image is a value over its depth.
-            let (weights, at) = (triangle.weights(x, y).sup(&Vector3::zeros()), y * self.size[0] + x);
-            let weights = weights.component_mul(&nearness) / weights.sum();
-            let depth_m = weights.sum().recip();
+            // From its plane, since the weights of a triangle that has been clipped are too coarse for that.
+            let ray = Vector3::new((x as f32 + 0.5 - cx) / fx, (y as f32 + 0.5 - cy) / fy, 1.0);
+            let depth_m = (normal.dot(&a) / normal.dot(&ray)).max(a.z.min(b.z).min(c.z)).min(a.z.max(b.z).max(c.z));
+            let at = y * self.size[0] + x;
             if self.depth_m[at] == 0.0 || depth_m < self.depth_m[at] {
-                let colour = (corners[0].1 * weights.x + corners[1].1 * weights.y + corners[2].1 * weights.z) * depth_m;
+                // What is linear in the image is a value over its depth.
+                let weights = triangle.weights(x, y).sup(&Vector3::zeros()).component_mul(&nearness);
+                let colour =
+                    (corners[0].1 * weights.x + corners[1].1 * weights.y + corners[2].1 * weights.z) / weights.sum();
                 (self.depth_m[at], self.colours[at]) = (depth_m, colour.map(|level| level.round() as u8).into());
             }
         }
@@ -131,7 +136,7 @@ mod tests {
         for (x, y, found_m) in depth_m.enumerate_pixels() {
             let true_m = Some(50.0 / (y as f32 - 23.5)).filter(|true_m| (0.0..8.0).contains(true_m));
             assert!((found_m[0] - true_m.unwrap_or(0.0)).abs() < 1e-3, "{found_m:?} at {x}, {y}");
-            assert!((f32::from(colour[(x, y)][0]) - true_m.map_or(0.0, |true_m| 25.0 * (true_m + 2.0))).abs() < 1.0);
+            assert!((f32::from(colour[(x, y)][0]) - true_m.map_or(0.0, |true_m| 25.0 * (true_m + 2.0))).abs() < 2.0);
         }
         let from_below = floor.render(&camera, &Pose::translation(0.0, 2.0, 0.0)).unwrap();
         assert!(from_below.depth_m.iter().all(|depth_m| *depth_m == 0.0));

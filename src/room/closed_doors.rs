@@ -10,9 +10,11 @@ use crate::geometry::Opening;
 /// Sizes are in cells of 4 cm.
 const WIDTHS: RangeInclusive<usize> = 15..=28;
 const HEADS: RangeInclusive<usize> = 47..=56;
-/// The rows of its foot, above any skirting, and of the part that its sides are compared along.
-const FOOT: Range<usize> = 3..13;
+/// The rows of its foot, middle and top, and of the part that its sides are compared along.
+const BANDS: [Range<usize>; 3] = [3..17, 17..31, 31..45];
 const BODY: Range<usize> = 13..45;
+/// Of each band. A picture over a cupboard has a door's head, and a foot that is hidden.
+const MIN_SEEN_SHARE: f64 = 0.6;
 /// An edge must have been seen along this many cells.
 const MIN_SEEN: usize = 6;
 /// A leaf lies this near to the wall's face.
@@ -81,14 +83,20 @@ impl WallColours {
         };
         let (above, head) = HEADS.filter_map(head_step).max_by(|a, b| a.0.total_cmp(&b.0))?;
         // A poster or a board ends above the floor.
-        let feet = [step(FOOT, columns.start + 1, columns.start - 2), step(FOOT, columns.end - 2, columns.end + 1)];
-        let reaches_floor = feet.iter().flatten().any(|foot| way.dot(foot) > MIN_CONTRAST / 2.0);
+        let beside =
+            median(BODY.flat_map(|row| [self.at(columns.start - 2, row), self.at(columns.end + 1, row)]).flatten())?;
+        let is_leaf = |rows: &Range<usize>| {
+            let seen: Vec<_> =
+                rows.clone().flat_map(|row| columns.clone().filter_map(move |column| self.at(column, row))).collect();
+            seen.len() as f64 >= MIN_SEEN_SHARE * (rows.len() * columns.len()) as f64
+                && median(seen.into_iter()).is_some_and(|leaf| way.dot(&(leaf - beside)) > MIN_CONTRAST / 2.0)
+        };
         let (along_m, head_m) =
             ([columns.start, columns.end].map(|column| column as f64 * CELL_M), head as f64 * CELL_M);
         // Edges are found over a few cells, so the sharpest pair is the one in their middle.
         let sharpness = side(columns.start, columns.start - 1)? + side(columns.end - 1, columns.end)?;
         let door = Opening { along_m, sill_m: 0.0, head_m, has_lintel: true, is_shut: true, is_placed: false };
-        (above > MIN_CONTRAST && reaches_floor).then_some((way.dot(&(left + right + sharpness)), door))
+        (above > MIN_CONTRAST && BANDS.iter().all(is_leaf)).then_some((way.dot(&(left + right + sharpness)), door))
     }
 }
 

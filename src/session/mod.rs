@@ -9,6 +9,7 @@ pub(crate) mod merging;
 mod piece_folders;
 mod run;
 mod saving;
+pub(crate) mod self_check;
 pub(crate) mod thread;
 
 pub(crate) use run::{PoseSource, Request, Run, SaveStep, Sequel, Step, Summary};

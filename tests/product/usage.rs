@@ -47,3 +47,15 @@ fn an_output_that_cannot_be_written_is_refused_before_the_work() {
         }
     }
 }
+
+#[test]
+fn the_benchmark_times_each_stage_and_tells_a_wrong_result() {
+    let sandbox = Sandbox::new();
+    let printed = sandbox.succeeds("benchmark --frames 10 --config fast").stdout;
+    for words in ["Adapter ", "voxel_m = 0.02", "  preprocess ", "  integrate ", "Result      right: 10 of 10 frames"] {
+        assert!(printed.contains(words), "{words} is missing from\n{printed}");
+    }
+    // Most of the room is then out of range.
+    let wrong = sandbox.fails("benchmark --frames 5 --config fast --set sensor.max_depth_m=2", 1, "came out wrong");
+    assert!(wrong.stdout.contains("Result      WRONG"));
+}

@@ -14,7 +14,8 @@
 // axis. 23 to 27: the size of the normal along it. The rest: the first layer.
 const NO_SLOT = 0u;
 const VOXELS_AXIS = 3u;
-const LAYERS_PER_ROW_LOG2 = 10u;
+// 8,192 texels, or fewer on an adapter that allows no more.
+override LAYERS_PER_ROW_LOG2: u32 = 10u;
 
 const STACK_MIDDLE = 3.5;
 // A patch stores distances of up to this many truncations.

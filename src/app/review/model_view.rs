@@ -122,9 +122,8 @@ impl SavedView {
         let (projector, shown) = (Projector::new(&self.orbit, response.rect), self.shown_bounds());
         let (mesh, pointer) =
             (Arc::clone(&scan.surface()?.mesh), response.interact_pointer_pos().or(response.hover_pos()));
-        let (is_drawing, is_exact) = response.ctx.input(|input| {
-            (response.dragged_by(PointerButton::Primary) && !input.modifiers.shift, input.modifiers.command)
-        });
+        let keys = response.ctx.input(|input| input.modifiers);
+        let (is_drawing, is_exact) = (response.dragged_by(PointerButton::Primary) && !keys.shift, keys.command);
         let hit_m = || {
             let (start_m, direction) = projector.ray(pointer?)?;
             mesh::cast_ray(&mesh, start_m.cast(), direction.cast(), &shown).map(|hit_m| hit_m.cast::<f64>())

@@ -13,7 +13,6 @@ pub const LAYER_BYTES: u64 = 8 * LAYER_VOXELS as u64;
 pub const BRICK_BYTES: u64 = LAYERS_PER_BRICK as u64 * LAYER_BYTES;
 
 const LAYER_SIDE: u32 = 8;
-const BRICKS_PER_ROW: u32 = 128;
 const LAYER_BITS: u32 = (1 << 23) - 1;
 
 /// Where a block's contents are on the GPU: a whole brick for voxels, or one layer of a brick for a patch.
@@ -42,6 +41,7 @@ impl Slot {
 /// The distance and colour pools.
 pub struct Pool {
     pub textures: PoolTextures,
+    bricks_per_row: u32,
     bricks: u32,
     max_bricks: u32,
     free_bricks: Vec<u32>,
@@ -52,13 +52,15 @@ pub struct Pool {
 impl Pool {
     /// An empty pool that will grow to at most `max_bytes`, or to what the adapter allows.
     pub fn new(gpu: &Gpu, max_bytes: u64) -> Self {
+        let bricks_per_row = PoolTextures::width(gpu) / LAYER_SIDE / LAYERS_PER_BRICK;
         let max_rows = u64::from(gpu.device.limits().max_texture_dimension_2d / LAYER_SIDE)
-            .min(max_bytes / BRICK_BYTES / u64::from(BRICKS_PER_ROW));
+            .min(max_bytes / BRICK_BYTES / u64::from(bricks_per_row));
         Self {
-            textures: PoolTextures::new(gpu, [BRICKS_PER_ROW * LAYERS_PER_BRICK * LAYER_SIDE, LAYER_SIDE]),
-            bricks: BRICKS_PER_ROW,
-            max_bricks: max_rows.max(1) as u32 * BRICKS_PER_ROW,
-            free_bricks: (0..BRICKS_PER_ROW).rev().collect(),
+            textures: PoolTextures::new(gpu, [PoolTextures::width(gpu), LAYER_SIDE]),
+            bricks_per_row,
+            bricks: bricks_per_row,
+            max_bricks: max_rows.max(1) as u32 * bricks_per_row,
+            free_bricks: (0..bricks_per_row).rev().collect(),
             shared_bricks: BTreeMap::new(),
         }
     }
@@ -79,8 +81,8 @@ impl Pool {
     pub fn grow_to_free(&mut self, gpu: &Gpu, wanted: u32) {
         if wanted > self.free_bricks() && self.bricks < self.max_bricks {
             let needed = self.bricks - self.free_bricks() + wanted;
-            let bricks = (needed + needed / 3).next_multiple_of(BRICKS_PER_ROW).min(self.max_bricks);
-            if self.textures.grow(gpu, bricks / BRICKS_PER_ROW * LAYER_SIDE) {
+            let bricks = (needed + needed / 3).next_multiple_of(self.bricks_per_row).min(self.max_bricks);
+            if self.textures.grow(gpu, bricks / self.bricks_per_row * LAYER_SIDE) {
                 self.free_bricks.splice(..0, (self.bricks..bricks).rev());
                 self.bricks = bricks;
             } else {

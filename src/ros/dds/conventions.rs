@@ -22,7 +22,7 @@ pub struct TopicOffer {
     /// As ROS 1 would name it.
     pub type_name: String,
     is_reliable: bool,
-    is_latched: bool,
+    pub is_latched: bool,
 }
 
 pub fn dds_topic(name: &str) -> String {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
 use rustdds::no_key::{DataWriter, SimpleDataReader};
-use rustdds::{DomainParticipant, GUID, Publisher, QosPolicies, RTPSEntity, Subscriber, Topic, TopicKind};
+use rustdds::{DomainParticipant, GUID, Publisher, QosPolicies, RTPSEntity, Subscriber, Timestamp, Topic, TopicKind};
 
 use super::shared::{Advert, SharedNode};
 use crate::worker::lock;
@@ -55,6 +55,8 @@ struct TopicReader {
     reader: SimpleDataReader<Vec<u8>, RawCdr>,
     /// What it was made to match.
     offer: TopicOffer,
+    /// A topic's cache outlives its readers, so a new one is offered what came before it.
+    since: Timestamp,
     /// The writer of the last message, and its number for that.
     last: Option<(GUID, i64)>,
 }
@@ -114,7 +116,7 @@ impl<'a> DdsSession<'a> {
             let topic = self.topic(&name, schema.name, &qos)?;
             let writer = Arc::new(Mutex::new(self.publisher.create_datawriter_no_key(&topic, Some(qos))?));
             self.writers.push(Arc::clone(&writer));
-            let sink = move |message| lock(&writer).write(message, Some(rustdds::Timestamp::now())).is_ok();
+            let sink = move |message| lock(&writer).write(message, Some(Timestamp::now())).is_ok();
             self.shared.state().connect(&name, Box::new(sink));
         }
         Ok(())
@@ -127,11 +129,12 @@ impl<'a> DdsSession<'a> {
             .retain(|name, it| wanted.contains(name) && offers.get(name).is_none_or(|now| it.offer.matches(now)));
         for (name, offer) in wanted.iter().filter_map(|name| offers.get_key_value(name)) {
             if !self.readers.contains_key(name) {
-                let qos = offer.reader_qos();
+                let (qos, since) =
+                    (offer.reader_qos(), if offer.is_latched { Timestamp::ZERO } else { Timestamp::now() });
                 let topic = self.topic(name, &offer.type_name, &qos)?;
                 let reader = self.subscriber.create_simple_datareader_no_key(&topic, Some(qos));
                 let reader = reader.map_err(|error| anyhow!("cannot subscribe to {name}: {error}"))?;
-                self.readers.insert(name.clone(), TopicReader { reader, offer: offer.clone(), last: None });
+                self.readers.insert(name.clone(), TopicReader { reader, offer: offer.clone(), since, last: None });
             }
         }
         Ok(())
@@ -146,7 +149,7 @@ impl TopicReader {
             let last = self.last.replace((writer, number)).filter(|(last_writer, _)| *last_writer == writer);
             let step =
                 last.map(|(_, last)| number.wrapping_sub(last)).filter(|step| (1..MAX_SEQUENCE_STEP).contains(step));
-            if writer.prefix != own.prefix {
+            if writer.prefix != own.prefix && message.receive_instant >= self.since {
                 shared.deliver(topic, &message.sample, step.map_or(0, |step| step as usize - 1));
             }
         }

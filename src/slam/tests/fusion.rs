@@ -154,3 +154,20 @@ fn a_scan_goes_on_after_a_pose_too_far_for_its_index() {
     fuse_from(&mut scanner, &floor, [above(-698.0)]);
     assert!(area_m2(&scanner.mesh().unwrap()) > 1.6);
 }
+
+#[test]
+fn an_adapter_with_small_textures_fuses_the_same_mesh() {
+    let small = Gpu::open_first(|_, adapter, _| {
+        let mut descriptor = Gpu::descriptor(&adapter);
+        descriptor.required_limits.max_texture_dimension_2d = 4096;
+        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor))?;
+        Ok(Gpu::on(device, queue).with_variant(Gpu::for_tests().variant()))
+    });
+    let (room, settings) = (small_room(), settings(&["volume.voxel_m=0.02", "volume.planes=false"]));
+    let [narrow, wide] = [small.unwrap(), Gpu::for_tests()].map(|gpu| {
+        let mut scanner = Scanner::on(gpu, &room.calibration(), &settings).unwrap();
+        fuse_from(&mut scanner, &room, [looking([0.0, 0.0, 1.4], [0.0, 2.0, 0.6]); 2]);
+        canonical(&scanner.mesh().unwrap())
+    });
+    assert!(narrow.len() > 10_000 && narrow == wide);
+}

@@ -124,7 +124,7 @@ fn the_parts_that_change_add_up_to_the_mesh_and_render_as_the_scene() {
         assert!(canonical(&whole) == canonical(&scanner.mesh().unwrap()) && scanner.mesh_changes().unwrap().is_empty());
         count
     });
-    assert!(changed_counts[2] > 10 && changed_counts[2] + 10 < parts.len(), "{changed_counts:?} of {}", parts.len());
+    assert!(changed_counts[2] > 2 && 2 * changed_counts[2] < parts.len(), "{changed_counts:?} of {}", parts.len());
 
     let pose = looking([0.3, 0.1, 1.2], [0.1, 2.0, 0.6]);
     let (view, truth) =

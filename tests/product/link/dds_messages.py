@@ -39,9 +39,9 @@ OccupancyGrid = message(
     data=sequence[types.int8],
 )
 Image = message(
-    "sensor_msgs/Image", header=Header, height=u32, width=u32, encoding=str, is_bigendian=u8, step=u32, data=bytes
+    "sensor_msgs/Image", header=Header, height=u32, width=u32, encoding=str, is_bigendian=u8, step=u32, data=sequence[u8]
 )
-CompressedImage = message("sensor_msgs/CompressedImage", header=Header, format=str, data=bytes)
+CompressedImage = message("sensor_msgs/CompressedImage", header=Header, format=str, data=sequence[u8])
 CameraInfo = message(
     "sensor_msgs/CameraInfo",
     header=Header,
@@ -73,6 +73,6 @@ PointCloud2 = message(
     is_bigendian=bool,
     point_step=u32,
     row_step=u32,
-    data=bytes,
+    data=sequence[u8],
     is_dense=bool,
 )

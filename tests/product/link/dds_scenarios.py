@@ -110,7 +110,7 @@ class Robot:
             ("z", 8, 7),
             ("rgb", 12, 7),
         ]
-        points = np.frombuffer(cloud.data, [("at_m", "<f4", 3), ("bgr", "u1", 4)], cloud.width)
+        points = np.frombuffer(bytes(cloud.data), [("at_m", "<f4", 3), ("bgr", "u1", 4)], cloud.width)
         at_m = transformations.transform_points(points["at_m"], room_from_map)
         assert abs(at_m[:, 1].max() - 2.1) < 0.06 and abs(at_m[:, 2].min()) < 0.04
         blue, _, red, _ = points["bgr"][(np.abs(at_m - [0, 1.45, 0.44]) < [0.4, 0.15, 0.05]).all(1)].mean(0)
@@ -190,7 +190,7 @@ def publish() -> None:
     assert scan.figures("Frames")[0] >= 7 and links()[-1].transforms[0].child_frame_id == "left_depth_optical_frame"
     for heard, (stamp, name) in zip(depths(), rows(CLIP / "depth.txt"), strict=True):
         assert heard.format == "16UC1; compressedDepth png" and abs(seconds(heard.header) - float(stamp)) < 1e-5
-        assert (np.asarray(Image.open(io.BytesIO(heard.data[12:]))) == np.asarray(Image.open(CLIP / name)) // 5).all()
+        assert (np.asarray(Image.open(io.BytesIO(bytes(heard.data[12:])))) == np.asarray(Image.open(CLIP / name)) // 5).all()
     assert (infos()[-1].width, infos()[-1].k[2]) == (320, 159.5) and forces()[-1].linear_acceleration.y < -8
 
 

@@ -19,7 +19,7 @@ pub enum ErrorKind {
     Input,
     /// A saved scan is missing, damaged or in use; there is nothing to save; or it may not be saved there.
     Scan,
-    /// The system refused to read or write. `downcast_ref::<std::io::Error>()` has its reason.
+    /// The system refused to read or write, whichever of the others that was for. `downcast_ref::<std::io::Error>()` has its reason.
     Io,
     /// Anything else, such as an error from another library.
     Other,

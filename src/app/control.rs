@@ -67,7 +67,10 @@ impl App {
                 self.may_close = true;
                 self.context.send_viewport_cmd(ViewportCommand::Close);
             }
-            (Action::AskAddScan, _) => self.dialog = Some(Dialog::AddScan { path: String::new() }),
+            (Action::AskAddScan, _) => {
+                self.dialog =
+                    Some(Dialog::AddScan { path: String::new(), library: self.preferences.library(&self.context) })
+            }
             (Action::AddScan(other), _) => self.add_scan(other),
             (Action::AskExport, _) => self.ask_export(None),
             (action, None) => self.review.iter_mut().for_each(|review| review.obey(&action)),
@@ -294,7 +297,7 @@ impl App {
             (Purpose::Export, Picked::NoDialog, Some(Dialog::Export { problem, .. })) => {
                 *problem = Some("This desktop has no file dialog, so type the folder.".to_owned());
             }
-            (Purpose::Scan, Picked::Folder(folder), Some(Dialog::AddScan { path })) => {
+            (Purpose::Scan, Picked::Folder(folder), Some(Dialog::AddScan { path, .. })) => {
                 *path = folder.display().to_string()
             }
             (Purpose::Input, Picked::Folder(path), _) => self.act(Action::Open(path)),
@@ -314,7 +317,7 @@ impl App {
                 exporting::show_dialog(&self.context, folder, &mut self.export_form, problem, self.review.is_some())
             }
             Dialog::TypePath { path, is_fallback } => dialogs::type_path(&self.context, path, *is_fallback),
-            Dialog::AddScan { path } => pieces::ask_for_scan(&self.context, path),
+            Dialog::AddScan { path, library } => pieces::ask_for_scan(&self.context, path, library, self.scan_folder()),
             Dialog::Unfinished { scan, .. } => saved_scans::offer(&self.context, scan),
             Dialog::Settings => self.show_settings(),
             Dialog::Details(details) => details.show(&self.context),

@@ -1,13 +1,12 @@
 //! The saved scans on the start screen, each with its picture, date, size and verdict.
 
 use std::collections::BTreeSet;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use egui::{
     Align2, ColorImage, Context, FontId, Rect, Role, Sense, Stroke, StrokeKind, TextureHandle, Ui, WidgetInfo, vec2,
 };
 
-use super::action::Action;
 use super::task::Task;
 use super::theme::{Palette, bold_font};
 use super::words;
@@ -51,15 +50,24 @@ impl Library {
         self.entries.extend(self.reading.outcome().into_iter().flatten().flatten());
     }
 
-    pub fn show(&self, ui: &mut Ui, actions: &mut Vec<Action>) {
-        let width = ((ui.available_width() + GAP) / COLUMNS as f32 - GAP).floor();
+    pub fn leave_out(&mut self, folder: Option<&Path>) {
+        let folder = folder.and_then(|folder| folder.canonicalize().ok());
+        self.entries.retain(|entry| Some(&entry.summary.folder) != folder.as_ref());
+    }
+
+    /// Returns the folder of one that has been clicked.
+    pub fn show(&self, ui: &mut Ui) -> Option<PathBuf> {
+        let (width, mut chosen) = (((ui.available_width() + GAP) / COLUMNS as f32 - GAP).floor(), None);
         for row in self.entries.chunks(COLUMNS) {
             ui.horizontal(|ui| {
                 ui.spacing_mut().item_spacing.x = GAP;
-                row.iter().for_each(|entry| entry.show(ui, width, actions));
+                row.iter()
+                    .filter(|entry| entry.show(ui, width))
+                    .for_each(|entry| chosen = Some(entry.summary.folder.clone()));
             });
             ui.add_space(GAP);
         }
+        chosen
     }
 }
 
@@ -76,7 +84,8 @@ impl LibraryEntry {
         Self { name: words::input_name(&summary.folder), summary, picture }
     }
 
-    fn show(&self, ui: &mut Ui, width: f32, actions: &mut Vec<Action>) {
+    /// Returns whether it has been clicked.
+    fn show(&self, ui: &mut Ui, width: f32) -> bool {
         let (palette, summary) = (Palette::of(ui), &self.summary);
         let (rect, response) = ui.allocate_exact_size(vec2(width, 0.75 * width + CAPTION_HEIGHT), Sense::click());
         let facts = format!("{}  ·  {}", summary.date(), words::bytes(summary.bytes));
@@ -107,6 +116,6 @@ impl LibraryEntry {
         let response = response
             .on_hover_text(summary.folder.display().to_string())
             .on_hover_cursor(egui::CursorIcon::PointingHand);
-        Action::Open(summary.folder.clone()).bind(response, actions);
+        response.clicked()
     }
 }

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use super::action::Action;
 use super::details::Details;
+use super::library::Library;
 use crate::session::Request;
 use crate::store::Unfinished;
 
@@ -26,6 +27,7 @@ pub enum Dialog {
     },
     AddScan {
         path: String,
+        library: Library,
     },
     Details(Box<Details>),
     /// The recordings in a folder that holds several.

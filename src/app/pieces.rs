@@ -1,14 +1,19 @@
 //! A scan's pieces in the window: adding another scan, and joining two pieces by three matching points.
 
+use std::path::PathBuf;
+
 use egui::{Align2, Context, Label, Rect, RichText, Stroke, Ui, vec2};
 
 use super::action::Action;
 use super::cards::float;
 use super::dialogs::{DialogAnswer, buttons, modal, path_field, typed_path, unless_blank};
 use super::joining::{Joining, POINT_COUNT};
+use super::library::Library;
 use super::scan::OpenScan;
 use super::theme::{Palette, bold};
 use super::widgets::{self, Button, Emphasis};
+
+const LIBRARY_HEIGHT: f32 = 230.0;
 
 /// The most pieces that the side panel lists.
 const MAX_LISTED: usize = 4;
@@ -30,13 +35,26 @@ pub fn show_list(ui: &mut Ui, scan: &OpenScan, actions: &mut Vec<Action>) {
     }
 }
 
-pub fn ask_for_scan(context: &Context, path: &mut String) -> Option<DialogAnswer> {
-    modal(context, "Add another scan", 500.0, |ui| {
-        ui.weak("Name the folder that it was exported to. The two make a new scan, and both stay as they are.");
+pub fn ask_for_scan(
+    context: &Context,
+    path: &mut String,
+    library: &mut Library,
+    own: Option<PathBuf>,
+) -> Option<DialogAnswer> {
+    library.update();
+    library.leave_out(own.as_deref());
+    modal(context, "Add another scan", 680.0, |ui| {
+        ui.weak("Choose it, or name its folder. The two make a new scan, and both stay as they are.");
+        // Of one height, so that nothing moves when the library has been read.
+        let list = egui::ScrollArea::vertical()
+            .auto_shrink(false)
+            .max_height(LIBRARY_HEIGHT)
+            .min_scrolled_height(LIBRARY_HEIGHT);
+        let chosen = list.show(ui, |ui| library.show(ui)).inner;
         path_field(ui, "Scan", path, ui.available_width());
         let add = DialogAnswer::Do(Action::AddScan(typed_path(path)));
         let choices = vec![("Add it", add), ("Cancel", DialogAnswer::Cancel), ("Browse", DialogAnswer::ChooseFolder)];
-        unless_blank(path, buttons(ui, choices))
+        unless_blank(path, buttons(ui, choices)).or(chosen.map(|folder| DialogAnswer::Do(Action::AddScan(folder))))
     })
 }
 

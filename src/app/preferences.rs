@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
+use super::library::Library;
 use super::view_modes::Shading;
 use crate::files::result;
 use crate::geometry::LengthUnit;
@@ -125,6 +126,11 @@ impl Preferences {
             list.insert(0, path);
             list.truncate(max_count);
         }
+    }
+
+    /// Starts to read it.
+    pub fn library(&self, context: &egui::Context) -> Library {
+        Library::read(context, [self.scans.as_slice(), &self.recent].concat(), self.scans_folder())
     }
 
     /// Where new scans are saved.

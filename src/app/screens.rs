@@ -8,7 +8,6 @@ use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText,
 use super::action::Action;
 use super::calibrate::Calibrating;
 use super::launch::Launch;
-use super::library::Library;
 use super::open_dialog::Dialog;
 use super::preferences::Preferences;
 use super::repaint::request_one_frame;
@@ -77,10 +76,8 @@ impl App {
                     });
                 });
             });
-        let Preferences { scans, recent, .. } = &self.preferences;
-        let read =
-            || Library::read(&self.context, [scans.as_slice(), recent].concat(), self.preferences.scans_folder());
-        let library = self.library.get_or_insert_with(read);
+        let recent = &self.preferences.recent;
+        let library = self.library.get_or_insert_with(|| self.preferences.library(&self.context));
         library.update();
         CentralPanel::no_frame().show(ui, |ui| start::show(ui, &self.unfinished, library, recent, actions));
     }

@@ -37,7 +37,7 @@ pub fn show(ui: &mut Ui, unfinished: &[Unfinished], library: &Library, recent: &
                 ui.spacing_mut().item_spacing.x = 4.0;
                 ui.weak("You can also drop a recording on this window, or");
                 Action::TypePath.bind(ui.link("type its path"), actions);
-                ui.weak("or a ros:// address");
+                ui.weak("or a ROS address");
                 ui.with_layout(Layout::right_to_left(Align::Center), |ui| {
                     Action::Calibrate.bind(ui.link("Calibrate a camera"), actions);
                 });
@@ -55,7 +55,7 @@ pub fn show(ui: &mut Ui, unfinished: &[Unfinished], library: &Library, recent: &
             }
             if !library.entries.is_empty() {
                 list_heading(ui, bold("Your scans", 13.5));
-                library.show(ui, actions);
+                actions.extend(library.show(ui).map(Action::Open));
             }
             if !recent.is_empty() {
                 list_heading(ui, bold("Recent", 13.5));

@@ -23,10 +23,12 @@ struct GroundColumn {
     /// Of the band's cells.
     free_count: u32,
     hit_count: u32,
+    /// Up to the highest that is free, known or not.
+    spanned_count: u32,
 }
 
-/// A cell is occupied if it has surface in the band. It is free if rays have crossed half of its band, or some of it
-/// over a floor that was seen. So the space behind a sofa stays unknown, though the camera looked over it.
+/// A cell is occupied if it has surface in the band. It is free if rays have crossed the band from its foot up: half of
+/// it, or some of it over a floor that was seen. So the space behind a sofa stays unknown, though the camera looked over it.
 pub(crate) fn ground_map(
     surface_m: impl Iterator<Item = Point3<f64>>,
     space: &Occupancy,
@@ -42,15 +44,22 @@ pub(crate) fn ground_map(
         column.has_drop |= height_m < -ON_FLOOR_M;
     }
     let band_m = min_height_m - cell_m / 2.0..max_height_m + cell_m / 2.0;
-    for &(place, is_hit) in
-        space.cells.iter().filter(|cell| band_m.contains(&floor.height_m(&space.centre_m(cell.0).coords)))
-    {
-        let column = columns.entry([place[0].into(), place[1].into()]).or_default();
-        *if is_hit { &mut column.hit_count } else { &mut column.free_count } += 1;
+    for &(place, is_hit) in &space.cells {
+        let height_m = floor.height_m(&space.centre_m(place).coords);
+        if band_m.contains(&height_m) {
+            let column = columns.entry([place[0].into(), place[1].into()]).or_default();
+            *if is_hit { &mut column.hit_count } else { &mut column.free_count } += 1;
+            let count_below = ((height_m - band_m.start) / cell_m) as u32;
+            column.spanned_count = column.spanned_count.max(if is_hit { 0 } else { count_below + 1 });
+        } else if !is_hit && height_m < -ON_FLOOR_M - cell_m / 2.0 {
+            // The edge of a stairwell hides its steps, but rays go down it.
+            columns.entry([place[0].into(), place[1].into()]).or_default().has_drop = true;
+        }
     }
     let band_count = (band_m.end - band_m.start) / cell_m;
-    let state = |&GroundColumn { has_obstacle, has_floor, has_drop, free_count, hit_count }| {
-        let is_seen = has_floor || !has_drop && f64::from(2 * free_count) >= band_count;
+    let state = |&GroundColumn { has_obstacle, has_floor, has_drop, free_count, hit_count, spanned_count }| {
+        let has_gap = free_count + hit_count + 1 < spanned_count;
+        let is_seen = !has_gap && (has_floor || !has_drop && f64::from(2 * free_count) >= band_count);
         if has_obstacle {
             Some(SpaceState::Occupied)
         } else {
@@ -111,7 +120,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_leaning_floor_is_found_and_a_stairwell_is_not_free() {
+    fn a_leaning_floor_is_found_and_neither_a_stairwell_nor_a_hidden_foot_is_free() {
         let (cell_m, normal) = (0.05, Vector3::new(0.04, -0.02, 1.0).normalize());
         let at = |x: i16, y: i16, height_m: f64| {
             let [x_m, y_m] = [x, y].map(|cells| (f64::from(cells) + 0.5) * cell_m);
@@ -127,10 +136,13 @@ mod tests {
         let floor = lowest_level(&surface_m, cell_m).unwrap();
         assert!((floor.normal - normal).norm() < 1e-6 && (floor.offset_m + 1.4).abs() < 1e-6, "{floor:?}");
 
-        let cells = columns().flat_map(|(x, y)| (-25..5).map(move |z| ([x, y, z], false))).collect();
+        let cells = columns()
+            .flat_map(|(x, y)| (-35..5).filter(move |z| (x, y) != (60, 5) || *z > -18).map(move |z| ([x, y, z], false)))
+            .collect();
         let settings = OccupancySettings { cell_m, min_height_m: 0.1, max_height_m: 1.5 };
         let map = ground_map(surface_m.into_iter(), &Occupancy { cell_m, cells }, &floor, settings).unwrap();
-        let states = [(5, 5), (20, 20), (72, 52)].map(|(x, y)| map.cells[(y + 1) * map.size[0] as usize + x + 1]);
-        assert_eq!(states, [SpaceState::Free, SpaceState::Occupied, SpaceState::Unknown]);
+        let states =
+            [(5, 5), (20, 20), (72, 52), (60, 5)].map(|(x, y)| map.cells[(y + 1) * map.size[0] as usize + x + 1]);
+        assert_eq!(states, [SpaceState::Free, SpaceState::Occupied, SpaceState::Unknown, SpaceState::Unknown]);
     }
 }

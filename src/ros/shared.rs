@@ -15,6 +15,8 @@ const MAX_MESSAGE_BYTES: usize = 32 << 20;
 const WAITING_IMAGES: usize = 2;
 const WAITING_SMALL: usize = 64;
 const SMALL_BYTES: usize = 2048;
+/// A robot's transforms are larger, and the static ones come all at once and never again.
+const TRANSFORMS_BYTES: usize = 256 << 10;
 
 /// A topic to publish.
 #[derive(Clone)]
@@ -91,7 +93,8 @@ impl SharedNode {
 
     /// Leaves a message for the reader, in place of the topic's oldest if that has fallen behind.
     pub fn deliver(&self, topic: &str, data: &[u8], missed_count: usize) {
-        let room = if data.len() < SMALL_BYTES { WAITING_SMALL } else { WAITING_IMAGES };
+        let small_bytes = if topic.starts_with("/tf") { TRANSFORMS_BYTES } else { SMALL_BYTES };
+        let room = if data.len() < small_bytes { WAITING_SMALL } else { WAITING_IMAGES };
         let data = (data.len() <= MAX_MESSAGE_BYTES).then(|| data.to_vec());
         let inbox = &mut self.state().inbox;
         let waiting: Vec<_> = (0..inbox.len()).filter(|&at| inbox[at].topic == topic).collect();

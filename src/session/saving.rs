@@ -14,7 +14,16 @@ use crate::mesh;
 use crate::review::EditList;
 use crate::slam::Scanner;
 use crate::slam::outputs::Outputs;
-use crate::store::Journal;
+use crate::store::{self, Folder, Journal};
+
+pub(super) struct ScanResult<'a> {
+    pub outputs: &'a mut Outputs,
+    pub preview: &'a RgbImage,
+    /// Those of the scans that it was merged from.
+    pub edits: &'a EditList,
+    /// Whether frames that cannot be copied are an error, for a caller who would never see a warning.
+    pub needs_frames: bool,
+}
 
 impl Scanner {
     /// [Finishes](Self::finish) the scan, and writes what the program's `reconstruct` does. More frames can follow.
@@ -33,7 +42,18 @@ impl Scanner {
             let clock = if contents.source.is_numbered { Clock::FrameNumbers } else { Clock::Seconds };
             outputs.report.live = contents.is_live;
             let preview = mesh::preview(&outputs.mesh, &outputs.estimate.trajectory());
-            write_result(self, folder, clock, (&mut outputs, &preview), &EditList::default()).map(drop)
+            let result = ScanResult {
+                outputs: &mut outputs,
+                preview: &preview,
+                edits: &EditList::default(),
+                needs_frames: true,
+            };
+            // A store with a journal takes the folder over by itself.
+            let mut earlier =
+                (self.store().journal().is_none() && store::is_in(folder)).then(|| Folder::lock(folder)).transpose()?;
+            write_result(self, folder, clock, result)?;
+            earlier.iter_mut().for_each(|earlier| earlier.remove_scans());
+            Ok(())
         };
         save().of_kind(ErrorKind::Scan)
     }
@@ -50,18 +70,21 @@ pub(super) fn write_result(
     scanner: &mut Scanner,
     folder: &Path,
     clock: Clock,
-    (Outputs { mesh, surfels, estimate, report }, preview): (&mut Outputs, &RgbImage),
-    inherited_edits: &EditList,
+    ScanResult { outputs, preview, edits, needs_frames }: ScanResult,
 ) -> Result<PathBuf> {
-    let lost_edits = inherited_edits.add_to(folder).and_then(|()| carry_edits(scanner, folder)).err();
+    let Outputs { mesh, surfels, estimate, report } = outputs;
+    let lost_edits = edits.add_to(folder).and_then(|()| carry_edits(scanner, folder)).err();
     report.warnings.extend(lost_edits.map(|error| format!("the edits were not carried over: {error:#}")));
     let (piece_folders, mut frames) =
         (PieceFolders::choose(folder, &scanner.pieces()), written_outcomes(scanner, clock));
     piece_folders.describe(report, &mut frames);
     let written = clock.as_written(&estimate.trajectory());
     let mesh_path = scanner.save_with(folder, estimate, |no_copy| {
-        let warning = |error| format!("the scan's frames were not saved with its mesh: {error:#}");
-        report.warnings.extend(no_copy.map(warning));
+        match no_copy {
+            Some(error) if needs_frames => return Err(error),
+            Some(error) => report.warnings.push(format!("the scan's frames were not saved with its mesh: {error:#}")),
+            None => {}
+        }
         write::save_result(folder, (mesh, surfels.as_deref()), preview, &written, &frames, report)
     })?;
     piece_folders

@@ -57,7 +57,11 @@ fn a_second_day_in_dimmer_light_is_merged_and_localised_and_another_room_is_not(
             values.sort_by(f64::total_cmp);
             values
         };
-        assert_near(&sorted("Walls"), &[3.09, 3.09, 3.82, 3.82], 0.04);
+        // That is between opposite walls. The merged scan's are over a degree from parallel, so its sides go by pairs.
+        let group = if scan == "whole" { 1 } else { 2 };
+        let sides_m: Vec<_> =
+            sorted("Walls").chunks(group).map(|sides_m| sides_m.iter().sum::<f64>() / group as f64).collect();
+        assert_near(&sides_m, &[3.09, 3.82].map(|side_m| vec![side_m; 2 / group]).concat(), 0.04);
         assert_near(&sorted("Open"), &[0.9, 2.65], 0.15);
     }
     sandbox.succeeds("localise whole second --out path");

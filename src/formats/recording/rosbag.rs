@@ -83,8 +83,11 @@ fn add_imu<'a>(topics: &'a Topics, depth: &ImageTopic, frame_refs: &mut [FrameRe
         let mut all = topics.imus.iter().filter(|(_, imu)| are_placed && !imu.frame.is_empty());
         let first = all.find_map(|(name, imu)| {
             imu.readings.iter().find(|(_, both)| both[part].norm() > 0.0)?;
-            let depth_from_imu = topics.transforms.target_from_source(&depth.frame, &imu.frame)?;
-            let readings = imu.readings.iter().map(move |(stamp_s, both)| (*stamp_s, depth_from_imu * both[part]));
+            topics.transforms.target_from_source(&depth.frame, &imu.frame)?;
+            // The camera may be on a head that turns.
+            let readings = imu.readings.iter().filter_map(move |(stamp_s, both)| {
+                Some((*stamp_s, topics.transforms.between(&depth.frame, &imu.frame, Some(*stamp_s))? * both[part]))
+            });
             Some((name.as_str(), readings))
         });
         let (name, readings) = first.unzip();

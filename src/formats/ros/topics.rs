@@ -127,7 +127,7 @@ impl Topics {
                     self.images.entry(name).or_insert(new).messages.extend(placed(stamp_s));
                 }
                 TopicKind::Constant => drop(self.constants.entry(name).or_insert_with(|| (wire, data.to_vec()))),
-                TopicKind::Transforms => self.transforms.add_transforms(&mut message)?,
+                TopicKind::Transforms => self.transforms.add_transforms(&name, &mut message)?,
                 TopicKind::Odometry => self.transforms.add_odometry(&name, &mut message)?,
                 TopicKind::Text => drop(self.texts.entry(name).or_insert(message.string()?)),
                 TopicKind::Imu => {

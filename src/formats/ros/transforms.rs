@@ -6,7 +6,7 @@ use anyhow::Result;
 
 use super::message::{Message, MessageHeader};
 use crate::geometry::{Pose, scale_motion};
-use crate::ros::MAP_FRAME;
+use crate::ros::{MAP_FRAME, STATIC_TF_TOPIC};
 
 /// More links than any robot has between a camera and its root. It ends a walk round a loop.
 const MAX_FRAME_DEPTH: usize = 32;
@@ -47,13 +47,16 @@ fn is_odometry_frame(frame: &str) -> bool {
 }
 
 impl TransformTree {
-    /// Takes a `TFMessage`.
-    pub fn add_transforms(&mut self, message: &mut Message) -> Result<()> {
+    /// Takes a `TFMessage`. The latest static transform holds for all time.
+    pub fn add_transforms(&mut self, topic: &str, message: &mut Message) -> Result<()> {
         for _ in 0..message.u32()? {
             let (MessageHeader { stamp_s, frame: parent }, child, pose) = message.transform()?;
             if let Some(pose) = pose.filter(|_| self.links.len() < MAX_LINKS || self.links.contains_key(&child)) {
                 let link = self.links.entry(child).or_insert_with(|| FrameLink::new(&parent, pose));
-                link.add(&parent, stamp_s, pose, self.is_live);
+                match topic.ends_with(STATIC_TF_TOPIC) {
+                    true => *link = FrameLink::new(&parent, pose),
+                    false => link.add(&parent, stamp_s, pose, self.is_live),
+                }
             }
         }
         Ok(())
@@ -91,15 +94,20 @@ impl TransformTree {
 
     /// Whether another node has put the frame's tree on a map.
     pub fn is_on_map(&self, frame: &str) -> bool {
-        self.root(frame) == MAP_FRAME
+        self.ancestors(frame, None).any(|(ancestor, _)| ancestor == MAP_FRAME)
     }
 
     /// A frame's pose by odometry, and what gave it. `tf` comes first, since it has the robot's best estimate.
+    /// One that has never moved is a stand-in, as on a rig that is carried.
     pub fn odometry<'a>(&'a self, frame: &'a str, stamp_s: f64) -> Option<(Pose, &'a str)> {
-        if let Some((top, _)) = self.ancestors(frame, None).skip(1).find(|(frame, _)| is_odometry_frame(frame)) {
-            return Some((self.between(top, frame, Some(stamp_s))?, "tf"));
+        let mut links = self.ancestors(frame, None).filter_map(|(frame, _)| self.links.get(frame));
+        if let Some(link) = links.find(|link| link.has_moved && is_odometry_frame(&link.parent)) {
+            return Some((self.between(&link.parent, frame, Some(stamp_s))?, "tf"));
         }
-        let mut joined = self.odometries.iter().filter(|(_, (child, _))| self.between(child, frame, None).is_some());
+        let mut joined = self
+            .odometries
+            .iter()
+            .filter(|(_, (child, link))| link.has_moved && self.between(child, frame, None).is_some());
         let (topic, (child, link)) = joined.next()?;
         Some((link.at(stamp_s)? * self.between(child, frame, Some(stamp_s))?, topic))
     }
@@ -116,8 +124,7 @@ impl TransformTree {
 
 impl FrameLink {
     fn new(parent: &str, first: Pose) -> Self {
-        // Odometry that falls silent says nothing, even of a robot that has stood still so far.
-        Self { parent: parent.into(), first, readings: VecDeque::new(), has_moved: is_odometry_frame(parent) }
+        Self { parent: parent.into(), first, readings: VecDeque::new(), has_moved: false }
     }
 
     fn add(&mut self, parent: &str, stamp_s: f64, pose: Pose, is_live: bool) {
@@ -185,6 +192,10 @@ mod tests {
             assert!([-0.1, 3.0, 5.1].iter().all(|stamp_s| tree.odometry("camera", *stamp_s).is_none()));
         }
         assert!(by_tf.is_on_map("camera") && by_topic.root("camera") == "base_link");
+        let on_earth = tree(vec![("base_link", driven("map")), ("map", link("earth", [(0.0, mount)]))]);
+        assert!(on_earth.is_on_map("camera"));
+        let carried = tree(vec![("base_link", link("odom", [(0.0, mount), (0.1, mount)]))]);
+        assert!(carried.odometry("camera", 0.05).is_none() && carried.between("odom", "camera", Some(9.0)).is_some());
         // As in TUM's bags, whose tf has the ground truth.
         assert!(tree(vec![("base_link", driven("world"))]).odometry("camera", 1.0).is_none());
     }

@@ -65,9 +65,9 @@ impl Broadcast {
         self.sent_s = self.link.stamp_as_sent_s(stamp_s);
         let (node, sent_s) = (&self.link.node, self.sent_s);
         match (&mut self.robot, tracking.pose()) {
-            (Some(robot), pose) => robot.tell(sent_s, pose, scanner),
+            (Some(robot), Some(pose)) => robot.tell(sent_s, &pose, scanner),
             (None, Some(pose)) => _ = node.send(POSE_TOPIC, ros::pose(node.wire, poses.len() as u32, sent_s, &pose)),
-            (None, None) => {}
+            (_, None) => {}
         }
         if self.path_pace.wait().is_zero() {
             // All of it each time, since a loop may have moved any of it.
@@ -97,9 +97,15 @@ impl Broadcast {
 
     /// Thinned, but with the last pose.
     fn path(&self, poses: &[StampedPose]) -> Vec<StampedPose> {
-        let camera_from_body = self.robot.as_ref().map_or(Pose::identity(), |robot| robot.camera_from_body(None));
+        let ends = self.robot.as_ref().map(|robot| [robot.map_from_world(), robot.camera_from_body(None)]);
+        let [map_from_world, camera_from_body]: [Pose; 2] = ends.unwrap_or_default();
         let thinned = poses.iter().rev().step_by(poses.len().div_ceil(MAX_PATH_POSES).max(1)).rev();
-        thinned.map(|at| StampedPose { world_from_camera: at.world_from_camera * camera_from_body, ..*at }).collect()
+        thinned
+            .map(|at| StampedPose {
+                world_from_camera: map_from_world * at.world_from_camera * camera_from_body,
+                ..*at
+            })
+            .collect()
     }
 
     fn tell_state(&self, state: &str) {

@@ -8,7 +8,7 @@ use anyhow::Result;
 use super::robot_map::RobotMap;
 use crate::estimation::transformed;
 use crate::formats::write::{ros, ros_navigation};
-use crate::geometry::{OccupancySettings, Pose, PoseAxes};
+use crate::geometry::{OccupancySettings, PieceId, Pose, PoseAxes};
 use crate::ros::{
     Advert, BASE_FRAME, CAMERA_POSE_TOPIC, CLOUD_TOPIC, MAP_FRAME, MAP_TOPIC, POSE_TOPIC, TF_TOPIC, schema,
 };
@@ -22,6 +22,9 @@ pub struct RobotTopics {
     link: Arc<RosLink>,
     map: RobotMap,
     map_pace: Pace,
+    /// Both are known from the first pose on. It puts the robot's base at z = 0, where costmaps expect the floor.
+    map_from_world: Option<Pose>,
+    piece: Option<PieceId>,
 }
 
 impl RobotTopics {
@@ -41,8 +44,14 @@ impl RobotTopics {
         Ok(Self {
             link: Arc::clone(link),
             map: RobotMap::start(link, settings)?,
-            map_pace: Pace::new(0.05, MAP_INTERVAL),
+            map_pace: Pace::new(1.0, MAP_INTERVAL),
+            map_from_world: None,
+            piece: None,
         })
+    }
+
+    pub fn map_from_world(&self) -> Pose {
+        self.map_from_world.unwrap_or_default()
     }
 
     /// The body is `base_link`, or else the camera itself with x forward and z up.
@@ -53,13 +62,22 @@ impl RobotTopics {
         mounted.unwrap_or_else(|| PoseAxes::Robot.to_ours(&Pose::identity()).inverse())
     }
 
-    /// A frame that was lost has no pose.
-    pub fn tell(&mut self, stamp_s: f64, map_from_camera: Option<Pose>, scanner: &Scanner) {
-        if self.map_pace.wait().is_zero() {
-            self.map_pace.run(|| self.map.update(stamp_s, scanner.kept_views()));
-        }
-        let (node, Some(map_from_camera)) = (&self.link.node, map_from_camera) else { return };
+    pub fn tell(&mut self, stamp_s: f64, world_from_camera: &Pose, scanner: &Scanner) {
         let camera_from_body = self.camera_from_body(Some(stamp_s));
+        let map_from_world = self.map_from_world.get_or_insert_with(|| {
+            let has_base = self.link.transforms().target_from_source(&self.link.camera_frame, BASE_FRAME).is_some();
+            Pose::translation(
+                0.0,
+                0.0,
+                if has_base { -(world_from_camera * camera_from_body).translation.z } else { 0.0 },
+            )
+        });
+        let (node, map_from_camera) = (&self.link.node, *map_from_world * world_from_camera);
+        self.piece = Some(scanner.mapped_piece());
+        if self.map_pace.wait().is_zero() {
+            self.tell_map(stamp_s, scanner);
+            self.map_pace.run(|| ());
+        }
         let covariance = transformed(&scanner.frontend().uncertainty().pose, &camera_from_body.inverse());
         self.tell_transform(stamp_s, &map_from_camera);
         node.send(CAMERA_POSE_TOPIC, ros::pose(node.wire, 0, stamp_s, &map_from_camera));
@@ -70,7 +88,9 @@ impl RobotTopics {
     }
 
     pub fn tell_map(&self, stamp_s: f64, scanner: &Scanner) {
-        self.map.update(stamp_s, scanner.kept_views());
+        if let Some(piece) = self.piece {
+            self.map.update(stamp_s, scanner.kept_views(piece, &self.map_from_world()));
+        }
     }
 
     /// A frame has one parent. So `map` is put above the root of the camera's tree, which on a robot is `odom`.
@@ -88,7 +108,7 @@ impl RobotTopics {
 
     pub fn warning(&self) -> Option<String> {
         let text = "another node publishes the frame `map`, so plumbline publishes no tf, and its topics are in a map of \
-             its own; stop that node to navigate by this scan";
+             its own; to navigate by this scan, stop that node and start plumbline again";
         self.link.transforms().is_on_map(&self.link.camera_frame).then(|| text.into())
     }
 }

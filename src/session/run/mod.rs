@@ -9,7 +9,7 @@ use anyhow::{Context, Result, ensure};
 
 use super::broadcast::Broadcast;
 use super::clock::ScanClock;
-use super::saving;
+use super::saving::{self, ScanResult};
 use crate::backend::WeldGuide;
 use crate::files::output_guard::OutputGuard;
 use crate::geometry::Tracking;
@@ -312,8 +312,9 @@ impl Run {
             .ground_truth()
             .filter(|_| given_poses.is_none() || self.input.own_poses().as_ref() != given_poses);
         outputs.report.accuracy = truth.and_then(|truth| Accuracy::of(&trajectory, truth));
-        let (clock, edits) = (self.input.clock(), &self.inherited_edits);
-        let mesh_path = saving::write_result(&mut self.scanner, folder, clock, (&mut outputs, &preview), edits)?;
+        let result =
+            ScanResult { outputs: &mut outputs, preview: &preview, edits: &self.inherited_edits, needs_frames: false };
+        let mesh_path = saving::write_result(&mut self.scanner, folder, self.input.clock(), result)?;
         Ok(Summary { report: outputs.report, mesh_path, triangle_count, busy: self.busy })
     }
 

@@ -39,7 +39,7 @@ pub(super) struct Preview {
 
 impl Preview {
     pub fn new(gpu: &Gpu) -> Self {
-        let (picture_ms, mesh_ms) = if gpu.is_software() { (500, 900) } else { (25, 60) };
+        let (picture_ms, mesh_ms) = if gpu.is_software() { (650, 1200) } else { (25, 60) };
         Self {
             gpu: gpu.clone(),
             quick_pages: SharedPages::default(),

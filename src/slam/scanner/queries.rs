@@ -7,11 +7,11 @@ use nalgebra::Matrix6;
 
 use super::Scanner;
 use crate::error::{ErrorKind, OfKind};
-use crate::geometry::{Calibration, FrameId, Grade, MeshPart};
+use crate::geometry::{Calibration, FrameId, Grade, MeshPart, PieceId, Pose};
 use crate::mesh::{DistanceField, FrameSequence, PosedView};
 use crate::store::StoredFrame;
 
-/// The largest piece's kept frames at their present poses. Any thread can read them.
+/// One piece's kept frames at their present poses. Any thread can read them.
 pub(crate) struct KeptViews {
     pub calibration: Calibration,
     /// The views are numbered in this order.
@@ -48,20 +48,20 @@ impl Scanner {
     /// The distances to [`Self::mesh`] as it stands, and the space that the kept frames have seen through. With the
     /// setting `global.enabled` off no frames are kept, and only the 12 cm before a surface are known to be free.
     pub fn distance_field(&mut self) -> Result<DistanceField> {
-        let (mesh, KeptViews { calibration, frames }) = (self.mesh()?, self.kept_views());
+        let (mesh, KeptViews { calibration, frames }) =
+            (self.mesh()?, self.kept_views(self.backend.graph().largest_piece(), &Pose::identity()));
         let (views, images): (Vec<_>, Vec<_>) = frames.into_values().unzip();
         let sequence = FrameSequence { calibration: &calibration, views, load: &|number| images[number].read().ok() };
         DistanceField::new(mesh, &sequence, self.settings.volume.voxel_m).of_kind(ErrorKind::Scan)
     }
 
-    pub(crate) fn kept_views(&self) -> KeptViews {
+    pub(crate) fn kept_views(&self, piece: PieceId, model_from_world: &Pose) -> KeptViews {
         let (graph, kept) = (self.backend.graph(), &self.store.contents().kept);
-        let piece = graph.largest_piece();
         let posed =
             kept.iter().filter_map(|(id, images)| Some((graph.frame(*id).filter(|it| it.piece == piece)?, images)));
         let frames = posed.enumerate().map(|(number, (frame, images))| {
             let (stamp_s, model_from_camera, velocity) =
-                (frame.stamp_s, frame.world_from_camera, graph.velocity(frame.id));
+                (frame.stamp_s, model_from_world * frame.world_from_camera, graph.velocity(frame.id));
             (frame.id, (PosedView { number, stamp_s, model_from_camera, velocity }, images.clone()))
         });
         KeptViews { calibration: self.backend.calibration().clone(), frames: frames.collect() }

@@ -25,13 +25,21 @@ pub struct MotionAids {
     /// Each with its type.
     topics: BTreeMap<String, String>,
     up: Option<(f64, Vector3<f64>)>,
+    /// The first IMU that gave it. Another would lean a little differently.
+    accelerometer: Option<String>,
 }
 
 impl MotionAids {
     /// On ROS 1, odometry has to be asked for.
     pub fn new(is_ros2: bool, prior: Option<&PosePrior>) -> Self {
         let gives_prior = prior.map_or(is_ros2, |prior| *prior == PosePrior::Recorded);
-        Self { hears_robot: is_ros2 || gives_prior, gives_prior, topics: BTreeMap::new(), up: None }
+        Self {
+            hears_robot: is_ros2 || gives_prior,
+            gives_prior,
+            topics: BTreeMap::new(),
+            up: None,
+            accelerometer: None,
+        }
     }
 
     /// Those that there are by now. One whose publisher has gone stays, for when it is back.
@@ -52,12 +60,15 @@ impl MotionAids {
         if type_name == schema::IMU.name {
             let (header, [_, force]) = message.imu()?;
             // A gyroscope's own topic has no force.
-            let depth_from_imu =
-                transforms.target_from_source(&link.camera_frame, &header.frame).filter(|_| force.norm() > 0.0);
-            self.up = depth_from_imu.map(|depth_from_imu| (header.stamp_s, depth_from_imu * force)).or(self.up);
+            let depth_from_imu = transforms.between(&link.camera_frame, &header.frame, Some(header.stamp_s));
+            if let Some(depth_from_imu) = depth_from_imu.filter(|_| force.norm() > 0.0)
+                && self.accelerometer.get_or_insert_with(|| topic.into()) == topic
+            {
+                self.up = Some((header.stamp_s, depth_from_imu * force));
+            }
             Ok(())
         } else if is_transforms(topic) {
-            transforms.add_transforms(&mut message)
+            transforms.add_transforms(topic, &mut message)
         } else {
             transforms.add_odometry(topic, &mut message)
         }

@@ -149,3 +149,18 @@ fn errors_have_kinds_that_outlast_context_and_keep_their_words() {
     }
     assert_eq!(Vec::from_iter(sandbox.snapshot(".").into_keys()), ["./small.toml"]);
 }
+
+#[test]
+fn a_scan_that_keeps_no_frames_leaves_none_of_the_one_that_it_replaces() {
+    let (sandbox, device) = (Sandbox::new(), plumbline::Device::open().unwrap());
+    for keeps_frames in [true, false] {
+        let input =
+            Input::open(format!("demo:{}", sandbox.path("small.toml").display()), &InputOptions::default()).unwrap();
+        let settings = Settings::load(Some("fast".as_ref()), &[format!("global.enabled={keeps_frames}")]).unwrap();
+        let mut scanner = Scanner::with_device(&device, input.calibration(), &settings).unwrap();
+        input.take(5).for_each(|frame| _ = scanner.push(&frame.unwrap()).unwrap());
+        scanner.save(sandbox.path("scan")).unwrap();
+        let reopened = Scanner::open(&device, sandbox.path("scan")).map(|scanner| scanner.trajectory().poses().len());
+        assert_eq!(reopened.ok(), keeps_frames.then_some(5));
+    }
+}

@@ -171,7 +171,9 @@ def robot() -> None:
     time.sleep(0.5)
     own.drive(driver, range(22, 27))
     map_from_room = own.check_last_pose(26)
-    assert gap_m(map_from_room @ own.truth[26], saved[26]) < 0.01
+    lift = map_from_room @ own.truth[26] - saved[26]
+    assert abs(lift[2, 3] + (saved[22] @ np.linalg.inv(BASE_FROM_CAMERA))[2, 3]) < 0.01
+    assert np.abs(np.delete(lift, 11)).max() < 0.01 and abs(own.poses()[0].pose.position.z) < 1e-6
     own.check_map(np.linalg.inv(map_from_room))
     assert "5 localised" in localise.interrupt()
 

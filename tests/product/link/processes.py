@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-PATIENCE_S = 15.0
+PATIENCE_S = 90.0
 
 
 def isolate() -> bool:

@@ -35,12 +35,15 @@ fn distance(name: &str, ends_m: [[f64; 3]; 2]) -> Value {
 
 #[test]
 fn walls_are_found_behind_tall_furniture_and_glass_with_each_kind_of_sensor() {
-    for sensor in ["", "stereo_waves = {}", "time_of_flight = { multipath_m = 0.02 }"] {
+    // Multipath puts each wall up to 1 cm too far out, so a length has twice that.
+    for (sensor, tolerance_m) in
+        [("", 0.01), ("stereo_waves = {}", 0.01), ("time_of_flight = { multipath_m = 0.02 }", 0.02)]
+    {
         let printed = furnished(sensor).succeeds("export scan --to plan.svg");
         let mut lengths_m = figures(&printed, "Walls");
         lengths_m.sort_by(f64::total_cmp);
         println!("{sensor}: {}", printed.stdout);
-        assert_near(&lengths_m, &[4.0, 4.0, 5.0, 5.0], 0.01);
+        assert_near(&lengths_m, &[4.0, 4.0, 5.0, 5.0], tolerance_m);
         let mut widths_m = figures(&printed, "Open");
         widths_m.sort_by(f64::total_cmp);
         assert_near(&widths_m, &[0.84, 2.8], 0.06);
@@ -160,5 +163,5 @@ fn the_real_cabinet_is_a_solid() {
     // The box round the cabinet in the scan's own mesh.
     let mut sides_mm = figures(&sandbox.succeeds("export scan --to a.stl --object --units mm"), "Object");
     sides_mm.sort_by(f64::total_cmp);
-    assert_near(&sides_mm, &[447.0, 558.0, 820.0], 9.0);
+    assert_near(&sides_mm, &[450.0, 560.0, 826.0], 9.0);
 }

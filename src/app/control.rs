@@ -136,7 +136,9 @@ impl App {
 
     /// Those that the next scan gets.
     fn settings(&self) -> Result<Settings> {
-        self.given_settings.clone().map_or_else(|| self.preferences.quality.settings(self.gpu.is_discrete()), Ok)
+        self.given_settings
+            .clone()
+            .map_or_else(|| self.preferences.quality.settings(self.preferences.can_be_fine(&self.gpu)), Ok)
     }
 
     fn add_scan(&mut self, other: PathBuf) {
@@ -385,7 +387,7 @@ impl App {
             is_from_command_line: self.given_settings.is_some(),
             needs_reset: self.open.as_ref().is_some_and(|(scan, _)| scan.job.settings != settings),
             has_frames: self.open.as_ref().is_some_and(|(scan, _)| scan.can_export()),
-            is_discrete: self.gpu.is_discrete(),
+            can_be_fine: self.preferences.can_be_fine(&self.gpu),
         };
         let answer = settings::show(&self.context, &mut self.preferences, &mut situation);
         if !situation.is_from_command_line {

@@ -4,6 +4,7 @@
 //! `review` work straight on their scan's list of edits.
 
 mod action;
+mod adapter_timing;
 mod bars;
 mod board;
 mod calibrate;

@@ -16,11 +16,13 @@ use super::launch::Launch;
 use super::open_dialog::Dialog;
 use super::state::App;
 use crate::gpu::Gpu;
+use crate::worker::Pace;
 
 const NO_DISPLAY: &str =
     "there is no display to open a window on; to scan without one, run `plumbline reconstruct INPUT --out DIR`";
 /// A second device that fails sooner than this would fail every time.
 const MIN_DEVICE_LIFE: Duration = Duration::from_secs(5);
+const USUAL_REFRESH: Duration = Duration::from_micros(16_667);
 
 /// Shows the window until it is closed. A failed device cannot draw its own message, so the window then opens again on
 /// a new one and says what happened.
@@ -78,9 +80,12 @@ fn show_on(
         .with_min_inner_size([880.0, 560.0]);
     let mut options = NativeOptions { viewport, dithering: false, ..Default::default() };
     options.wgpu_options.wgpu_setup = WgpuSetup::Existing(setup);
+    // Waiting for the display would hold up the queue that the scan shares. `EventForwarder` keeps the pace instead.
+    options.wgpu_options.surface.present_mode = wgpu::PresentMode::AutoNoVsync;
 
     let mut opened = Err(anyhow!(
-        "{} cannot draw on this display; name another adapter in WGPU_ADAPTER_NAME, or use `plumbline reconstruct`",
+        "{} cannot draw on this display; unset WGPU_ADAPTER_NAME, install the driver of the screen's card, \
+         or use `plumbline reconstruct`",
         gpu.name()
     ));
     let create: eframe::AppCreator = Box::new(|creation| {
@@ -88,8 +93,8 @@ fn show_on(
         opened = Ok(());
         Ok(app)
     });
-    let mut window =
-        EventForwarder { eframe: eframe::create_native("plumbline", options, create, event_loop), gpu: &gpu };
+    let eframe = eframe::create_native("plumbline", options, create, event_loop);
+    let mut window = EventForwarder { eframe, gpu: &gpu, redraw_pace: Pace::new(1.0, USUAL_REFRESH) };
     event_loop.run_app_on_demand(&mut window).context("the connection to the display broke")?;
     drop(window);
     opened.map(|()| gpu)
@@ -99,6 +104,7 @@ fn show_on(
 struct EventForwarder<'a> {
     eframe: EframeWinitApplication<'a>,
     gpu: &'a Gpu,
+    redraw_pace: Pace,
 }
 
 impl<'a> EventForwarder<'a> {
@@ -121,12 +127,19 @@ impl<'a> EventForwarder<'a> {
 
 impl ApplicationHandler<UserEvent> for EventForwarder<'_> {
     fn window_event(&mut self, event_loop: &ActiveEventLoop, window: WindowId, event: WindowEvent) {
+        if matches!(event, WindowEvent::RedrawRequested) {
+            std::thread::sleep(self.redraw_pace.wait());
+            self.redraw_pace.run(|| ());
+        }
         let gpu = self.gpu;
         let _held = matches!(event, WindowEvent::Resized(_)).then(|| gpu.hold_submissions());
         self.forward(event_loop, |eframe| eframe.window_event(event_loop, window, event));
     }
 
     fn resumed(&mut self, event_loop: &ActiveEventLoop) {
+        let rates_mhz = event_loop.available_monitors().filter_map(|monitor| monitor.refresh_rate_millihertz());
+        let refresh = rates_mhz.max().and_then(|rate_mhz| Duration::from_secs(1000).checked_div(rate_mhz));
+        self.redraw_pace = Pace::new(1.0, refresh.map_or(USUAL_REFRESH, |refresh| refresh.min(USUAL_REFRESH)));
         self.forward(event_loop, |eframe| eframe.resumed(event_loop));
     }
 

@@ -10,6 +10,7 @@ use super::library::Library;
 use super::view_modes::Shading;
 use crate::files::result;
 use crate::geometry::LengthUnit;
+use crate::gpu::Gpu;
 use crate::map::MapKind;
 use crate::slam::{PRESETS, Settings};
 
@@ -56,13 +57,13 @@ pub struct QualityChoice {
 }
 
 impl QualityChoice {
-    pub fn preset(&self, is_discrete: bool) -> Preset {
-        self.preset.unwrap_or(if is_discrete { Preset::Fine } else { Preset::Default })
+    pub fn preset(&self, can_be_fine: bool) -> Preset {
+        self.preset.unwrap_or(if can_be_fine { Preset::Fine } else { Preset::Default })
     }
 
-    pub fn settings(&self, is_discrete: bool) -> Result<Settings> {
+    pub fn settings(&self, can_be_fine: bool) -> Result<Settings> {
         let changes: Vec<_> = self.changes.iter().map(|(key, value)| format!("{key} = {value:?}")).collect();
-        let mut settings = Settings::default().with_toml(self.preset(is_discrete).toml())?;
+        let mut settings = Settings::default().with_toml(self.preset(can_be_fine).toml())?;
         settings.0.map.kind = self.map;
         settings.with_toml(&changes.join("\n"))
     }
@@ -82,6 +83,8 @@ pub struct Preferences {
     pub unit: LengthUnit,
     /// Where the last export's folder was made.
     pub export_parent: Option<PathBuf>,
+    /// The last adapter that was timed, and whether it kept up at the fine preset.
+    pub timed_adapter: Option<(String, bool)>,
 }
 
 impl Default for Preferences {
@@ -95,6 +98,7 @@ impl Default for Preferences {
             scans: Vec::new(),
             unit: LengthUnit::M,
             export_parent: None,
+            timed_adapter: None,
         }
     }
 }
@@ -107,6 +111,10 @@ impl Preferences {
             loaded.quality.changes.clear();
         }
         loaded
+    }
+
+    pub fn can_be_fine(&self, gpu: &Gpu) -> bool {
+        self.timed_adapter == Some((gpu.name(), true))
     }
 
     pub fn save(&self, storage: &mut dyn eframe::Storage) {
@@ -152,7 +160,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_graphics_card_gets_the_fine_preset_until_another_is_chosen() {
+    fn an_adapter_that_keeps_up_gets_the_fine_preset_until_another_is_chosen() {
         let file = |name: &str| Settings::load(Some(format!("configs/{name}.toml").as_ref()), &[]).unwrap();
         assert_eq!(QualityChoice::default().settings(true).unwrap(), file("fine"));
         assert_eq!(QualityChoice::default().settings(false).unwrap(), file("default"));

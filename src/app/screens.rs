@@ -43,6 +43,7 @@ impl App {
             answered_for: None,
             export_form: exporting::ExportForm::default(),
             after_export: None,
+            adapter_timing: None,
             title: String::new(),
             may_close: false,
         };
@@ -164,6 +165,7 @@ impl eframe::App for App {
     fn logic(&mut self, context: &Context, _: &mut eframe::Frame) {
         self.take_news();
         self.take_picked_folder();
+        self.time_adapter();
         if context.input(|input| input.viewport().close_requested()) && !self.may_close {
             self.act(Action::Quit);
             if !self.may_close {

@@ -72,7 +72,7 @@ pub struct SettingsContext<'a> {
     /// The open scan has other settings.
     pub needs_reset: bool,
     pub has_frames: bool,
-    pub is_discrete: bool,
+    pub can_be_fine: bool,
 }
 
 pub fn show(context: &Context, preferences: &mut Preferences, situation: &mut SettingsContext) -> Option<DialogAnswer> {
@@ -109,7 +109,7 @@ pub fn show(context: &Context, preferences: &mut Preferences, situation: &mut Se
 }
 
 fn quality(ui: &mut Ui, quality: &mut QualityChoice, situation: &mut SettingsContext) {
-    let chosen = quality.preset(situation.is_discrete);
+    let chosen = quality.preset(situation.can_be_fine);
     ui.label("Preset");
     widgets::choices(ui, |ui| {
         for preset in Preset::ALL {

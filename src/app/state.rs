@@ -13,6 +13,7 @@ use super::picker::Picker;
 use super::preferences::Preferences;
 use super::review::Review;
 use super::scan::OpenScan;
+use super::task::Task;
 use super::view::{Blitter, MeshView};
 use crate::gpu::Gpu;
 use crate::session::thread::Session;
@@ -44,6 +45,7 @@ pub struct App {
     pub answered_for: Option<PathBuf>,
     pub export_form: exporting::ExportForm,
     pub after_export: Option<Action>,
+    pub adapter_timing: Option<Task<bool>>,
     pub title: String,
     pub may_close: bool,
 }

@@ -31,6 +31,7 @@ impl BenchmarkArgs {
         ));
         let gpu = Gpu::open()?;
         say(format_args!("Adapter     {}, shaders for {:?}", gpu.name(), gpu.variant()));
+        gpu.passed_over.iter().for_each(|fault| say(format_args!("Passed over {fault}")));
         let (usual, own) = (Settings::default().to_toml()?, settings.to_toml()?);
         let changed: Vec<_> =
             own.lines().zip(usual.lines()).filter(|(own, usual)| own != usual).map(|(own, _)| own).collect();

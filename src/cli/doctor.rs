@@ -1,6 +1,6 @@
 //! `plumbline doctor`
 
-use anyhow::{Result, ensure};
+use anyhow::{Result, anyhow, ensure};
 use clap::Args;
 
 use super::print::say;
@@ -27,6 +27,9 @@ impl DoctorArgs {
             return Ok(());
         }
         let gpu = Gpu::open();
+        if let Some(fault) = gpu.as_ref().ok().and_then(|gpu| gpu.passed_over.as_ref()) {
+            print("Adapter", Err(anyhow!("{fault}")));
+        }
         let scanned = gpu.as_ref().ok().map(|gpu| {
             let check = SelfCheck::run(gpu, CHECKED_FRAMES, &Settings::default())?;
             check.judge().map(|()| format!("{CHECKED_FRAMES} simulated frames are scanned rightly"))

@@ -50,7 +50,7 @@ pub(super) struct ExportArgs {
     /// Write the thing on the floor or table as one closed solid with a flat base, for printing
     #[arg(long, conflicts_with_all = ["points", "fill_holes"])]
     object: bool,
-    /// The unit of a .stl, a .3mf, a plan or a .csv [default: m, or mm with --object]
+    /// The unit of a .stl, a .3mf, a plan, an .html or a .csv [default: m, or mm with --object]
     #[arg(long, value_name = "UNIT", ignore_case = true)]
     units: Option<LengthUnit>,
     /// Replace a file that is not an earlier result of plumbline

@@ -27,8 +27,8 @@ const MAX_UNSHOWN: usize = 64;
 pub(super) struct PublishArgs {
     #[command(flatten)]
     input: InputArgs,
-    /// A ROS 1 master or `ros2://DOMAIN`, and after it a namespace for the topics if that is not /camera
-    #[arg(long, value_name = "ros://HOST:PORT", value_parser = destination)]
+    /// `ros://HOST:PORT` or `ros2://DOMAIN`, and after it a namespace for the topics if that is not /camera
+    #[arg(long, value_name = "ADDRESS", value_parser = destination)]
     to: Address,
     /// Send a recording at this multiple of its own pace
     #[arg(long, value_name = "FACTOR", default_value_t = 1.0, value_parser = speed, allow_negative_numbers = true)]

@@ -111,6 +111,10 @@ impl DenseTracker {
         self.queue.submit(remember).map(drop)
     }
 
+    pub fn thin(&mut self, max_pixels: u32) {
+        self.icp.thin(self.queue.gpu(), max_pixels);
+    }
+
     /// Of the frame in hand.
     pub fn mask(&self) -> Option<&MotionMask> {
         self.motion.masked().map(|masked| &masked.mask)

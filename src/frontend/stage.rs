@@ -86,6 +86,12 @@ impl Frontend {
         Ok(())
     }
 
+    /// From now on it aligns no more pixels, and fuses no more often, than this.
+    pub fn step_down(&mut self, max_pixels: u32, fuse_every_m: f64) {
+        self.dense.thin(max_pixels);
+        self.options.fuse_every_m = self.options.fuse_every_m.max(fuse_every_m);
+    }
+
     /// With which to undo the next frame's rolling shutter. The odometry has no model of the shutter, so images warped
     /// by its own velocity would feed its errors back.
     pub fn shutter_velocity(&self) -> Velocity {

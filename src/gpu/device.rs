@@ -18,6 +18,8 @@ pub struct Gpu {
     pub queue: wgpu::Queue,
     info: wgpu::AdapterInfo,
     variant: Variant,
+    /// Why the fastest adapter was not taken, if this is another.
+    pub passed_over: Option<String>,
     fault: Arc<OnceLock<String>>,
     submitting: Arc<Mutex<()>>,
     tally: Arc<Mutex<Tally>>,
@@ -53,7 +55,12 @@ impl Gpu {
                 .with_context(|| format!("{} could not be opened; update its driver", adapter.get_info().name));
             let outcome = opened.and_then(|(device, queue)| {
                 let gpu = Self::on(device, queue);
-                try_out(Self { variant: named_variant.unwrap_or(gpu.variant), ..gpu }, adapter, instance.clone())
+                let passed_over = first_error.as_ref().map(|error| format!("{error:#}"));
+                try_out(
+                    Self { variant: named_variant.unwrap_or(gpu.variant), passed_over, ..gpu },
+                    adapter,
+                    instance.clone(),
+                )
             });
             match outcome {
                 Err(error) => _ = first_error.get_or_insert(error),
@@ -100,7 +107,16 @@ impl Gpu {
     pub(super) fn shared(device: wgpu::Device, queue: wgpu::Queue) -> Self {
         let (info, fault) = (device.adapter_info(), Arc::default());
         let variant = if info.name.starts_with("llvmpipe") { Variant::Software } else { Variant::Card };
-        Self { info, variant, device, queue, fault, submitting: Arc::default(), tally: Arc::default() }
+        Self {
+            info,
+            variant,
+            device,
+            queue,
+            fault,
+            passed_over: None,
+            submitting: Arc::default(),
+            tally: Arc::default(),
+        }
     }
 
     /// Keeps other threads' [`super::Commands`] out of the queue. A window's surface can only be resized while it is empty.

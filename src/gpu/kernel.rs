@@ -3,7 +3,7 @@
 use anyhow::Result;
 
 use super::binding::{self, Bind, Resource};
-use super::{Commands, Gpu, PoolTextures, shaders};
+use super::{Commands, Gpu, PoolTextures, Variant, shaders};
 
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
 const TILE_PX: [u32; 2] = [32, 2];
@@ -20,6 +20,8 @@ pub enum Over {
     Grid([u32; 2]),
     /// One invocation for each item, with `@workgroup_size(GROUP)`.
     Items(u32),
+    /// A workgroup for each item on a card, and as [`Self::Items`] in software.
+    LargeItems(u32),
     /// This many workgroups.
     Groups(u32),
 }
@@ -29,6 +31,7 @@ pub struct Kernel {
     pipeline: wgpu::ComputePipeline,
     layout: wgpu::BindGroupLayout,
     bound: Vec<(Vec<Resource>, wgpu::BindGroup)>,
+    max_bound: usize,
 }
 
 impl Kernel {
@@ -65,10 +68,15 @@ impl Kernel {
                 compilation_options: wgpu::PipelineCompilationOptions { constants: &constants, ..Default::default() },
                 cache: None,
             });
-            Self { pipeline, layout: layout.clone(), bound: Vec::new() }
+            Self { pipeline, layout: layout.clone(), bound: Vec::new(), max_bound: CACHED_BIND_GROUPS }
         });
         gpu.check()?;
         Ok(kernels)
+    }
+
+    /// Keeps this many bind groups, in place of a few. Each keeps its buffers alive.
+    pub fn caching(self, max_bound: usize) -> Self {
+        Self { max_bound, ..self }
     }
 
     /// Records one dispatch. A bind group is made only the first time that these bindings are seen.
@@ -79,7 +87,8 @@ impl Kernel {
         let rows = commands.gpu().variant().cells_per_invocation();
         let [x, y] = match over {
             Over::Grid([width, height]) => [width.div_ceil(TILE_PX[0]), height.div_ceil(TILE_PX[1] * rows)],
-            Over::Items(count) => [count.div_ceil(GROUP), 1],
+            Over::LargeItems(count) if commands.gpu().variant() == Variant::Card => [count, 1],
+            Over::Items(count) | Over::LargeItems(count) => [count.div_ceil(GROUP), 1],
             Over::Groups(count) => [count, 1],
         };
         commands.gpu().tally().dispatches += 1;
@@ -99,7 +108,7 @@ impl Kernel {
         let entries: Vec<_> = (0..).zip(&resources).map(|(binding, resource)| resource.entry(binding)).collect();
         let descriptor = wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries };
         gpu.tally().bind_groups += 1;
-        if self.bound.len() == CACHED_BIND_GROUPS {
+        if self.bound.len() == self.max_bound {
             self.bound.remove(0);
         }
         let group = gpu.device.create_bind_group(&descriptor);
@@ -111,7 +120,6 @@ impl Kernel {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::gpu::Variant;
     use crate::gpu::image::ROW_LEN;
 
     #[test]

@@ -8,6 +8,7 @@ mod echo;
 mod image;
 mod kernel;
 mod layout;
+mod memory;
 mod pool_textures;
 mod predictor;
 mod queue;

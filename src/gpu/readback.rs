@@ -30,6 +30,18 @@ impl<T: Pod> Readback<T> {
         self.staging.fetch(commands.gpu(), commands.encoder(), source, len);
     }
 
+    /// Room for a whole image.
+    pub fn of_image(gpu: &Gpu, image: &Image<T>) -> Self {
+        Self::new(gpu, image.count().next_multiple_of(ROW_LEN))
+    }
+
+    /// Fetches an image of the size that it was made for, and the rest of its last row.
+    pub fn request_image(&mut self, commands: &mut Commands, source: &Image<T>) {
+        let len = source.count().next_multiple_of(ROW_LEN);
+        let copy = |encoder: &mut _, buffer: &_| source.copy_rows(encoder, 0..len / ROW_LEN, buffer);
+        self.staging.fetch_with(commands.gpu(), commands.encoder(), len, copy);
+    }
+
     /// Looks at what was requested, once those commands have been waited for.
     pub fn read<R>(&mut self, look: impl FnOnce(&[T]) -> R) -> Result<R> {
         self.staging.read(look)

@@ -71,7 +71,7 @@ impl SurfelMap {
             queue: queue.clone(),
             voxel_m: settings.voxel_m,
             sensor_model: *sensor_model,
-            pool: SurfelPool::new(gpu, settings.gpu_budget_mb.bytes())?,
+            pool: SurfelPool::new(gpu, settings.gpu_budget_mb.bytes(gpu))?,
             fusion: SurfelFusion::new(gpu, images, depth_m.clone(), settings.voxel_m)?,
             splatter: Splatter::new(gpu, halved_camera, depth_m, sensor_model)?,
             deformer: Deformer::new(gpu)?,

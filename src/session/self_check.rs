@@ -1,7 +1,7 @@
 //! Scans some of the demo, and holds the result against the simulator's answer.
 
 use std::collections::BTreeMap;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 
@@ -14,6 +14,8 @@ use crate::sources::{Input, InputOptions};
 const MAX_PATH_ERROR_M: f64 = 0.01;
 const MAX_DEPTH_ERROR_M: f64 = 0.02;
 const MIN_COVERED_SHARE: f64 = 0.8;
+const TIMED_FRAMES: usize = 15;
+const MAX_LIVE_FRAME_TIME: Duration = Duration::from_millis(20);
 
 pub(crate) struct SelfCheck {
     pub frame_count: usize,
@@ -87,6 +89,21 @@ impl SelfCheck {
         );
         Ok(())
     }
+}
+
+/// Whether the adapter scans fast enough with these settings for a camera at 30 frames a second, with time for a window.
+pub(crate) fn keeps_up(gpu: &Gpu, settings: &Settings) -> Result<bool> {
+    let mut input = Input::open("demo", &InputOptions { frames: 0..TIMED_FRAMES, ..InputOptions::default() })?;
+    let frames = input.by_ref().collect::<Result<Vec<_>, _>>()?;
+    let mut scanner = Scanner::on(gpu.clone(), input.calibration(), settings)?;
+    let timed = |frame| {
+        let start = Instant::now();
+        scanner.push(frame).map(|_| start.elapsed())
+    };
+    // The median leaves out the first frames, in which the driver may still be compiling.
+    let mut times = frames.iter().map(timed).collect::<Result<Vec<_>>>()?;
+    times.sort();
+    Ok(times[times.len() / 2] <= MAX_LIVE_FRAME_TIME)
 }
 
 fn agreement(mesh: &Mesh, frame: &Frame, scanner: &Scanner, input: &Input) -> Option<(f64, f64)> {

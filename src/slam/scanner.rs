@@ -18,7 +18,7 @@ use std::collections::BTreeMap;
 use anyhow::{Result, ensure};
 
 use super::phase::ScannerPhase;
-use super::settings::Sections;
+use super::settings::{Sections, Settings};
 use crate::backend::{Backend, BackendState};
 use crate::error::{ErrorKind, OfKind};
 use crate::frontend::Frontend;
@@ -129,6 +129,22 @@ impl Scanner {
         (self.phase, self.pushed_count) = (ScannerPhase::Scanning, self.pushed_count + 1);
         self.undone.clear();
         Ok(())
+    }
+
+    /// Works less on each frame from now on, if the settings ask for more than the default ones. Returns whether they do.
+    pub(crate) fn step_down(&mut self) -> bool {
+        let (own, usual) = (&self.settings, Settings::default().0);
+        let is_finer =
+            own.tracking.max_pixels > usual.tracking.max_pixels || own.volume.fuse_every_m < usual.volume.fuse_every_m;
+        if is_finer {
+            self.frontend.step_down(usual.tracking.max_pixels, usual.volume.fuse_every_m);
+        }
+        is_finer
+    }
+
+    /// The queue whose waits serve all its stages.
+    pub(crate) fn queue(&self) -> &TimedQueue {
+        &self.queue
     }
 
     /// The pose of every frame of the largest piece.

@@ -12,7 +12,7 @@ const GOOD: (f64, f64) = (0.2, 0.6);
 const POOR: (f64, f64) = (0.1, 0.4);
 /// With this inlier ratio, no other start is tried.
 const SURE_INLIER_RATIO: f64 = 0.75;
-/// From this [`Fit::min_eigenvalue`] on, shaders/frontend/icp/solve.wgsl leaves no direction to the odometry.
+/// From this [`Fit::min_eigenvalue`] on, shaders/frontend/icp/step.wgsl leaves no direction to the odometry.
 const FULLY_CONSTRAINED: f64 = 2.0 * MIN_EIGENVALUE;
 
 /// The result of aligning a frame with the model.

@@ -1,18 +1,17 @@
-//! Runs the Gauss-Newton iterations of shaders/frontend/icp.
+//! Aligns a frame with a view of the model, by Gauss-Newton iterations that stay on the GPU.
 
 use anyhow::Result;
 use bytemuck::{Pod, Zeroable};
 
-use super::alignment::{Alignment, INDEPENDENT_PIXELS, Sums};
+use super::alignment::{Alignment, INDEPENDENT_PIXELS};
 use super::fit::Fit;
-use super::schedule::{Stage, TrackingSettings, background_stages, schedule};
+use super::iterations::{Iterations, ReadyStage};
+use super::schedule::{TrackingSettings, background_stages, schedule};
 use crate::estimation::adjoint;
 use crate::frontend::motion_model::{InitialPose, PosePrediction};
 use crate::geometry::{Camera, Texel};
-use crate::gpu::{self, Buffer, Commands, FrameImages, Gpu, Image, Kernel, Matrix, ModelView, Over, Readback};
+use crate::gpu::{self, Bind, Buffer, Commands, FrameImages, Gpu, Image, Matrix, ModelView, Readback};
 
-/// How many sums the solver adds up by itself.
-const FOLDED: u32 = 32;
 /// A frame that comes long after the last gets this many times the iterations.
 const FAR_AHEAD_PATIENCE: u32 = 3;
 
@@ -32,36 +31,18 @@ struct Prior {
     information: Blocks,
 }
 
-/// A stage of the schedule, ready to run.
-struct ReadyStage {
-    stage: Stage,
-    on_gpu: Buffer<Stage>,
-    iterations: u32,
-}
-
 /// An estimate that is refined on the GPU, and its way to the host.
 struct Solution {
     alignment: Buffer<Alignment>,
     result: Readback<Alignment>,
 }
 
-/// The kernels of one iteration, and the inputs that they keep.
-struct Iteration {
+/// Aligns frames with a view of the model.
+pub struct Icp {
+    iterations: Iterations,
     /// The pyramid of the frame that was taken where the model view is.
     reference: Image<Texel>,
     prior: Buffer<Prior>,
-    partial_sums: Buffer<Sums>,
-    /// Absent where there are no more partial sums than the solver can take.
-    fold: Option<(Kernel, Buffer<Sums>)>,
-    groups: u32,
-    /// By projection, and by search.
-    accumulate: [Kernel; 2],
-    solve: Kernel,
-}
-
-/// Aligns frames with a view of the model.
-pub struct Icp {
-    iteration: Iteration,
     has_reference: bool,
     stages: Vec<ReadyStage>,
     whole: Solution,
@@ -72,14 +53,12 @@ pub struct Icp {
 
 impl Icp {
     pub fn new(gpu: &Gpu, images: &FrameImages, model: &Camera, settings: &TrackingSettings) -> Result<Self> {
-        let step = |(stage, iterations)| ReadyStage {
-            stage,
-            on_gpu: Buffer::uniform(gpu, "stage").holding(gpu, &[stage]),
-            iterations,
-        };
+        let step = |(stage, iterations)| ReadyStage::new(gpu, stage, iterations);
         let solution = || Solution { alignment: Buffer::storage(gpu, "alignment", 1), result: Readback::new(gpu, 1) };
         Ok(Self {
-            iteration: Iteration::new(gpu, images, settings)?,
+            iterations: Iterations::new(gpu, &images.sensor_model, settings)?,
+            reference: Image::new(gpu, "reference pyramid", images.texels.count()),
+            prior: Buffer::uniform(gpu, "prior"),
             has_reference: false,
             stages: schedule(&images.levels, model, settings).into_iter().map(step).collect(),
             whole: solution(),
@@ -88,9 +67,16 @@ impl Icp {
         })
     }
 
+    /// From now on no stage looks at more pixels than this.
+    pub fn thin(&mut self, gpu: &Gpu, max_pixels: u32) {
+        for step in &mut self.stages {
+            *step = ReadyStage::new(gpu, step.stage.thinned(max_pixels), step.iterations);
+        }
+    }
+
     /// Keeps this frame as the one whose intensities go with the model view.
     pub fn set_reference(&mut self, commands: &mut Commands, images: &FrameImages) {
-        images.texels.copy_to(commands, &self.iteration.reference);
+        images.texels.copy_to(commands, &self.reference);
         self.has_reference = true;
     }
 
@@ -122,7 +108,7 @@ impl Icp {
             padding: [0.0; 2],
             information: std::array::from_fn(block),
         };
-        self.iteration.prior.write(gpu, &[prior]);
+        self.prior.write(gpu, &[prior]);
         self.whole.alignment.write(gpu, &[Alignment::starting_at(&from_camera, mean_depth_m)]);
     }
 
@@ -137,11 +123,10 @@ impl Icp {
     ) {
         self.start_at(commands.gpu(), images, model, expected, start, 0.0);
         // A measured start needs no help with its rotation.
-        for step in &self.stages[usize::from(start.information.is_some())..] {
-            for _ in 0..step.iterations * if expected.is_far_ahead() { FAR_AHEAD_PATIENCE } else { 1 } {
-                self.iteration.run(commands, step, &self.whole.alignment, images, model);
-            }
-        }
+        let stages = &self.stages[usize::from(start.information.is_some())..];
+        let patience = if expected.is_far_ahead() { FAR_AHEAD_PATIENCE } else { 1 };
+        let inputs: [&dyn Bind; _] = [&self.prior, &images.texels, &self.reference, &model.hits];
+        self.iterations.run(commands, stages, patience, inputs, &self.whole.alignment);
         // The frame, the reference's intensities and the model view.
         commands.count_traffic(images.texels.bytes() * 5 / 4 + model.hits.bytes());
         self.whole.result.request(commands, &self.whole.alignment);
@@ -158,10 +143,9 @@ impl Icp {
     ) -> &Buffer<Alignment> {
         let Solution { alignment, result } = &mut self.background;
         commands.copy_range(&self.whole.alignment, 0..1, alignment, 0);
-        let step = &self.background_stages[usize::from(may_move)];
-        for _ in 0..step.iterations {
-            self.iteration.run(commands, step, alignment, images, model);
-        }
+        let stages = std::slice::from_ref(&self.background_stages[usize::from(may_move)]);
+        let inputs: [&dyn Bind; _] = [&self.prior, &images.texels, &self.reference, &model.hits];
+        self.iterations.run(commands, stages, 1, inputs, alignment);
         result.request(commands, alignment);
         alignment
     }
@@ -179,59 +163,6 @@ impl Icp {
             .result
             .read_one()?
             .fit(&model.world_from_camera, self.background_stages[0].stage.sampled_count()))
-    }
-}
-
-impl Iteration {
-    fn new(gpu: &Gpu, images: &FrameImages, settings: &TrackingSettings) -> Result<Self> {
-        // A CPU wants one SIMD register's worth for each of a few threads; a card wants thousands of invocations.
-        let (lanes, groups) = if gpu.variant() == gpu::Variant::Software { (8, FOLDED / 8) } else { (64, 64) };
-        let invocations = ("INVOCATIONS", f64::from(lanes * groups));
-        let folded = ("FOLDED", f64::from(FOLDED));
-        let accumulate = |searches: bool| {
-            let by_normals = ("BY_NORMALS", f64::from(settings.search_by_normals));
-            let constants = [("LANES", f64::from(lanes)), ("SEARCHES", f64::from(searches)), by_normals, invocations];
-            let constants = gpu::sensor_constants(&images.sensor_model, &constants);
-            Kernel::compile(gpu, "frontend/icp/accumulate", ["accumulate"], &constants).map(|[kernel]| kernel)
-        };
-        let accumulate = [accumulate(false)?, accumulate(true)?];
-        let [solve] = Kernel::compile(gpu, "frontend/icp/solve", ["solve"], &[folded])?;
-        let mut fold = None;
-        if lanes * groups > FOLDED {
-            let [kernel] = Kernel::compile(gpu, "frontend/icp/fold", ["fold"], &[invocations, folded])?;
-            fold = Some((kernel, Buffer::storage(gpu, "folded sums", FOLDED)));
-        }
-        Ok(Self {
-            reference: Image::new(gpu, "reference pyramid", images.texels.count()),
-            prior: Buffer::uniform(gpu, "prior"),
-            partial_sums: Buffer::storage(gpu, "partial sums", lanes * groups),
-            fold,
-            groups,
-            accumulate,
-            solve,
-        })
-    }
-
-    fn run(
-        &mut self,
-        commands: &mut Commands,
-        step: &ReadyStage,
-        alignment: &Buffer<Alignment>,
-        images: &FrameImages,
-        model: &ModelView,
-    ) {
-        let (stage, mut sums) = (&step.on_gpu, &self.partial_sums);
-        self.accumulate[usize::from(step.stage.searches != 0)].run(
-            commands,
-            &[stage, alignment, &images.texels, &self.reference, &model.hits, sums, &self.prior],
-            Over::Groups(self.groups),
-        );
-        if let Some((fold, folded)) = &mut self.fold {
-            let vectors = size_of::<Sums>() as u32 / 16;
-            fold.run(commands, &[sums, folded, stage, alignment], Over::Items(FOLDED * vectors));
-            sums = folded;
-        }
-        self.solve.run(commands, &[stage, &self.prior, sums, alignment], Over::Groups(1));
     }
 }
 

@@ -3,6 +3,7 @@
 mod alignment;
 mod fit;
 mod gauss_newton;
+mod iterations;
 mod schedule;
 
 pub(super) use alignment::Alignment;

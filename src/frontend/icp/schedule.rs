@@ -44,6 +44,12 @@ impl Stage {
     pub fn sampled_count(&self) -> u32 {
         self.level.size[0] / self.pixel_stride * self.level.size[1]
     }
+
+    /// The same stage on no more pixels than this.
+    pub fn thinned(self, max_pixels: u32) -> Self {
+        let stride = (self.level.size[0] * self.level.size[1]).div_ceil(max_pixels).next_power_of_two();
+        Self { pixel_stride: self.pixel_stride.max(stride), ..self }
+    }
 }
 
 /// How many pixels the alignment of the background looks at, and its most iterations.

@@ -45,7 +45,7 @@ pub struct Volume {
 
 impl Volume {
     pub fn new(gpu: &Gpu, settings: &VolumeSettings, sensor_model: &SensorModel) -> Result<Self> {
-        let pool = Pool::new(gpu, settings.gpu_budget_mb.bytes());
+        let pool = Pool::new(gpu, settings.gpu_budget_mb.bytes(gpu));
         let fitting_m = (2.0 * VIEW_AREA_M2 / f64::from(pool.max_bricks())).sqrt() / f64::from(BLOCK_SIDE);
         ensure!(
             settings.voxel_m >= fitting_m,

@@ -1,5 +1,6 @@
 //! A whole scan, from an input to a saved result. Its owner steps it frame by frame, and does any showing.
 
+mod lag;
 mod opening;
 
 use std::path::{Path, PathBuf};
@@ -22,11 +23,14 @@ use crate::sources::Input;
 use crate::sources::PoseCheck;
 use crate::store::{Contents, Journal, Miss};
 
+use lag::LagWatch;
 pub(crate) use opening::{Request, Sequel};
 
 /// The finishing pass tells of its progress after this many frames.
 const FRAMES_PER_NOTICE: usize = 16;
 const FULL_DISK_WAIT: Duration = Duration::from_millis(100);
+const STEPPED_DOWN: &str = "the scan fell behind the camera, and went on with the default tracking.max_pixels and \
+     volume.fuse_every_m; choose a faster preset for the next";
 
 /// Where the camera's poses come from.
 #[derive(Clone)]
@@ -70,12 +74,13 @@ pub(crate) struct Run {
     input: Input,
     scanner: Scanner,
     broadcast: Option<Broadcast>,
-    /// Of what was found on reopening a scan.
-    opening_warnings: Vec<String>,
+    /// Of what was found on reopening a scan, and of stepping down.
+    own_warnings: Vec<String>,
     /// Those of the scans that it was merged from.
     inherited_edits: EditList,
     clock: ScanClock,
     pose_check: PoseCheck,
+    lag: LagWatch,
     /// Since the scan was opened.
     read_count: usize,
     /// Those of the unposed frames whose given pose is out of the volume's reach.
@@ -253,6 +258,9 @@ impl Run {
     fn note_dropped(&mut self) -> Result<()> {
         let count = self.input.feed().map_or(0, |feed| feed.dropped_count());
         let before = std::mem::replace(&mut self.noted_dropped_count, count);
+        if self.lag.falls_behind(count - before) && self.scanner.step_down() {
+            self.own_warnings.push(STEPPED_DOWN.into());
+        }
         self.scanner.store_mut().record_dropped(count - before)
     }
 
@@ -268,8 +276,9 @@ impl Run {
         ];
         let left_out = left_out.iter().filter(|(count, _)| *count > 0);
         let unposed = left_out.map(|(count, which)| format!("left out {count} frames {which}"));
-        let on_opening = self.opening_warnings.iter().cloned();
-        on_opening
+        self.own_warnings
+            .iter()
+            .cloned()
             .chain(self.input.warnings())
             .chain(self.clock.warnings())
             .chain(self.broadcast.as_ref().and_then(Broadcast::warning))

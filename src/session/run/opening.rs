@@ -113,7 +113,7 @@ impl Run {
         let had_finishing = Settings::of_scan(scan.store.contents()).is_ok_and(|own| own.0.global.finishes());
         let is_finished = had_finishing && scan.is_saved_whole;
         scan.store.set_settings(settings.to_toml()?);
-        Ok(Self { opening_warnings: warnings, ..Self::new(gpu, scan, input, settings, is_finished, Instant::now())? })
+        Ok(Self { own_warnings: warnings, ..Self::new(gpu, scan, input, settings, is_finished, Instant::now())? })
     }
 
     fn new(
@@ -130,9 +130,10 @@ impl Run {
             broadcast: input.link().map(|link| Broadcast::start(link, &gpu, settings)).transpose()?,
             input,
             scanner: Scanner::of_stored(gpu, scan, settings, pacing, is_finished)?,
-            opening_warnings: Vec::new(),
+            own_warnings: Vec::new(),
             inherited_edits: Default::default(),
             clock: ScanClock::default(),
+            lag: Default::default(),
             read_count: 0,
             far_count: 0,
             noted_dropped_count: 0,

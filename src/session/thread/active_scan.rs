@@ -12,7 +12,7 @@ use super::outlet::Outlet;
 use super::preview::Preview;
 use crate::files::result;
 use crate::geometry::PieceId;
-use crate::gpu::Gpu;
+use crate::gpu::{Gpu, Variant};
 use crate::session::merging::MergeSources;
 use crate::session::run::{Request, Run, Sequel, Step};
 use crate::sources;
@@ -211,6 +211,9 @@ impl<'a> ActiveScan<'a> {
             volume_bytes: usage.allocated_bytes,
             bytes_saved_by_planes: usage.bytes_saved_by_planes,
         })));
+        if self.show_pictures()? {
+            (self.outlet.wake)();
+        }
         if self.preview.picture_pace.wait().is_zero() {
             self.show_progress(self.preview.is_mesh_due())?;
         }
@@ -262,6 +265,12 @@ impl<'a> ActiveScan<'a> {
         (self.run.scanner().backend().revision(), self.run.scanner().mapped_piece())
     }
 
+    /// Returns whether any had been requested.
+    fn show_pictures(&mut self) -> Result<bool> {
+        let pictures = self.preview.take_pictures(self.run.scanner())?;
+        Ok(pictures.map(|pictures| self.outlet.note(Event::Pictures(pictures))).is_some())
+    }
+
     fn show_disk(&mut self) {
         if let Some(disk) = self.disk.read(&self.run) {
             self.outlet.show(Event::Disk(disk));
@@ -287,7 +296,11 @@ impl<'a> ActiveScan<'a> {
         if self.has_frames {
             // Fusing again leaves the images of one kept frame beside the mask and the prediction of another.
             if self.has_pictures {
-                self.outlet.note(Event::Pictures(self.preview.pictures(self.run.scanner())?));
+                self.preview.request_pictures(self.run.scanner())?;
+                // On a card a wait costs more than a redraw, so the pictures come with the next frame's.
+                if self.gpu.variant() == Variant::Software || self.last_frame_at.is_none() {
+                    self.show_pictures()?;
+                }
             } else {
                 self.preview.picture_pace.run(|| ());
             }

@@ -7,7 +7,7 @@ use anyhow::Result;
 
 use crate::frontend::odometry::Overlay;
 use crate::geometry::{Camera, MotionMask};
-use crate::gpu::{Gpu, Hit};
+use crate::gpu::{Gpu, Hit, Readback, Submission};
 use crate::map::{LiveMesh, SharedPages};
 use crate::slam::Scanner;
 use crate::worker::{Pace, lock};
@@ -29,7 +29,10 @@ pub(crate) struct Pictures {
 
 /// Makes pictures and meshes of a scan.
 pub(super) struct Preview {
-    gpu: Gpu,
+    /// Of the readings and the hits. They are made for the first pictures.
+    readbacks: Option<(Readback<[u32; 2]>, Readback<Hit>)>,
+    /// Pictures whose images are on their way.
+    requested: Option<(Pictures, Submission)>,
     /// Of the quick mesh. It is over 1 where the full mesh would be too slow to keep up to date and to draw.
     coarseness: u32,
     pub picture_pace: Pace,
@@ -39,9 +42,10 @@ pub(super) struct Preview {
 
 impl Preview {
     pub fn new(gpu: &Gpu) -> Self {
-        let (picture_ms, mesh_ms) = if gpu.is_software() { (650, 1200) } else { (25, 60) };
+        let (picture_ms, mesh_ms) = if gpu.is_software() { (650, 1200) } else { (25, 250) };
         Self {
-            gpu: gpu.clone(),
+            readbacks: None,
+            requested: None,
             quick_pages: SharedPages::default(),
             coarseness: if gpu.is_software() { 2 } else { 1 },
             picture_pace: Pace::new(0.5, Duration::from_millis(picture_ms)),
@@ -49,18 +53,40 @@ impl Preview {
         }
     }
 
-    pub fn pictures(&mut self, scanner: &Scanner) -> Result<Pictures> {
-        let (images, model) = (scanner.images(), scanner.map().prediction());
-        self.picture_pace.run(|| {
-            Ok(Pictures {
-                camera: *images.camera(),
-                readings: images.readings.download(&self.gpu)?,
-                moving: scanner.frontend().motion_mask().cloned(),
-                overlay: scanner.frontend().odometry().map(|odometry| odometry.overlay.clone()).unwrap_or_default(),
-                model_camera: model.camera,
-                hits: model.hits.download(&self.gpu)?,
+    /// Starts the last frame's pictures on their way to the host, in place of any that have not been taken.
+    pub fn request_pictures(&mut self, scanner: &Scanner) -> Result<()> {
+        let (images, model, gpu) = (scanner.images(), scanner.map().prediction(), scanner.queue().gpu());
+        let make = || (Readback::of_image(gpu, &images.readings), Readback::of_image(gpu, &model.hits));
+        let (readings, hits) = self.readbacks.get_or_insert_with(make);
+        let submission = self.picture_pace.run(|| {
+            scanner.queue().submit(|commands| {
+                readings.request_image(commands, &images.readings);
+                hits.request_image(commands, &model.hits);
+                Ok(())
             })
-        })
+        })?;
+        let pictures = Pictures {
+            camera: *images.camera(),
+            readings: Vec::new(),
+            moving: scanner.frontend().motion_mask().cloned(),
+            overlay: scanner.frontend().odometry().map(|odometry| odometry.overlay.clone()).unwrap_or_default(),
+            model_camera: model.camera,
+            hits: Vec::new(),
+        };
+        self.requested = Some((pictures, submission));
+        Ok(())
+    }
+
+    /// Those that were requested. They cost no wait of their own if a frame has been scanned since.
+    pub fn take_pictures(&mut self, scanner: &Scanner) -> Result<Option<Pictures>> {
+        let (Some((mut pictures, submission)), Some((readings, hits))) = (self.requested.take(), &mut self.readbacks)
+        else {
+            return Ok(None);
+        };
+        scanner.queue().wait_for(submission)?;
+        pictures.readings = readings.read(|all| all[..pictures.camera.pixel_count() as usize].to_vec())?;
+        pictures.hits = hits.read(|all| all[..pictures.model_camera.pixel_count() as usize].to_vec())?;
+        Ok(Some(pictures))
     }
 
     /// Whether it is time for [`Self::quick_mesh`], and that would not have to wait for a picture.

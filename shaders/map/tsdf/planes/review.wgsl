@@ -96,46 +96,98 @@ fn find_candidates(@builtin(global_invocation_id) id: vec3u, @builtin(num_workgr
     }
 }
 
-fn lies_in_plane(id: u32, plane: Plane, shape: u32, lenience: f32) -> bool {
-    let slot = nodes[id - 1u].slot;
-    let first_voxel = vec3f(vec3(nodes[id - 1u].x, nodes[id - 1u].y, nodes[id - 1u].z) * BLOCK_SIDE) + 0.5;
-    let truncation_vox = grid.truncation_m / grid.voxel_m;
-    // The stacks' offsets from the plane, each less what is uncertain about it: the highest, and the lowest.
-    var offsets_vox = vec2(-1e3, 1e3);
-    var known = 0;
-    for (var i = 0u; i < 64u; i++) {
-        // A scattered order meets a misfit sooner.
-        let stack = stack_of_lane((i * 27u) & 63u);
-        let summary = summarise_stack(slot, shape, stack);
-        let is_observed = summary.at.weight > 0.0;
-        let height = select(select(0.0, 7.0, rise_of(shape) > 0.0), summary.height, is_observed);
-        let point_m = (first_voxel + from_stacks(shape, vec3(vec2f(stack), height))) * grid.voxel_m;
-        let above_vox = height_above_m(plane, point_m) / grid.voxel_m;
-        let distance_vox = summary.at.distance * truncation_vox;
-        let noise_vox = min(2.0 * depth_sigma_m(1.0) * inverseSqrt(max(summary.at.weight, 1e-6)) / grid.voxel_m, MAX_NOISE_VOX);
-        let slack_vox = 0.3 * abs(distance_vox) + noise_vox;
-        // Of a stack that is all free space, it is known only that the surface is no nearer.
-        if is_observed {
-            offsets_vox.y = min(offsets_vox.y, above_vox - distance_vox + slack_vox);
-            if summary.at.distance < 0.9 { offsets_vox.x = max(offsets_vox.x, above_vox - distance_vox - slack_vox); }
-        }
-        known += i32(is_observed || above_vox < -2.0);
-        let is_rough = offsets_vox.x - offsets_vox.y > lenience * MAX_RELIEF_VOX;
-        if !summary.is_faithful || is_rough || max(offsets_vox.x, -offsets_vox.y) > lenience * MAX_OFFSET_VOX { return false; }
-    }
-    return is_patch(slot) || (known >= MIN_KNOWN_STACKS && offsets_vox.x > -1e3);
+// What some of a block's stacks say about its surface.
+struct Relief {
+    // Their offsets from the plane, each less what is uncertain about it: the highest, and the lowest.
+    offsets_vox: vec2f,
+    known_stacks: i32,
+    unfaithful_stacks: i32,
 }
 
-@compute @workgroup_size(GROUP)
+const NO_RELIEF = Relief(vec2(-1e3, 1e3), 0, 0);
+const STACKS = 64u;
+
+fn joined(a: Relief, b: Relief) -> Relief {
+    let offsets_vox = vec2(max(a.offsets_vox.x, b.offsets_vox.x), min(a.offsets_vox.y, b.offsets_vox.y));
+    return Relief(offsets_vox, a.known_stacks + b.known_stacks, a.unfaithful_stacks + b.unfaithful_stacks);
+}
+
+// A candidate, with what is looked up once for all its stacks.
+struct Trial {
+    candidate: Proposal,
+    slot: u32,
+    shape: u32,
+    first_voxel: vec3f,
+    plane: Plane,
+}
+
+fn trial_of(candidate: Proposal) -> Trial {
+    let node = candidate.id - 1u;
+    let slot = nodes[node].slot;
+    let plane = planes.entries[candidate.plane];
+    let first_voxel = vec3f(vec3(nodes[node].x, nodes[node].y, nodes[node].z) * BLOCK_SIDE) + 0.5;
+    return Trial(candidate, slot, select(patch_shape(plane.normal), slot, is_patch(slot)), first_voxel, plane);
+}
+
+fn relief_of(trial: Trial, lane: u32) -> Relief {
+    let stack = stack_of_lane(lane);
+    let summary = summarise_stack(trial.slot, trial.shape, stack);
+    let is_observed = summary.at.weight > 0.0;
+    let height = select(select(0.0, 7.0, rise_of(trial.shape) > 0.0), summary.height, is_observed);
+    let point_m = (trial.first_voxel + from_stacks(trial.shape, vec3(vec2f(stack), height))) * grid.voxel_m;
+    let above_vox = height_above_m(trial.plane, point_m) / grid.voxel_m;
+    let distance_vox = summary.at.distance * (grid.truncation_m / grid.voxel_m);
+    let noise_vox = min(2.0 * depth_sigma_m(1.0) * inverseSqrt(max(summary.at.weight, 1e-6)) / grid.voxel_m, MAX_NOISE_VOX);
+    let slack_vox = 0.3 * abs(distance_vox) + noise_vox;
+    // Of a stack that is all free space, it is known only that the surface is no nearer.
+    let is_bounded = vec2(is_observed && summary.at.distance < 0.9, is_observed);
+    let offsets_vox = select(NO_RELIEF.offsets_vox, above_vox - distance_vox + vec2(-slack_vox, slack_vox), is_bounded);
+    return Relief(offsets_vox, i32(is_observed || above_vox < -2.0), i32(!summary.is_faithful));
+}
+
+// Once it is so, no further stack changes that.
+fn is_refuted(trial: Trial, relief: Relief) -> bool {
+    let lenience = select(1.0, PATCH_LENIENCE, is_patch(trial.slot));
+    let is_rough = relief.offsets_vox.x - relief.offsets_vox.y > lenience * MAX_RELIEF_VOX;
+    let is_far = max(relief.offsets_vox.x, -relief.offsets_vox.y) > lenience * MAX_OFFSET_VOX;
+    return trial.candidate.is_contradicted != 0u || relief.unfaithful_stacks > 0 || is_rough || is_far;
+}
+
+fn propose(trial: Trial, relief: Relief) {
+    let is_known = is_patch(trial.slot) || (relief.known_stacks >= MIN_KNOWN_STACKS && relief.offsets_vox.x > -1e3);
+    let fits = is_known && !is_refuted(trial, relief);
+    if fits != is_patch(trial.slot) {
+        let proposal = Proposal(trial.candidate.id, trial.candidate.plane, select(NO_SLOT, trial.shape, fits), 0u);
+        proposals.items[atomicAdd(&proposals.count, 1u)] = proposal;
+    }
+}
+
+fn is_listed(item: u32) -> bool {
+    return item < min(atomicLoad(&candidates.count), MAX_PROPOSALS);
+}
+
+@if(card) var<workgroup> reliefs: array<Relief, STACKS>;
+
+@if(card) @compute @workgroup_size(STACKS)
+fn examine(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    load_uniforms();
+    if is_listed(group.x) { reliefs[lane] = relief_of(trial_of(candidates.items[group.x]), lane); }
+    workgroupBarrier();
+    if lane != 0u || !is_listed(group.x) { return; }
+    var relief = NO_RELIEF;
+    for (var i = 0u; i < STACKS; i++) { relief = joined(relief, reliefs[i]); }
+    propose(trial_of(candidates.items[group.x]), relief);
+}
+
+@if(software) @compute @workgroup_size(GROUP)
 fn examine(@builtin(global_invocation_id) id: vec3u) {
     load_uniforms();
-    if id.x >= min(atomicLoad(&candidates.count), MAX_PROPOSALS) { return; }
-    let candidate = candidates.items[id.x];
-    let slot = nodes[candidate.id - 1u].slot;
-    let plane = planes.entries[candidate.plane];
-    let shape = select(patch_shape(plane.normal), slot, is_patch(slot));
-    let fits = candidate.is_contradicted == 0u && lies_in_plane(candidate.id, plane, shape, select(1.0, PATCH_LENIENCE, is_patch(slot)));
-    if fits != is_patch(slot) {
-        proposals.items[atomicAdd(&proposals.count, 1u)] = Proposal(candidate.id, candidate.plane, select(NO_SLOT, shape, fits), 0u);
+    if !is_listed(id.x) { return; }
+    let trial = trial_of(candidates.items[id.x]);
+    var relief = NO_RELIEF;
+    // A scattered order meets a misfit sooner.
+    for (var i = 0u; i < STACKS && !is_refuted(trial, relief); i++) {
+        relief = joined(relief, relief_of(trial, (i * 27u) % STACKS));
     }
+    propose(trial, relief);
 }

@@ -98,7 +98,7 @@ impl PlaneFinder {
         self.fit.run(
             commands,
             &[&frustum.params, &self.camera, fusion_number, &model.hits, fits, &fusion.demand],
-            Over::Items(fits.capacity()),
+            Over::LargeItems(fits.capacity()),
         );
         self.merger.run(commands, fusion_number, planes);
 
@@ -114,7 +114,7 @@ impl PlaneFinder {
         ];
         let groups = Over::Groups(commands.gpu().list_groups() / 16);
         self.find_candidates.run_on(commands, &pool.textures, &volume.bindings(&own), groups);
-        self.examine.run_on(commands, &pool.textures, &volume.bindings(&own), Over::Items(PROPOSAL_PLACES));
+        self.examine.run_on(commands, &pool.textures, &volume.bindings(&own), Over::LargeItems(PROPOSAL_PLACES));
         commands.count_traffic(model.hits.bytes() + 2 * self.merger.fits.size());
         self.readback.request(commands, &self.proposals);
     }

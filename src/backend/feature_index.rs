@@ -1,7 +1,6 @@
 //! Finds the keyframes that share features with a view, however it is framed: multi-index hashing.
 //! Two descriptors of one point differ in few bits, so some substring of them is likely to be the same.
 
-use std::iter::successors;
 use std::sync::Arc;
 
 use super::keyframe::Keyframe;
@@ -41,15 +40,15 @@ impl FeatureIndex {
     /// For each keyframe. A feature's one vote is shared among the keyframes that have its like, so that a pattern
     /// which is everywhere counts for little.
     pub fn votes(&self, keyframes: &[Arc<Keyframe>], features: &[OrbFeature]) -> Vec<f32> {
-        let (mut votes, mut nodes) = (vec![0.0; keyframes.len()], Vec::new());
+        let (mut votes, mut nodes, mut probed) = (vec![0.0; keyframes.len()], Vec::new(), Vec::new());
         for feature in features {
             let is_alike = |entry: &&IndexEntry| {
                 keyframes[entry.node as usize].features[entry.feature as usize].differing_bits(feature)
                     <= MAX_DIFFERING_BITS
             };
-            let chains = buckets(feature).into_iter().enumerate().flat_map(|(table, bucket)| self.chain(table, bucket));
+            self.probe(feature, &mut probed);
             nodes.clear();
-            nodes.extend(chains.filter(is_alike).map(|entry| entry.node as usize));
+            nodes.extend(probed.iter().copied().filter(is_alike).map(|entry| entry.node as usize));
             nodes.sort_unstable();
             nodes.dedup();
             nodes.iter().for_each(|node| votes[*node] += (nodes.len() as f32).sqrt().recip());
@@ -57,10 +56,21 @@ impl FeatureIndex {
         votes
     }
 
-    fn chain(&self, table: usize, bucket: usize) -> impl Iterator<Item = &IndexEntry> {
-        let entry = |at: u32| self.entries.get(at as usize);
-        successors(self.heads.get(bucket).and_then(|at| entry(*at)), move |last| entry(last.next[table]))
-            .take(MAX_PROBES)
+    /// Lists the entries in a feature's buckets. The chains are walked side by side, so that their cache misses overlap.
+    fn probe<'a>(&'a self, feature: &OrbFeature, probed: &mut Vec<&'a IndexEntry>) {
+        let mut cursors = buckets(feature).map(|bucket| self.heads.get(bucket).copied().unwrap_or(END));
+        probed.clear();
+        for _ in 0..MAX_PROBES {
+            if cursors == [END; TABLES] {
+                break;
+            }
+            for (table, cursor) in cursors.iter_mut().enumerate() {
+                if let Some(entry) = self.entries.get(*cursor as usize) {
+                    probed.push(entry);
+                    *cursor = entry.next[table];
+                }
+            }
+        }
     }
 }
 

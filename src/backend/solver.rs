@@ -48,6 +48,7 @@ impl<'a> GraphProblem<'a> {
     pub fn solve(&self, world_from_node: &mut [Pose], refinement: &mut Refinement) -> Option<Refinement> {
         let (slots, mut sigma) = (self.slots(), Refinement::zeros());
         let slot_of = |node: usize| self.free.contains(&node).then(|| slots[node - self.free.start]);
+        let mut factorisation = None;
         for iteration in 0..self.iterations {
             let mut equations = SparseEquations::new(slots.len(), refinement, self.refinement_prior.as_ref());
             let factors = self.factors.iter().map(|&factor| (factor, true));
@@ -55,7 +56,7 @@ impl<'a> GraphProblem<'a> {
                 let linear = factor.linearised(world_from_node, refinement);
                 equations.add(linear, is_robust, factor.nodes().map(slot_of), refinement);
             }
-            let solution = equations.solve()?;
+            let solution = equations.solve(&mut factorisation)?;
             for (node, slot) in self.free.clone().zip(&slots) {
                 world_from_node[node] *= motion_of(&solution.fixed_view::<6, 1>(6 * slot, 0).into());
             }
@@ -136,8 +137,9 @@ impl SparseEquations {
         }
     }
 
-    /// The step, and beside it the refinement's columns of the covariance.
-    fn solve(self) -> Option<DMatrix<f64>> {
+    /// The step, and beside it the refinement's columns of the covariance. All iterations have one pattern of entries,
+    /// so `last` keeps the symbolic part of the factorisation.
+    fn solve(self, last: &mut Option<CscCholesky<f64>>) -> Option<DMatrix<f64>> {
         let size = self.gradient.nrows();
         let (mut matrix, mut sides) = (CooMatrix::new(size, size), -self.gradient);
         self.poses.iter().for_each(|([row, column], block)| matrix.push_matrix(6 * row, 6 * column, block));
@@ -147,7 +149,12 @@ impl SparseEquations {
             sides.resize_horizontally_mut(1 + TERMS, 0.0);
             sides.view_mut((size - TERMS, 1), (TERMS, TERMS)).fill_with_identity();
         }
-        let solution = CscCholesky::factor(&CscMatrix::from(&matrix)).ok()?.solve(&sides);
+        let matrix = CscMatrix::from(&matrix);
+        match last {
+            Some(factorisation) => factorisation.refactor(matrix.values()).ok()?,
+            None => *last = CscCholesky::factor(&matrix).ok(),
+        }
+        let solution = last.as_ref()?.solve(&sides);
         solution.sum().is_finite().then_some(solution)
     }
 }

@@ -48,6 +48,7 @@ impl ReconstructArgs {
         write::check_result_folder(&self.out, &self.guard())?;
         let mut run = self.open()?;
         run.check_folder(&self.out, &self.guard())?;
+        run.go_unwatched();
         interrupt::catch()?;
 
         // What was assumed is said first, while stopping still saves time.

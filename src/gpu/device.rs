@@ -106,7 +106,7 @@ impl Gpu {
     /// Wraps a device whose faults go on reaching its owner's handlers.
     pub(super) fn shared(device: wgpu::Device, queue: wgpu::Queue) -> Self {
         let (info, fault) = (device.adapter_info(), Arc::default());
-        let variant = if info.name.starts_with("llvmpipe") { Variant::Software } else { Variant::Card };
+        let variant = if is_lavapipe(&info) { Variant::Software } else { Variant::Card };
         Self {
             info,
             variant,
@@ -201,11 +201,15 @@ impl Gpu {
         self.with_variant(Variant::Card)
     }
 
-    /// The same device, for kernels that are compiled from now on.
+    /// The same device, for kernels that are compiled from now on. Only lavapipe can run both variants.
     #[cfg(test)]
     pub fn with_variant(self, variant: Variant) -> Self {
-        Self { variant, ..self }
+        Self { variant: if is_lavapipe(&self.info) { variant } else { Variant::Card }, ..self }
     }
+}
+
+fn is_lavapipe(info: &wgpu::AdapterInfo) -> bool {
+    info.name.starts_with("llvmpipe")
 }
 
 fn ranked_adapters(instance: &wgpu::Instance) -> Result<Vec<wgpu::Adapter>> {

@@ -65,7 +65,11 @@ impl Kernel {
                 layout: Some(&pipeline_layout),
                 module: &module,
                 entry_point: Some(entry_point),
-                compilation_options: wgpu::PipelineCompilationOptions { constants: &constants, ..Default::default() },
+                // Every kernel writes its workgroup's memory before reading it, and one invocation would do the zeroing.
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    constants: &constants,
+                    zero_initialize_workgroup_memory: false,
+                },
                 cache: None,
             });
             Self { pipeline, layout: layout.clone(), bound: Vec::new(), max_bound: CACHED_BIND_GROUPS }

@@ -44,6 +44,9 @@ pub(crate) trait Map: Predictor + Any + Send {
     /// Adds a frame. `turn_rate`, in radians a second, tells how blurred its colour is.
     fn integrate(&mut self, images: &Preprocessed, posed: &PosedFrame, turn_rate: f64, next: Afterwards) -> Result<()>;
 
+    /// Nobody will see its colours before it is next cleared, so it need not fuse them.
+    fn forgo_colour(&mut self) {}
+
     /// Follows one piece's corrected poses: at once, or by [asking for](Self::wanted_frame) frames again. It also asks
     /// for the fused frames that it has never had.
     fn correct(&mut self, estimate: &ScanEstimate) -> Result<()>;

@@ -38,6 +38,7 @@ pub(crate) struct TsdfMap {
     raycast: Raycast,
     planes: Option<PlaneFinder>,
     pending: Option<PendingFusion>,
+    wants_colour: bool,
     reintegration: ReintegrationQueue,
     mesher: Mesher,
     /// The last that was asked for with larger cubes, and their edge in voxels.
@@ -65,6 +66,7 @@ impl TsdfMap {
             raycast: Raycast::new(gpu, raycast_camera, sensor_model)?,
             planes: settings.planes.then(|| PlaneFinder::new(gpu, raycast_camera, sensor_model)).transpose()?,
             pending: None,
+            wants_colour: true,
             reintegration: ReintegrationQueue::default(),
             mesher: Mesher::new(gpu, 1)?,
             coarse_mesher: None,
@@ -171,11 +173,16 @@ impl Map for TsdfMap {
         let has_raycast = next == Afterwards::Track || view_shift_m(&step, 1.0) > RAYCAST_SHIFT_M;
         self.frustum.aim(self.queue.gpu(), &self.volume, pose)?;
         let done_blocks = self.reintegration.done_blocks(posed.id);
+        let sharpness = if self.wants_colour { sharpness(turn_rate) } else { 0.0 };
         self.fuse(has_raycast, |commands, fusion, frustum| {
-            fusion.take_frame(commands.stage("integrate"), frustum, images.on_gpu, sharpness(turn_rate), done_blocks);
+            fusion.take_frame(commands.stage("integrate"), frustum, images.on_gpu, sharpness, done_blocks);
         })?;
         self.reintegration.enter(posed.id, Footprint::of(images.frame, images.calibration, self.max_depth_m, *pose));
         Ok(())
+    }
+
+    fn forgo_colour(&mut self) {
+        self.wants_colour = false;
     }
 
     fn correct(&mut self, estimate: &ScanEstimate) -> Result<()> {
@@ -197,7 +204,7 @@ impl Map for TsdfMap {
     fn clear(&mut self) -> Result<()> {
         self.volume()?;
         self.volume.clear(self.queue.gpu());
-        self.reintegration = ReintegrationQueue::default();
+        (self.reintegration, self.wants_colour) = (ReintegrationQueue::default(), true);
         Ok(())
     }
 

@@ -41,8 +41,8 @@ pub struct DistanceField {
     starts: Vec<u32>,
     neighbours: Vec<u32>,
     grid: NearestVertices,
-    /// For each of its cells.
-    is_free: Vec<bool>,
+    /// What rays have found in each of its cells.
+    cells: Vec<SpaceState>,
     voxel_m: f32,
 }
 
@@ -51,11 +51,22 @@ impl DistanceField {
         ensure!(!mesh.triangles.is_empty(), "the scan has no surface yet; push more frames");
         mesh.drop_unused_vertices();
         let grid = NearestVertices::new(&mesh.positions_m, &Bounds::around(&mesh.positions_m).padded(REACH_M), CELL_M)?;
-        let (space, mut is_free) =
-            (occupancy(&mesh, Some(sequence), CELL_M.into(), None, &mut drop)?, vec![false; grid.vertices.len()]);
-        let free_m =
-            space.cells.iter().filter(|(_, is_occupied)| !is_occupied).map(|(place, _)| space.centre_m(*place));
-        free_m.filter_map(|centre_m| grid.index_at(&centre_m.coords.cast())).for_each(|index| is_free[index] = true);
+        let space = occupancy(&mesh, Some(sequence), CELL_M.into(), None, &mut drop)?;
+        let index_at = |at_m: Vector3<f32>| grid.index_at(&at_m);
+        let centre_m = |place: &[i16; 3]| space.centre_m(*place).coords.cast::<f32>();
+        let mut cells = vec![SpaceState::Unknown; grid.vertices.len()];
+        for (place, is_occupied) in &space.cells {
+            let state = if *is_occupied { SpaceState::Occupied } else { SpaceState::Free };
+            index_at(centre_m(place)).into_iter().for_each(|index| cells[index] = state);
+        }
+        // A ray that clips a cell's corner says little of the rest, which may lie in something that was never seen.
+        let is_known = |at_m| index_at(at_m).is_some_and(|index| cells[index] != SpaceState::Unknown);
+        let steps_m = [0, 1, 2].map(|axis| Vector3::ith(axis, CELL_M));
+        let is_at_frontier =
+            |at_m: &Vector3<f32>| !steps_m.iter().all(|step_m| is_known(at_m + step_m) && is_known(at_m - step_m));
+        let free_m = space.cells.iter().filter(|(_, is_occupied)| !is_occupied).map(|(place, _)| centre_m(place));
+        let frontier: Vec<_> = free_m.filter(is_at_frontier).filter_map(index_at).collect();
+        frontier.into_iter().for_each(|index| cells[index] = SpaceState::Unknown);
 
         let both_ways = |&[a, b, c]: &[u32; 3]| [[a, b], [b, c], [c, a], [b, a], [c, b], [a, c]];
         let mut edges: Vec<_> = mesh.triangles.iter().flat_map(both_ways).collect();
@@ -65,7 +76,7 @@ impl DistanceField {
         let ends = counts.scan(0, |end, count| Some(std::mem::replace(end, *end + count) + count));
         let (starts, neighbours) = ([0].into_iter().chain(ends).collect(), edges.iter().map(|edge| edge[1]).collect());
         let normals = mesh.vertex_normals();
-        Ok(Self { positions_m: mesh.positions_m, normals, starts, neighbours, grid, is_free, voxel_m: voxel_m as f32 })
+        Ok(Self { positions_m: mesh.positions_m, normals, starts, neighbours, grid, cells, voxel_m: voxel_m as f32 })
     }
 
     /// Answers for each point, on all cores. A point that is not finite is unknown, at a distance that is not a number.
@@ -80,14 +91,15 @@ impl DistanceField {
         let vertex = self.nearest_vertex(&point_m);
         let (away_m, normal) = (self.away_m(vertex, &point_m, DISC_VOX * self.voxel_m), self.normals[vertex as usize]);
         let (length_m, height_m) = (away_m.norm(), away_m.dot(&normal));
-        let was_crossed = self.grid.index_at(&point_m).is_some_and(|index| self.is_free[index]);
+        let cell = self.grid.index_at(&point_m).map_or(SpaceState::Unknown, |index| self.cells[index]);
+        let was_crossed = cell == SpaceState::Free;
         let is_faced = length_m < NEAR_M && height_m.abs() > MIN_FACING * length_m;
         // Beside the rim of a surface, the side of its plane means nothing.
         let is_behind = height_m < 0.0 && (!was_crossed || is_faced && length_m < CELL_M);
         let state = match is_behind {
             _ if length_m < self.voxel_m / 2.0 => SpaceState::Occupied,
             true if length_m < CELL_M => SpaceState::Occupied,
-            false if was_crossed || is_faced => SpaceState::Free,
+            false if was_crossed || is_faced && (length_m < CELL_M || cell == SpaceState::Occupied) => SpaceState::Free,
             _ => SpaceState::Unknown,
         };
         let sign = if is_behind { -1.0 } else { 1.0 };

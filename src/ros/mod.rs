@@ -44,6 +44,8 @@ pub const BASE_FRAME: &str = "base_link";
 
 /// Beside the depth's `camera_info`, which has no field for a rolling shutter. In seconds.
 pub const READOUT_NAME: &str = "readout_time";
+/// There too, since it has none for the kind of sensor. As `--sensor` takes it.
+pub const SENSOR_NAME: &str = "sensor_kind";
 
 /// The words on the tracking topic.
 pub mod state {

@@ -42,6 +42,8 @@ pub struct Scanner {
     mapped_piece: PieceId,
     store: Store,
     phase: ScannerPhase,
+    /// Whether anyone may look at the model before it is finished.
+    is_watched: bool,
     /// What each undo since the last frame has taken back, and whether the scan was finished then.
     undone: Vec<(BackendState, StoreCheckpoint, bool)>,
     settings: Sections,
@@ -89,6 +91,9 @@ impl Scanner {
     fn scan(&mut self, frame: &Frame, given: Option<Pose>) -> Result<Localisation> {
         self.admit(frame)?;
         self.map_piece(self.backend.piece_for(given.map(|_| Grade::Given)))?;
+        if !self.is_watched && self.can_finish() {
+            self.map.forgo_colour();
+        }
         self.follow_corrections()?;
         let Self { preprocess, frontend, backend, map, mapped_piece, store, .. } = self;
         let (id, map) = (store.contents().next_id(), map.as_mut());
@@ -129,6 +134,11 @@ impl Scanner {
         (self.phase, self.pushed_count) = (ScannerPhase::Scanning, self.pushed_count + 1);
         self.undone.clear();
         Ok(())
+    }
+
+    /// Only the finished model will be looked at, so the one that is tracked against needs no colour.
+    pub(crate) fn go_unwatched(&mut self) {
+        self.is_watched = false;
     }
 
     /// Works less on each frame from now on, if the settings ask for more than the default ones. Returns whether they do.

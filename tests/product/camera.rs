@@ -196,12 +196,40 @@ fn an_uncalibrated_pro_scans_the_right_way_round_with_its_own_colour_camera() {
 fn an_astra_with_colour_through_openni_scans_too() {
     let rig = Rig::new();
     rig.camera.cue("plain_astra", true);
+    // This model's colour lens is wider than the Pro's. Here it is 3% above the typical one too.
+    for (index, Picture { frame, .. }) in film().iter().enumerate() {
+        let colour = RgbImage::from_fn(640, 480, |x, y| {
+            let [x, y] =
+                [(x, 319.5), (y, 239.5)].map(|(at, middle)| middle + (at as f32 - middle) * 570.34 / (1.03 * 518.0));
+            image::imageops::interpolate_bilinear(
+                frame.colour.as_ref().unwrap(),
+                x.clamp(0.0, 639.0),
+                y.clamp(0.0, 479.0),
+            )
+            .unwrap()
+        });
+        rig.camera.show(index, &frame.depth, &colour);
+    }
     rig.succeeds("reconstruct astra --frames ..8 --out scan");
     assert_matches_film(&Scan::read(&rig.sandbox, "scan"));
     assert!(!rig.camera.log().contains("open"));
     let replay = "reconstruct demo:small.toml --frames ..2 --out scan";
     rig.sandbox.fails(replay, 1, "--overwrite");
     rig.sandbox.succeeds(&format!("{replay} --overwrite"));
+}
+
+#[test]
+#[ignore = "needs libopenni2-dev"]
+fn a_fine_scan_that_falls_behind_steps_down_and_stays_right() {
+    let rig = Rig::new();
+    let printed = rig
+        .succeeds("reconstruct astra --config fine --voxel 0.005 --set global.finish=false --frames ..20 --out scan");
+    let scan = Scan::read(&rig.sandbox, "scan");
+    // A card may keep up.
+    let dropped = scan.report["frames"]["dropped"].as_u64().unwrap();
+    assert!(printed.stderr.contains("fell behind") || dropped < 20, "{dropped} frames were dropped");
+    assert_eq!(scan.report["frames"]["fused"] != 20, printed.stderr.contains("fell behind"));
+    assert_matches_film(&scan);
 }
 
 #[test]

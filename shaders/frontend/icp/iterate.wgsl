@@ -9,7 +9,7 @@ const LANES = 64u;
 const MAX_GROUPS = LANES;
 
 // What one dispatch leaves for the next. Before the first it is all zeros, and no stage has the number 0.
-struct Linearisation {
+struct IterationRecord {
     stage: Stage,
     estimate: Alignment,
     group_count: u32,
@@ -17,8 +17,8 @@ struct Linearisation {
 }
 
 @group(0) @binding(5) var<storage, read_write> alignment: Alignment;
-@group(0) @binding(6) var<storage> last: Linearisation;
-@group(0) @binding(7) var<storage, read_write> next: Linearisation;
+@group(0) @binding(6) var<storage> last: IterationRecord;
+@group(0) @binding(7) var<storage, read_write> next: IterationRecord;
 
 var<workgroup> group_estimate: Alignment;
 var<workgroup> handed_down: array<Sums, LANES / 2u>;

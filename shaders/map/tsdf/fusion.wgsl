@@ -3,7 +3,7 @@
 struct FusionParams {
     // Counts fusions, from 1.
     number: u32,
-    // 1 for a still camera, less as motion blurs the colour image.
+    // 1 for a still camera, less as motion blurs the colour image. At 0 the voxels' colours are left alone.
     sharpness: f32,
     // 0 if the pool could not be made to fit the frame: only blocks that exist are fused.
     may_allocate: u32,

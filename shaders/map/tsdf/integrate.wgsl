@@ -120,7 +120,7 @@ fn integrate(
         let bottom_m = (vec3f(entry.block * BLOCK_SIDE + vec3(stack, 0)) + 0.5) * grid.voxel_m;
         let column = VoxelColumn(nodes[entry.id - 1u].slot, stack, transform(frustum.camera_from_world, bottom_m), carving_share);
         let layers = fuse_distances(column);
-        fuse_colours(column, layers.near);
+        fuse_colours(column, select(0u, layers.near, fusion.sharpness > 0.0));
         if layers.changed != 0u { atomicStore(&nodes[entry.id - 1u].changed_at, fusion.number); }
         if layers.solid != 0u { atomicStore(&nodes[entry.id - 1u].has_surface, 1u); }
     }

@@ -7,7 +7,7 @@ use super::topics::{ImageTopic, Topics};
 use super::{orbbec, realsense};
 use crate::formats::stated_calibration::{self, StatedCalibration};
 use crate::geometry::{Camera, Pose, SensorKind};
-use crate::ros::READOUT_NAME;
+use crate::ros::{READOUT_NAME, SENSOR_NAME};
 
 pub const INFO_NAME: &str = "camera_info";
 
@@ -102,9 +102,11 @@ pub fn calibration(
     let mut colour_from_depth =
         colour.and_then(|colour| topics.transforms.target_from_source(&colour.frame, &depth.frame));
     // The ROS drivers' usual names for these cameras' depth.
-    sensor.kind = [("image_rect_raw", SensorKind::ActiveStereo), ("depth_to_rgb", SensorKind::TimeOfFlight)]
+    let by_name = [("image_rect_raw", SensorKind::ActiveStereo), ("depth_to_rgb", SensorKind::TimeOfFlight)]
         .into_iter()
         .find_map(|(word, kind)| mentions(depth, &[word]).then_some(kind));
+    let stated = beside(depth, SENSOR_NAME).find_map(|name| topics.text(&name));
+    sensor.kind = stated.and_then(|name| clap::ValueEnum::from_str(name, true).ok()).or(by_name);
     if let Some(stream) = realsense::stream(depth) {
         sensor.depth_units_per_m = realsense::depth_units_per_m(topics, stream);
         sensor.kind = Some(realsense::sensor_kind(topics, sensor.depth_units_per_m));

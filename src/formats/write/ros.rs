@@ -9,7 +9,7 @@ use nalgebra::{Vector2, Vector3};
 use super::recording::GRAVITY_M_PER_S2;
 use crate::files::jpeg;
 use crate::geometry::{Calibration, Camera, DepthImage, Frame, Pose, StampedPose};
-use crate::ros::{Advert, MAP_FRAME, MessageWriter, READOUT_NAME, STATIC_TF_TOPIC, WireFormat, schema};
+use crate::ros::{Advert, MAP_FRAME, MessageWriter, READOUT_NAME, SENSOR_NAME, STATIC_TF_TOPIC, WireFormat, schema};
 
 const VIEW_FRAME: &str = "plumbline_camera";
 const JPEG_QUALITY: u8 = 80;
@@ -50,6 +50,10 @@ impl CameraTopics {
         self.topic(&format!("depth/{READOUT_NAME}"))
     }
 
+    fn sensor_topic(&self) -> String {
+        self.topic(&format!("depth/{SENSOR_NAME}"))
+    }
+
     /// Depth is last, so that whoever finds it finds the rest.
     pub fn adverts(&self, has_accelerometer: bool) -> Vec<Advert> {
         let advert = |topic, schema, is_latched| Advert { topic, schema, is_latched };
@@ -57,6 +61,7 @@ impl CameraTopics {
         let others = [
             advert(STATIC_TF_TOPIC.into(), &schema::TRANSFORMS, true),
             advert(self.readout_topic(), &schema::FLOAT, true),
+            advert(self.sensor_topic(), &schema::STRING, true),
             advert(self.topic("color/camera_info"), &schema::CAMERA_INFO, true),
             advert(self.topic("depth/camera_info"), &schema::CAMERA_INFO, true),
             advert(self.colour_topic(), &schema::COMPRESSED_IMAGE, false),
@@ -68,12 +73,14 @@ impl CameraTopics {
     /// What is said once, on latched topics.
     pub fn constants(&self, stamp_s: f64) -> Vec<(String, MessageWriter)> {
         let depth_from_colour = self.calibration.colour_from_depth.inverse();
+        let kind = clap::ValueEnum::to_possible_value(&self.calibration.sensor_kind);
         vec![
             (
                 STATIC_TF_TOPIC.into(),
                 transform(self.wire, stamp_s, [&self.depth_frame, &self.colour_frame], &depth_from_colour),
             ),
             (self.readout_topic(), self.wire.message().f32(self.calibration.readout_s as f32)),
+            (self.sensor_topic(), self.wire.message().string(kind.as_ref().map_or("", |kind| kind.get_name()))),
         ]
     }
 

@@ -11,16 +11,16 @@ use crate::gpu::{Bind, Buffer, Commands, Gpu, Kernel, Over, Variant, sensor_cons
 /// A CPU wants one SIMD register's worth of invocations for each of a few threads.
 const SOFTWARE_GROUPS: u32 = 4;
 const SOFTWARE_INVOCATIONS: u32 = 8 * SOFTWARE_GROUPS;
-/// A card's dispatch has a workgroup for this many pixels, up to the most that `Linearisation` holds.
+/// A card's dispatch has a workgroup for this many pixels, up to the most that `IterationRecord` holds.
 const PIXELS_PER_GROUP: u32 = 256;
 const MAX_GROUPS: usize = 64;
-/// Each stage is bound with each of three linearisations.
+/// Each stage is bound with each of three records.
 const CARD_BIND_GROUPS: usize = 32;
 
-/// `Linearisation` of shaders/frontend/icp/iterate.wgsl.
+/// `IterationRecord` of shaders/frontend/icp/iterate.wgsl.
 #[repr(C)]
 #[derive(Clone, Copy, Pod, Zeroable)]
-struct Linearisation {
+struct IterationRecord {
     stage: Stage,
     estimate: Alignment,
     group_count: u32,
@@ -53,7 +53,7 @@ pub struct Iterations {
 enum Handover {
     Software(Buffer<Sums>),
     /// Two that take turns, and one that stays zero for the first dispatch to read.
-    Card([Buffer<Linearisation>; 3]),
+    Card([Buffer<IterationRecord>; 3]),
 }
 
 impl Iterations {
@@ -74,7 +74,7 @@ impl Iterations {
         Ok(Self {
             linearise: [entry("iterate", false)?, entry("iterate", true)?].map(|it| it.caching(CARD_BIND_GROUPS)),
             solve: entry("conclude", false)?,
-            sums: Handover::Card([(); 3].map(|()| Buffer::storage(gpu, "linearisation", 1))),
+            sums: Handover::Card([(); 3].map(|()| Buffer::storage(gpu, "iteration record", 1))),
         })
     }
 
@@ -114,5 +114,5 @@ impl Iterations {
 }
 
 crate::gpu::test_layouts! {
-    Linearisation { stage, estimate, group_count, group_sums } == "frontend/icp/iterate"::Linearisation;
+    IterationRecord { stage, estimate, group_count, group_sums } == "frontend/icp/iterate"::IterationRecord;
 }

@@ -115,8 +115,8 @@ impl Fusion {
         })
     }
 
-    /// Takes its own copy of a frame, which stays until the next. `sharpness` is 1 for a colour image without blur.
-    /// The first `done_blocks` of the volume have the frame in them already, and are left alone.
+    /// Takes its own copy of a frame, which stays until the next. `sharpness` is 1 for a colour image without blur,
+    /// and 0 to leave the voxels' colours alone. The first `done_blocks` of the volume have the frame in them already, and are left alone.
     pub fn take_frame(
         &mut self,
         commands: &mut Commands,

@@ -123,6 +123,11 @@ impl Run {
         &mut self.scanner
     }
 
+    /// Its owner will look at nothing but the saved result, and will not undo.
+    pub(crate) fn go_unwatched(&mut self) {
+        self.scanner.go_unwatched();
+    }
+
     /// None once the model is whole.
     pub(crate) fn rebuild_progress(&self) -> Option<Rebuilding> {
         self.scanner.rebuild_progress()

@@ -97,6 +97,7 @@ impl Scanner {
             mapped_piece: 0,
             store,
             phase,
+            is_watched: true,
             undone: Vec::new(),
             settings,
             queue,

@@ -24,10 +24,7 @@ impl Scanner {
     /// [`Self::finish`] in steps of [`Self::rebuild_next`].
     pub(crate) fn begin_finish(&mut self) -> Result<()> {
         self.complete_rebuild()?;
-        if self.settings.global.finish
-            && matches!(self.phase, ScannerPhase::Scanning)
-            && self.backend.keyframes().len() > 1
-        {
+        if self.can_finish() && matches!(self.phase, ScannerPhase::Scanning) {
             self.backend.set_checkpoint();
             self.phase = ScannerPhase::Due(Pass::Remeasuring);
             return Ok(());
@@ -35,6 +32,11 @@ impl Scanner {
         self.backend.catch_up()?;
         self.follow_corrections()?;
         self.map_whole_piece(self.backend.graph().largest_piece())
+    }
+
+    /// Whether finishing would fuse the model afresh.
+    pub(super) fn can_finish(&self) -> bool {
+        self.settings.global.finish && self.backend.keyframes().len() > 1
     }
 
     /// None once the map is whole.

@@ -52,7 +52,9 @@ pub(super) fn check_distances(scanner: &mut Scanner, room: &Simulator, seen_m: &
         share(free().map(|(_, away_m, found)| (room_from_scan * Vector3::from(found.gradient)).angle(away_m) < 0.35));
     println!("within a voxel {within_voxel}, right state {right_state}, within 5 cm {within_5_cm}, gradient {along}");
     assert!(within_voxel >= 0.97 && right_state >= 0.97 && within_5_cm >= 0.97 && along >= 0.9);
-    assert!(free().all(|(true_m, _, found)| *true_m > -0.01 && found.distance_m > 0.0));
+    let wrongly_free: Vec<_> =
+        free().filter(|(true_m, _, found)| *true_m <= -0.01 || found.distance_m <= 0.0).collect();
+    assert!(wrongly_free.is_empty(), "{wrongly_free:?} of {}", free().count());
     assert_eq!(
         field
             .query(&[[f32::NAN; 3], [1e30, 0.0, 0.0], [90.0; 3]])

@@ -122,6 +122,8 @@ fn the_work_of_a_graphics_card_gives_the_same_scan() {
         let expected = own.push(&frame).unwrap().pose().unwrap();
         assert_good_within(card.push(&frame).unwrap(), &expected, 0.001, 0.03);
     }
+    let tally = card.queue().gpu().tally().clone();
+    assert!(tally.dispatches <= 20 * 60, "{tally:?}");
     let [own_m2, card_m2] = [own, card].map(|mut scanner| area_m2(&scanner.mesh().unwrap()));
     assert!(own_m2 > 3.0 && (card_m2 / own_m2 - 1.0).abs() < 0.01, "{own_m2} against {card_m2} m²");
 }

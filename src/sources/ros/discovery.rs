@@ -10,7 +10,7 @@ use crate::files::images::Pixels;
 use crate::formats::recording::depth::DepthStatistics;
 use crate::formats::ros::camera::{INFO_NAME, beside, calibration, camera, camera_info};
 use crate::formats::ros::topics::{ImageTopic, Topics};
-use crate::ros::{Address, Node, READOUT_NAME, Received, STATIC_TF_TOPIC, TF_TOPIC, schema};
+use crate::ros::{Address, Node, READOUT_NAME, Received, SENSOR_NAME, STATIC_TF_TOPIC, TF_TOPIC, schema};
 use crate::sources::live::{LIVE_WAIT, WaitCallback};
 
 /// Drivers offer topics that they never send on. After this long, the next best is tried.
@@ -161,7 +161,10 @@ pub fn is_own_imu((name, type_name): &(String, String), image: &ImageTopic) -> b
 }
 
 fn describes(topic @ (name, _): &(String, String), image: &ImageTopic) -> bool {
-    let is_beside = beside(image, INFO_NAME).chain(beside(image, READOUT_NAME)).any(|near| near == *name);
+    let is_beside = [INFO_NAME, READOUT_NAME, SENSOR_NAME]
+        .into_iter()
+        .flat_map(|kind| beside(image, kind))
+        .any(|near| near == *name);
     is_own_imu(topic, image) || is_beside || is_transforms(name)
 }
 

@@ -102,7 +102,7 @@ def rospy_decodes_what_publish_sends(rig: Rig) -> None:
     publish = rig.plumbline("publish clip --to ROS --speed 0.2", ROS_HOSTNAME="127.0.0.9", VK_ICD_FILENAMES="/absent")
     publish.wait_to_say("nobody subscribes")
     wait_for("the topics", lambda: DEPTH in (rig.published() or []))
-    assert len(publish.listening()) == 8 and all(at.startswith("127.0.0.1:") for at in publish.listening())
+    assert len(publish.listening()) == 9 and all(at.startswith("127.0.0.1:") for at in publish.listening())
     rig.join()
     transforms, readouts = hear("/tf_static", TFMessage), hear("/camera/depth/readout_time", Float32)
     infos, forces = hear("/camera/color/camera_info", CameraInfo), hear("/camera/imu", Imu)
@@ -125,7 +125,7 @@ def the_calibration_survives_the_link(rig: Rig) -> None:
     colour = "".join(f"  {line}\n" for line in lens.format(150, 0.08).splitlines())
     offset = "colour_from_depth: {translation_m: [-0.025, 0.001, 0], rotation_vector_rad: [0.01, 0, 0.02]}"
     Path("clip/calibration.yaml").write_text(
-        f"{lens.format(140, 0.2)}readout_s: 0.03125\ncolour_camera:\n{colour}{offset}\n"
+        f"{lens.format(140, 0.2)}readout_s: 0.03125\nsensor: active-stereo\ncolour_camera:\n{colour}{offset}\n"
     )
     rig.start_master()
     copy = rig.plumbline("record ROS/hand --frames ..3 --out copy")
@@ -135,7 +135,8 @@ def the_calibration_survives_the_link(rig: Rig) -> None:
     for name in ("calibration.yaml", "depth.txt", "rgb.txt"):
         linked, direct = (Path(folder, name).read_text() for folder in ("copy", "direct"))
         assert rounded(linked) == rounded(direct), f"{linked}\n{direct}"
-    assert all(word in Path("copy/calibration.yaml").read_text() for word in ("0.03125", "0.08", "colour_from_depth"))
+    words = ("0.03125", "0.08", "colour_from_depth", "active-stereo")
+    assert all(word in Path("copy/calibration.yaml").read_text() for word in words)
     assert len(rows("copy/accelerometer.txt")) == 3
 
 

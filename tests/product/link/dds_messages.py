@@ -39,7 +39,14 @@ OccupancyGrid = message(
     data=sequence[types.int8],
 )
 Image = message(
-    "sensor_msgs/Image", header=Header, height=u32, width=u32, encoding=str, is_bigendian=u8, step=u32, data=sequence[u8]
+    "sensor_msgs/Image",
+    header=Header,
+    height=u32,
+    width=u32,
+    encoding=str,
+    is_bigendian=u8,
+    step=u32,
+    data=sequence[u8],
 )
 CompressedImage = message("sensor_msgs/CompressedImage", header=Header, format=str, data=sequence[u8])
 CameraInfo = message(

@@ -192,7 +192,9 @@ def publish() -> None:
     assert scan.figures("Frames")[0] >= 7 and links()[-1].transforms[0].child_frame_id == "left_depth_optical_frame"
     for heard, (stamp, name) in zip(depths(), rows(CLIP / "depth.txt"), strict=True):
         assert heard.format == "16UC1; compressedDepth png" and abs(seconds(heard.header) - float(stamp)) < 1e-5
-        assert (np.asarray(Image.open(io.BytesIO(bytes(heard.data[12:])))) == np.asarray(Image.open(CLIP / name)) // 5).all()
+        assert (
+            np.asarray(Image.open(io.BytesIO(bytes(heard.data[12:])))) == np.asarray(Image.open(CLIP / name)) // 5
+        ).all()
     assert (infos()[-1].width, infos()[-1].k[2]) == (320, 159.5) and forces()[-1].linear_acceleration.y < -8
 
 

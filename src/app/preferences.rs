@@ -113,8 +113,13 @@ impl Preferences {
         loaded
     }
 
+    /// `None` if this adapter has not been timed.
+    pub fn kept_up(&self, gpu: &Gpu) -> Option<bool> {
+        self.timed_adapter.as_ref().filter(|(name, _)| *name == gpu.name()).map(|(_, kept_up)| *kept_up)
+    }
+
     pub fn can_be_fine(&self, gpu: &Gpu) -> bool {
-        self.timed_adapter == Some((gpu.name(), true))
+        self.kept_up(gpu).unwrap_or(gpu.is_discrete())
     }
 
     pub fn save(&self, storage: &mut dyn eframe::Storage) {

@@ -6,6 +6,7 @@ use anyhow::{Context as _, Result};
 use egui::{Align, Align2, CentralPanel, Context, Frame, Layout, Panel, RichText, Ui, ViewportCommand, vec2};
 
 use super::action::Action;
+use super::adapter_timing::AdapterTiming;
 use super::calibrate::Calibrating;
 use super::launch::Launch;
 use super::open_dialog::Dialog;
@@ -149,6 +150,25 @@ impl App {
     }
 
     /// The title tells the state too, for a window that is behind others.
+    /// It runs only on the start screen, where nothing else has the adapter. Software is known to be too slow.
+    fn time_adapter(&mut self) {
+        let is_idle = self.open.is_none() && self.review.is_none() && self.calibrating.is_none();
+        let kept_up = match &self.adapter_timing {
+            None if is_idle && !self.gpu.is_software() && self.preferences.kept_up(&self.gpu).is_none() => {
+                self.adapter_timing = Some(AdapterTiming::start(&self.context, self.gpu.clone()));
+                // If the timing breaks the device, it is not tried again.
+                Some(false)
+            }
+            None => return,
+            Some(_) if !is_idle => self.adapter_timing.take().and(None),
+            Some(timing) => {
+                let Some(kept_up) = timing.outcome() else { return };
+                self.adapter_timing.take().map(|_| kept_up)
+            }
+        };
+        self.preferences.timed_adapter = kept_up.map(|kept_up| (self.gpu.name(), kept_up));
+    }
+
     fn update_title(&mut self) {
         let scanning = self.open.as_ref().map(|(scan, _)| (&scan.name, scan.state()));
         let shown = scanning.or(self.review.as_ref().map(|review| (&review.name, review.state())));

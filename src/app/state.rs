@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use egui::Context;
 
 use super::action::Action;
+use super::adapter_timing::AdapterTiming;
 use super::calibrate::Calibrating;
 use super::exporting;
 use super::library::Library;
@@ -13,7 +14,6 @@ use super::picker::Picker;
 use super::preferences::Preferences;
 use super::review::Review;
 use super::scan::OpenScan;
-use super::task::Task;
 use super::view::{Blitter, MeshView};
 use crate::gpu::Gpu;
 use crate::session::thread::Session;
@@ -45,7 +45,7 @@ pub struct App {
     pub answered_for: Option<PathBuf>,
     pub export_form: exporting::ExportForm,
     pub after_export: Option<Action>,
-    pub adapter_timing: Option<Task<bool>>,
+    pub adapter_timing: Option<AdapterTiming>,
     pub title: String,
     pub may_close: bool,
 }

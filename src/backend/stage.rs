@@ -1,15 +1,17 @@
 //! The back end as the frame loop sees it. It moves poses and says so, and never touches the map.
 
+mod corrections;
+mod relocalisation;
+
 use std::collections::BTreeMap;
 
 use anyhow::Result;
 use nalgebra::Vector3;
 
-use super::hierarchy::{Hierarchy, Relocalisation};
+use super::hierarchy::Hierarchy;
 use super::image::HostFrame;
 use super::keyframe_graph::Findings;
 use super::loop_closer::{LoopCloser, Pacing};
-use super::polish;
 use super::pose_graph::PoseGraph;
 use super::redundancy::Newcomer;
 use super::refinement::Intrinsics;
@@ -17,25 +19,15 @@ use super::saved_graph::SavedGraph;
 use super::settings::GlobalSettings;
 use super::sparse_depth::SparseDepth;
 use super::state::BackendState;
-use super::welding::WeldGuide;
 use crate::estimation::{Covariance, isotropic};
-use crate::geometry::{
-    Calibration, Frame, FrameId, Grade, Localisation, LossReason, Mesh, MotionMask, PieceId, Pose, PosedFrame,
-    ScanEstimate, renormalised,
-};
+use crate::geometry::{Calibration, Frame, FrameId, Grade, MotionMask, PieceId, PosedFrame, ScanEstimate};
 use crate::preprocess::{Detail, Preprocessed};
 
-/// After this long without a pose, ICP may converge on the wrong wall, so its pose is verified against a keyframe.
-const MAX_UNVERIFIED_GAP_S: f64 = 0.9;
-/// A lost camera begins a new piece once it has been without a pose, and has been looked for, for so long.
-const PIECE_GAP_S: f64 = 1.0;
-const PIECE_SEARCH_S: f64 = 0.3;
-/// Little is at stake in a short piece. But each start costs a keyframe, so only so many false ones are quick.
-const SHORT_PIECE_SEARCH_S: f64 = 0.05;
-const MAX_QUICK_STARTS: usize = 12;
+pub(crate) use corrections::Correction;
+pub(crate) use relocalisation::is_short_gap;
+
 /// Across a scene a metre away.
 const POOR_STEP_SIGMA_M: f64 = 0.01;
-const UNDOABLE_CORRECTIONS: usize = 8;
 
 #[derive(Clone)]
 pub(crate) struct BackendOptions {
@@ -45,14 +37,6 @@ pub(crate) struct BackendOptions {
     pub image_size: [u32; 2],
     /// Frames whose views are nearer than this may make each other redundant.
     pub fuse_every_m: f64,
-}
-
-/// Poses have moved, and perhaps the calibration. All that depends on them must follow.
-#[must_use]
-pub(crate) struct Correction {
-    pub estimate: ScanEstimate,
-    /// How the world has moved around the camera.
-    pub new_from_old: Pose,
 }
 
 pub(crate) struct Backend {
@@ -152,77 +136,6 @@ impl Backend {
     /// Has the tracker's wait for the GPU bring what is needed of every frame.
     pub fn prefetch(&self, images: &Preprocessed) -> Result<()> {
         self.closer.as_ref().map_or(Ok(()), |_| images.prefetch_pyramid(Detail::Coarse))
-    }
-
-    /// Lets the keyframes find a camera that the front end has lost, or check one that it claims to have found again.
-    /// The claim of one that `is_adrift` counts for nothing. `verify` aligns the frame with the map from a pose, and returns the result if that is good.
-    pub fn relocalise(
-        &mut self,
-        images: &Preprocessed,
-        tracked: Localisation,
-        is_adrift: bool,
-        verify: impl FnOnce(Pose) -> Result<Option<Pose>>,
-    ) -> Result<Localisation> {
-        let Some(last) = self.graph.last().filter(|_| self.closer.is_some()) else { return Ok(tracked) };
-        let (claim, reason) = match tracked {
-            Localisation::Lost(LossReason::NoDepth) => return Ok(tracked),
-            Localisation::Lost(reason) => (None, reason),
-            _ if is_adrift => (None, LossReason::Adrift),
-            _ if is_short_gap(images.frame.stamp_s - last.stamp_s) => return Ok(tracked),
-            Localisation::Posed { world_from_camera, .. } => {
-                (Some(last.world_from_camera.inv_mul(&world_from_camera)), LossReason::Mismatch)
-            }
-        };
-        Ok(match self.locate(images, last.piece, claim)? {
-            Relocalisation::Confirmed => tracked,
-            found => self.verified(found, verify)?.unwrap_or(Localisation::Lost(reason)),
-        })
-    }
-
-    /// Looks for a frame all over a piece, with no help from the frames before. `verify` is as for [`Self::relocalise`].
-    pub fn recognise(
-        &mut self,
-        images: &Preprocessed,
-        piece: PieceId,
-        verify: impl FnOnce(Pose) -> Result<Option<Pose>>,
-    ) -> Result<Option<Localisation>> {
-        let found = self.locate(images, piece, None)?;
-        self.verified(found, verify)
-    }
-
-    fn locate(&mut self, images: &Preprocessed, piece: PieceId, claim: Option<Pose>) -> Result<Relocalisation> {
-        self.closer
-            .as_mut()
-            .map_or(Ok(Relocalisation::Unknown), |closer| closer.locate(on_host(images, Detail::Full)?, piece, claim))
-    }
-
-    fn verified(
-        &mut self,
-        found: Relocalisation,
-        verify: impl FnOnce(Pose) -> Result<Option<Pose>>,
-    ) -> Result<Option<Localisation>> {
-        let Relocalisation::Near { keyframe, keyframe_from_camera } = found else { return Ok(None) };
-        let guess = self.graph.frame(keyframe).map(|keyframe| keyframe.world_from_camera * keyframe_from_camera);
-        let Some(world_from_camera) = guess.map(verify).transpose()?.flatten() else { return Ok(None) };
-        self.closer.iter_mut().for_each(|closer| closer.go_on_from(keyframe));
-        Ok(Some(Localisation::Posed { world_from_camera, grade: Grade::Found }))
-    }
-
-    /// Whether to give up looking for a camera that [`Self::relocalise`] has left so. A false start is not waited for.
-    pub fn wants_piece(&mut self, images: &Preprocessed, located: Localisation) -> Result<bool> {
-        let Some(last) = self.graph.last().filter(|_| self.closer.is_some()) else { return Ok(false) };
-        let is_sought = matches!(located, Localisation::Lost(reason) if reason != LossReason::NoDepth);
-        if !(self.options.settings.pieces && is_sought && on_host(images, Detail::Coarse)?.shows_surfaces()) {
-            self.sought_since_s = None;
-            return Ok(false);
-        }
-        let stamp_s = images.frame.stamp_s;
-        let sought_s = stamp_s - *self.sought_since_s.get_or_insert(stamp_s);
-        Ok(match self.graph.piece(last.piece).filter(|_| self.graph.false_start_count() <= MAX_QUICK_STARTS) {
-            Some(piece) if piece.is_false_start() => true,
-            Some(piece) if piece.is_short() => sought_s >= SHORT_PIECE_SEARCH_S,
-            _ => sought_s >= PIECE_SEARCH_S && stamp_s - last.stamp_s >= PIECE_GAP_S,
-        })
     }
 
     /// That of the next frame, as far as its grade is known.
@@ -330,69 +243,6 @@ impl Backend {
         self.catch_up()
     }
 
-    /// Waits for every loop that the frames so far close. Their corrections are then due.
-    pub fn catch_up(&mut self) -> Result<()> {
-        self.closer.as_mut().map_or(Ok(()), LoopCloser::catch_up)
-    }
-
-    /// Closes the next loop that the scan cannot go on without.
-    pub fn next_correction(&mut self) -> Result<Option<Correction>> {
-        let Some(closer) = &mut self.closer else { return Ok(None) };
-        Ok(closer.next_correction()?.map(|poses| {
-            self.set_checkpoint();
-            self.corrected(|graph| graph.correct(&poses))
-        }))
-    }
-
-    /// Moves a piece's frames with a map that has bent itself. `motions` are those of the world round some of them, in
-    /// the order of their ids. The others go with the last of those before them.
-    pub fn follow_deformation(&mut self, piece: PieceId, motions: &[(FrameId, Pose)]) -> Correction {
-        let moved = |frame: PosedFrame| {
-            let (_, new_from_old) = motions[..motions.partition_point(|(id, _)| *id <= frame.id)].last()?;
-            Some((frame.id, new_from_old * frame.world_from_camera))
-        };
-        let poses: Vec<_> = self.graph.frames().filter(|frame| frame.piece == piece).filter_map(moved).collect();
-        self.corrected(|graph| graph.set_poses(&poses))
-    }
-
-    /// Keeps the poses as they are, whatever loops a replay has found.
-    pub fn discard_corrections(&mut self) {
-        self.closer.iter_mut().for_each(LoopCloser::discard_corrections);
-    }
-
-    /// Welds two pieces as a person has said, or else any that show the same place. None if nothing was welded.
-    pub fn weld(&mut self, guide: Option<WeldGuide>) -> Result<Option<Correction>> {
-        let pieces: Vec<_> = self.graph.pieces().map(|piece| piece.id).collect();
-        let Some(closer) = self.closer.as_mut().filter(|_| pieces.len() > 1) else { return Ok(None) };
-        Ok(closer.weld(guide, pieces)?.map(|poses| self.corrected(|graph| graph.correct(&poses))))
-    }
-
-    /// An undo across this moment brings back the poses and the calibration as they are now.
-    pub fn set_checkpoint(&mut self) {
-        self.checkpoints.drain(..self.checkpoints.len().saturating_sub(UNDOABLE_CORRECTIONS - 1));
-        self.checkpoints.push(self.estimate());
-    }
-
-    /// Optimises all poses, and the calibration where the edges pin it down.
-    pub fn refine(&mut self) -> Result<Correction> {
-        let mut poses = Vec::new();
-        if let Some(closer) = &mut self.closer {
-            (poses, self.calibration) = closer.refine()?;
-        }
-        Ok(self.corrected(|graph| graph.correct(&poses)))
-    }
-
-    /// Measures a keyframe's edges afresh, from images made with the present calibration and velocity.
-    pub fn remeasure(&mut self, images: &Preprocessed, keyframe: FrameId) -> Result<()> {
-        self.closer.as_mut().map_or(Ok(()), |closer| closer.remeasure(keyframe, on_host(images, Detail::Full)?))
-    }
-
-    /// Fits each frame's pose to the finished surface.
-    pub fn polish(&mut self, mesh: &Mesh, voxel_m: f64) -> Correction {
-        let poses = polish::polished(&self.graph, &self.sparse_depth, &self.calibration, mesh, voxel_m);
-        self.corrected(|graph| graph.set_poses(&poses))
-    }
-
     /// Waits for the loop closing thread. `None` if there is none.
     pub fn saved_graph(&mut self) -> Result<Option<SavedGraph>> {
         Ok(self.closer.as_mut().map(LoopCloser::copy).transpose()?.and_then(|hierarchy| self.saved(hierarchy)))
@@ -411,23 +261,9 @@ impl Backend {
         })
     }
 
-    /// Moves frames as a loop would.
-    #[cfg(test)]
-    pub fn move_frames(&mut self, poses: &[(FrameId, Pose)]) -> Correction {
-        self.corrected(|graph| graph.set_poses(poses))
-    }
-
     fn saved(&self, hierarchy: Hierarchy) -> Option<SavedGraph> {
         let (image_size, base) = (self.options.image_size, self.closer.as_ref()?.base());
         Some(SavedGraph { image_size, base, hierarchy, sparse_depth: self.sparse_depth.clone() })
-    }
-
-    fn corrected(&mut self, change: impl FnOnce(&mut PoseGraph)) -> Correction {
-        let last_pose = |graph: &PoseGraph| graph.last().map_or(Pose::identity(), |last| last.world_from_camera);
-        let old = last_pose(&self.graph);
-        change(&mut self.graph);
-        self.revision += 1;
-        Correction { estimate: self.estimate(), new_from_old: renormalised(last_pose(&self.graph) * old.inverse()) }
     }
 
     /// Takes what it keeps of a frame's own readings.
@@ -451,11 +287,6 @@ impl Backend {
             .take_while(|frame| end.is_none_or(|end| frame.id < end))
             .try_for_each(|frame| closer.add_frame(&self.graph, &frame, &drift_by_grade(&frame), None))
     }
-}
-
-/// Whether ICP's pose can be trusted this long after the last.
-pub(crate) fn is_short_gap(gap_s: f64) -> bool {
-    gap_s <= MAX_UNVERIFIED_GAP_S
 }
 
 /// The journal does not keep covariances, so a frame that the saved graph lacks has only its grade to go by.

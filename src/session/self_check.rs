@@ -92,11 +92,12 @@ impl SelfCheck {
 }
 
 /// Whether the adapter scans fast enough with these settings for a camera at 30 frames a second, with time for a window.
-pub(crate) fn keeps_up(gpu: &Gpu, settings: &Settings) -> Result<bool> {
+pub(crate) fn keeps_up(gpu: &Gpu, settings: &Settings, is_wanted: impl Fn() -> bool) -> Result<bool> {
     let mut input = Input::open("demo", &InputOptions { frames: 0..TIMED_FRAMES, ..InputOptions::default() })?;
     let frames = input.by_ref().collect::<Result<Vec<_>, _>>()?;
     let mut scanner = Scanner::on(gpu.clone(), input.calibration(), settings)?;
     let timed = |frame| {
+        ensure!(is_wanted(), "the timing was stopped");
         let start = Instant::now();
         scanner.push(frame).map(|_| start.elapsed())
     };

@@ -143,7 +143,7 @@ impl Scanner {
 
     /// Works less on each frame from now on, if the settings ask for more than the default ones. Returns whether they do.
     pub(crate) fn step_down(&mut self) -> bool {
-        let (own, usual) = (&self.settings, Settings::default().0);
+        let (own, usual) = (&self.settings, Settings::default().0.for_sensor(self.backend.calibration().sensor_kind));
         let is_finer =
             own.tracking.max_pixels > usual.tracking.max_pixels || own.volume.fuse_every_m < usual.volume.fuse_every_m;
         if is_finer {

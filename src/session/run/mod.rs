@@ -263,7 +263,8 @@ impl Run {
     fn note_dropped(&mut self) -> Result<()> {
         let count = self.input.feed().map_or(0, |feed| feed.dropped_count());
         let before = std::mem::replace(&mut self.noted_dropped_count, count);
-        if self.lag.falls_behind(count - before) && self.scanner.step_down() {
+        let overrun_count = self.input.feed().map_or(0, |feed| feed.take_overrun_count());
+        if self.lag.falls_behind(overrun_count) && self.scanner.step_down() {
             self.own_warnings.push(STEPPED_DOWN.into());
         }
         self.scanner.store_mut().record_dropped(count - before)

@@ -188,6 +188,7 @@ impl<'a> ActiveScan<'a> {
     fn advance(&mut self) -> Result<()> {
         self.gives_way_until = None;
         if !self.run.is_ready() {
+            self.show_late_pictures()?;
             self.show_disk();
             // An outage begins: what was scanned last is shown, and so is the warning.
             let has_news = self.run.warnings().iter().any(|warning| !self.warnings.contains(warning));
@@ -211,9 +212,7 @@ impl<'a> ActiveScan<'a> {
             volume_bytes: usage.allocated_bytes,
             bytes_saved_by_planes: usage.bytes_saved_by_planes,
         })));
-        if self.show_pictures()? {
-            (self.outlet.wake)();
-        }
+        self.show_late_pictures()?;
         if self.preview.picture_pace.wait().is_zero() {
             self.show_progress(self.preview.is_mesh_due())?;
         }
@@ -222,6 +221,7 @@ impl<'a> ActiveScan<'a> {
 
     /// At the input's end, and again after the finishing pass, which goes by as a rebuild.
     fn end(&mut self) -> Result<()> {
+        self.show_pictures()?;
         self.run.begin_finish()?;
         if let progress @ Some(_) = self.run.rebuild_progress() {
             (self.mode, self.is_rebuilding) = (Mode::Ended, true);
@@ -265,6 +265,13 @@ impl<'a> ActiveScan<'a> {
         (self.run.scanner().backend().revision(), self.run.scanner().mapped_piece())
     }
 
+    fn show_late_pictures(&mut self) -> Result<()> {
+        if self.show_pictures()? {
+            (self.outlet.wake)();
+        }
+        Ok(())
+    }
+
     /// Returns whether any had been requested.
     fn show_pictures(&mut self) -> Result<bool> {
         let pictures = self.preview.take_pictures(self.run.scanner())?;
@@ -296,6 +303,7 @@ impl<'a> ActiveScan<'a> {
         if self.has_frames {
             // Fusing again leaves the images of one kept frame beside the mask and the prediction of another.
             if self.has_pictures {
+                self.show_pictures()?;
                 self.preview.request_pictures(self.run.scanner())?;
                 // On a card a wait costs more than a redraw, so the pictures come with the next frame's.
                 if self.gpu.variant() == Variant::Software || self.last_frame_at.is_none() {

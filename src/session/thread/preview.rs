@@ -53,7 +53,7 @@ impl Preview {
         }
     }
 
-    /// Starts the last frame's pictures on their way to the host, in place of any that have not been taken.
+    /// Starts the last frame's pictures on their way to the host. Any earlier ones must have been taken.
     pub fn request_pictures(&mut self, scanner: &Scanner) -> Result<()> {
         let (images, model, gpu) = (scanner.images(), scanner.map().prediction(), scanner.queue().gpu());
         let make = || (Readback::of_image(gpu, &images.readings), Readback::of_image(gpu, &model.hits));

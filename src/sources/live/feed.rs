@@ -26,6 +26,7 @@ struct FeedState {
     /// Whether a frame that is pushed out counts as dropped.
     is_read: bool,
     dropped_count: usize,
+    overrun_count: usize,
     subscriber: Option<SyncSender<Frame>>,
     missed_copy_count: usize,
     outage: Option<String>,
@@ -50,6 +51,7 @@ impl Feed {
         if state.waiting.len() >= if state.keeps_backlog { BACKLOG_FRAMES } else { 1 } {
             state.waiting.pop_front();
             state.dropped_count += usize::from(state.is_read);
+            state.overrun_count += usize::from(state.is_read);
         }
         state.waiting.push_back(frame);
         self.changed.notify_all();
@@ -97,6 +99,11 @@ impl Feed {
 
     pub(crate) fn dropped_count(&self) -> usize {
         self.state().dropped_count
+    }
+
+    /// How many frames have been dropped since the last call because the reader was too slow.
+    pub(crate) fn take_overrun_count(&self) -> usize {
+        std::mem::take(&mut self.state().overrun_count)
     }
 
     /// Counts frames that the source itself had to leave out.

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import numpy as np
@@ -75,7 +76,9 @@ def main(folder: str, result: str, limit: str = "") -> None:
     estimate = Trajectory.load(Path(result, "trajectory.txt"))
     # plumbline models the lens and may refine it, so its mesh is seen through the camera that it reports.
     report = Path(result, "report.json")
-    camera = Camera(**json.loads(report.read_bytes())["camera"]) if report.exists() else recording.camera
+    reported = json.loads(report.read_bytes())["camera"] if report.exists() else asdict(recording.camera)
+    # Its depth correction is not applied, so every mesh is held against the same readings.
+    camera = Camera(**{field.name: reported[field.name] for field in fields(Camera)})
     errors = {
         "posed": len(estimate.match(recording.stamps_s)[0]) / len(recording.stamps_s),
         "ate_cm": 100 * trajectory_error_m(estimate, recording.truth),

@@ -11,7 +11,7 @@ WIDTH, HEIGHT = 640, 480
 
 @dataclass(frozen=True)
 class Camera:
-    """The fields of `camera` in report.json."""
+    """Those fields of `camera` in report.json that describe a lens and a unit."""
 
     fx: float
     fy: float

@@ -228,7 +228,8 @@ fn a_fine_scan_that_falls_behind_steps_down_and_stays_right() {
     // A card may keep up.
     let dropped = scan.report["frames"]["dropped"].as_u64().unwrap();
     assert!(printed.stderr.contains("fell behind") || dropped < 20, "{dropped} frames were dropped");
-    assert_eq!(scan.report["frames"]["fused"] != 20, printed.stderr.contains("fell behind"));
+    // How many are fused afterwards depends on how far apart the frames come, and so on the machine.
+    assert!(printed.stderr.contains("fell behind") || scan.report["frames"]["fused"] == 20);
     assert_matches_film(&scan);
 }
 

@@ -114,6 +114,23 @@ fn the_steady_frame_loop_makes_no_buffers_or_bind_groups() {
 }
 
 #[test]
+fn after_stepping_down_a_still_camera_is_tracked_and_no_longer_fused_each_frame() {
+    let room = small_room();
+    assert!(!scanner(&room, &[]).step_down());
+    let mut fine = scanner(&room, &["volume.fuse_every_m=0", "tracking.max_pixels=1000000"]);
+    let mut frame = room.frame(0);
+    let start = fine.push(&frame).unwrap().pose().unwrap();
+    for index in 1..6 {
+        assert!(index != 3 || fine.step_down());
+        frame.stamp_s += 1.0 / 30.0;
+        frame.colour_stamp_s = frame.stamp_s;
+        assert_good_within(fine.push(&frame).unwrap(), &start, 0.003, 0.1);
+    }
+    let fused: Vec<_> = fine.backend().graph().frames().map(|frame| frame.is_fused).collect();
+    assert_eq!(fused, [true, true, true, false, false, false]);
+}
+
+#[test]
 fn the_work_of_a_graphics_card_gives_the_same_scan() {
     let room = small_room();
     let [mut own, mut card] = [Gpu::for_tests(), Gpu::for_tests().posing_as_card()]

@@ -1,5 +1,6 @@
 //! The lower level of the optimisation: the frames between one keyframe and the next.
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::align::PairAlignment;
@@ -120,14 +121,20 @@ impl Chunk {
         self.first_from_node.len() - 1
     }
 
-    /// Aligns the frame at node `target` with the keyframe at node `source`.
-    pub fn measure(
-        &mut self,
+    /// Aligns frames, each with its node, with the keyframe at node `source`.
+    pub fn measure(&mut self, source: usize, keyframe: &Keyframe, frames: &[(usize, HostFrame)], applied: Refinement) {
+        let edge_to = |(target, frame): &(usize, HostFrame)| self.edge([source, *target], keyframe, frame, applied);
+        let mut edges: Vec<_> = frames.par_iter().filter_map(edge_to).collect();
+        self.dense.append(&mut edges);
+    }
+
+    fn edge(
+        &self,
         [source, target]: [usize; 2],
         keyframe: &Keyframe,
         frame: &HostFrame,
         applied: Refinement,
-    ) {
+    ) -> Option<Edge> {
         let from_source = |first_from_target: &Pose| first_from_target.inv_mul(&self.first_from_node[source]);
         let tracked = from_source(&self.first_from_node[target]);
         let is_near = |a: &Pose, b: &Pose| view_shift_m(&a.inv_mul(b), 1.0) < MAX_CORRECTION_M;
@@ -143,7 +150,7 @@ impl Chunk {
                 .and_then(|pose| Some((pose, alignment.cost(&pose)?))),
         };
         let edge = |(pose, cost)| Edge::measured([source, target], pose, &cost, (applied, frame.is_depth_corrected));
-        self.dense.extend(measured.and_then(edge).map(Edge::without_calibration_cost));
+        measured.and_then(edge).map(Edge::without_calibration_cost)
     }
 
     /// The pose of each frame, given those of its first frame and of the next chunk's.

@@ -1,7 +1,5 @@
 //! The two levels of the optimisation, as in BundleFusion: a graph of keyframes, and a chunk of frames on each.
 
-use std::collections::VecDeque;
-
 use serde::{Deserialize, Serialize};
 
 use super::chunk::Chunk;
@@ -74,7 +72,7 @@ pub struct Hierarchy {
     retrieval: Retrieval,
     /// Frames of the last chunk, by node.
     #[serde(skip)]
-    waiting: VecDeque<(usize, HostFrame)>,
+    waiting: Vec<(usize, HostFrame)>,
 }
 
 impl Hierarchy {
@@ -112,11 +110,12 @@ impl Hierarchy {
         let Some(frame) = frame.filter(|_| chunk.keyframe().is_some()) else {
             return;
         };
-        chunk.measure([0, node], &self.graph.keyframes[chunk.anchor], &frame, self.graph.refinement);
+        let newest = [(node, frame)];
+        chunk.measure(0, &self.graph.keyframes[chunk.anchor], &newest, self.graph.refinement);
         if self.waiting.len() == MAX_WAITING {
-            self.waiting.pop_front();
+            self.waiting.remove(0);
         }
-        self.waiting.push_back((node, frame));
+        self.waiting.extend(newest);
     }
 
     /// Returns the loop that it closes, and any correction that cannot wait. It may be welded to one of `other_pieces`.
@@ -277,9 +276,7 @@ impl Hierarchy {
     fn join_last_chunk(&mut self, next: &Keyframe, step: &TrackedMotion) -> (Option<usize>, TrackedMotion) {
         let Some(chunk) = self.chunks.last_mut() else { return (None, *step) };
         let (motion, end) = (chunk.close(step), chunk.frames().len());
-        for (node, frame) in &self.waiting {
-            chunk.measure([end, *node], next, frame, self.graph.refinement);
-        }
+        chunk.measure(end, next, &self.waiting, self.graph.refinement);
         (Some(chunk.anchor), motion)
     }
 

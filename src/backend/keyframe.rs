@@ -51,9 +51,9 @@ pub struct PairMatch {
 
 impl Keyframe {
     pub fn of(frame: &HostFrame) -> Self {
-        let (samples, thumbnail) = (Samples::of(frame), Thumbnail::of(frame));
-        let (code, features) = (FernCode::of(&thumbnail.image()), orb::detect(frame));
-        Self { samples, code, thumbnail, features, up: frame.up }
+        let ((samples, thumbnail), features) =
+            rayon::join(|| (Samples::of(frame), Thumbnail::of(frame)), || orb::detect(frame));
+        Self { samples, code: FernCode::of(&thumbnail.image()), thumbnail, features, up: frame.up }
     }
 
     /// Takes the dense terms from a better image of the same frame.

@@ -3,6 +3,7 @@
 use std::iter::repeat;
 use std::sync::Arc;
 
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::edge::{Edge, TrackedMotion};
@@ -81,13 +82,13 @@ impl KeyframeGraph {
         let Some(parent) = parent else { return Vec::new() };
 
         let known = self.measured.len();
-        self.connect(newest, frame, [parent]);
+        self.connect(newest, frame, &[parent]);
         let twin = self.measured.get(known);
         self.tracked.push(motion.edge([parent, newest], TRACKED_SIGMA_M).depending_like(twin));
         let separations =
             Separation::all_from(newest, self.tracked.iter().chain(&self.measured), &self.world_from_keyframe);
         let near = (0..newest).filter(|&other| other != parent && !separations[other].needs_loop());
-        self.connect(newest, frame, self.neighbours(newest, frame, near.zip(repeat(0.0)), NEIGHBOURS));
+        self.connect(newest, frame, &self.neighbours(newest, frame, near.zip(repeat(0.0)), NEIGHBOURS));
         let own_edges = self.tracked.last().into_iter().chain(&self.measured[known..]);
         GraphProblem::new(own_edges, newest..newest + 1).solve(&mut self.world_from_keyframe, &mut self.refinement);
         separations
@@ -160,7 +161,7 @@ impl KeyframeGraph {
         sources.sort_unstable();
         sources.dedup();
         let known = self.measured.len();
-        self.connect(index, frame, sources);
+        self.connect(index, frame, &sources);
         // Features may have made an edge that the dense terms alone cannot.
         old.retain(|edge| self.measured[known..].iter().all(|new| new.source != edge.source));
         self.measured.append(&mut old);
@@ -293,11 +294,13 @@ impl KeyframeGraph {
         counts
     }
 
-    fn connect(&mut self, target: usize, frame: &HostFrame, sources: impl IntoIterator<Item = usize>) {
-        for source in sources {
-            let found = self.keyframes[source].match_near(frame, self.expected(source, target), NEAR);
-            self.measured.extend(found.and_then(|found| self.edge([source, target], found)));
-        }
+    fn connect(&mut self, target: usize, frame: &HostFrame, sources: &[usize]) {
+        let edge_from = |&source: &usize| {
+            let found = self.keyframes[source].match_near(frame, self.expected(source, target), NEAR)?;
+            self.edge([source, target], found)
+        };
+        let mut edges: Vec<_> = sources.par_iter().filter_map(edge_from).collect();
+        self.measured.append(&mut edges);
     }
 
     /// The first keyframe holds its world still, and the solver's damping holds those of the other pieces.

@@ -1,5 +1,7 @@
 //! Place recognition: to close a loop, or to find a lost camera. A false match is worse than a missed one.
 
+use rayon::prelude::*;
+
 use super::edge::Edge;
 use super::image::HostFrame;
 use super::keyframe::{Keyframe, PairMatch, STRICT};
@@ -34,7 +36,8 @@ pub fn find_loops(
     let others = retrieval.candidates(graph, seen, far().filter(|other| !neighbours.contains(other)));
 
     let guessed = neighbours.iter().map(|&other| (other, Some(graph.expected(other, newest))));
-    let edges = guessed.chain(others.into_iter().map(|other| (other, None))).filter_map(|(other, guess)| {
+    let candidates: Vec<_> = guessed.chain(others.into_iter().map(|other| (other, None))).collect();
+    let edges = candidates.into_par_iter().filter_map(|(other, guess)| {
         graph.edge([other, newest], recognise(&graph.keyframes[other], frame, seen, guess)?)
     });
     edges

@@ -4,12 +4,16 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock};
 
 use anyhow::{Context, Result, anyhow, ensure};
 
+use super::compiling::PipelineBatch;
 use super::{Tally, Variant};
 use crate::error::{ErrorKind, OfKind};
 use crate::worker::lock;
 
 const NO_ADAPTER: &str = "no graphics adapter was found. Install your card's Vulkan driver, or Mesa's software one \
      (Debian and Ubuntu: `sudo apt install mesa-vulkan-drivers`)";
+
+/// A software adapter's memory is the host's. In blocks this small, a buffer that has been outgrown is given back.
+const SOFTWARE_BLOCK_BYTES: u64 = 4 << 20;
 
 /// A device and its queue. Clones share them.
 #[derive(Clone)]
@@ -23,6 +27,7 @@ pub struct Gpu {
     fault: Arc<OnceLock<String>>,
     submitting: Arc<Mutex<()>>,
     tally: Arc<Mutex<Tally>>,
+    pub(super) pipelines: PipelineBatch,
 }
 
 impl Gpu {
@@ -72,11 +77,17 @@ impl Gpu {
 
     /// What the pipeline asks of a device.
     pub fn descriptor(adapter: &wgpu::Adapter) -> wgpu::DeviceDescriptor<'static> {
+        let memory_hints = match adapter.get_info().device_type {
+            wgpu::DeviceType::Cpu => wgpu::MemoryHints::Manual {
+                suballocated_device_memory_block_size: SOFTWARE_BLOCK_BYTES..SOFTWARE_BLOCK_BYTES,
+            },
+            _ => wgpu::MemoryHints::MemoryUsage,
+        };
         wgpu::DeviceDescriptor {
             label: Some("plumbline"),
             required_features: Self::FEATURES | adapter.features() & wgpu::Features::TIMESTAMP_QUERY,
             required_limits: adapter.limits(),
-            memory_hints: wgpu::MemoryHints::MemoryUsage,
+            memory_hints,
             ..Default::default()
         }
     }
@@ -116,7 +127,16 @@ impl Gpu {
             passed_over: None,
             submitting: Arc::default(),
             tally: Arc::default(),
+            pipelines: PipelineBatch::default(),
         }
+    }
+
+    /// Runs `build`, and then compiles side by side the kernels that it has asked this device for.
+    pub fn compile_together<T>(mut self, build: impl FnOnce(Self) -> Result<T>) -> Result<T> {
+        self.pipelines = PipelineBatch::open();
+        let built = build(self.clone())?;
+        self.pipelines.close();
+        self.check().map(|()| built)
     }
 
     /// Keeps other threads' [`super::Commands`] out of the queue. A window's surface can only be resized while it is empty.

@@ -3,6 +3,7 @@
 use anyhow::Result;
 
 use super::binding::{self, Bind, Resource};
+use super::compiling::{Deferred, deferred};
 use super::{Commands, Gpu, PoolTextures, Variant, shaders};
 
 /// These match `TILE_*` and `GROUP` in shaders/shared/dispatch.wgsl.
@@ -28,7 +29,7 @@ pub enum Over {
 
 /// One entry point of a shader. Its bindings are the buffers and images that its file declares, numbered from 0.
 pub struct Kernel {
-    pipeline: wgpu::ComputePipeline,
+    pipeline: Deferred<wgpu::ComputePipeline>,
     layout: wgpu::BindGroupLayout,
     bound: Vec<(Vec<Resource>, wgpu::BindGroup)>,
     max_bound: usize,
@@ -57,21 +58,12 @@ impl Kernel {
             bind_group_layouts: &[Some(&layout), pool_layout.as_ref()][..1 + usize::from(has_pool)],
             immediate_size: 0,
         });
-        let source = wgpu::ShaderSource::Wgsl(source.into());
-        let module = gpu.device.create_shader_module(wgpu::ShaderModuleDescriptor { label, source });
+        let (device, name, source) = (gpu.device.clone(), shader.to_owned(), wgpu::ShaderSource::Wgsl(source.into()));
+        let module =
+            deferred(move || device.create_shader_module(wgpu::ShaderModuleDescriptor { label: Some(&name), source }));
         let kernels = entry_points.map(|entry_point| {
-            let pipeline = gpu.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: Some(entry_point),
-                layout: Some(&pipeline_layout),
-                module: &module,
-                entry_point: Some(entry_point),
-                // Every kernel writes its workgroup's memory before reading it, and one invocation would do the zeroing.
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    constants: &constants,
-                    zero_initialize_workgroup_memory: false,
-                },
-                cache: None,
-            });
+            let pipeline = pipeline_of(gpu, (module.clone(), entry_point), pipeline_layout.clone(), &constants);
+            gpu.pipelines.add(&pipeline);
             Self { pipeline, layout: layout.clone(), bound: Vec::new(), max_bound: CACHED_BIND_GROUPS }
         });
         gpu.check()?;
@@ -121,10 +113,43 @@ impl Kernel {
     }
 }
 
+fn pipeline_of(
+    gpu: &Gpu,
+    (module, entry_point): (Deferred<wgpu::ShaderModule>, &str),
+    layout: wgpu::PipelineLayout,
+    constants: &[(&str, f64)],
+) -> Deferred<wgpu::ComputePipeline> {
+    let (device, entry_point) = (gpu.device.clone(), entry_point.to_owned());
+    let constants: Vec<_> = constants.iter().map(|&(name, value)| (name.to_owned(), value)).collect();
+    deferred(move || {
+        device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: Some(&entry_point),
+            layout: Some(&layout),
+            module: &module,
+            entry_point: Some(&entry_point),
+            // Every kernel writes its workgroup's memory before reading it, and one invocation would do the zeroing.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                constants: &constants.iter().map(|(name, value)| (name.as_str(), *value)).collect::<Vec<_>>(),
+                zero_initialize_workgroup_memory: false,
+            },
+            cache: None,
+        })
+    })
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::gpu::image::ROW_LEN;
+
+    #[test]
+    fn a_kernel_that_does_not_compile_is_an_error_together_and_afterwards() {
+        let broken = |gpu: &Gpu| Kernel::compile(gpu, "map/surfels/deform", ["absent"], &[("WINDOW", 12.0)]).map(drop);
+        let together = Gpu::open().unwrap().compile_together(|gpu| broken(&gpu));
+        assert!(together.unwrap_err().to_string().contains("absent"));
+        let afterwards = broken(&Gpu::open().unwrap().compile_together(Ok).unwrap());
+        assert!(afterwards.unwrap_err().to_string().contains("absent"));
+    }
 
     #[test]
     fn the_host_counts_workgroups_and_rows_as_the_shaders_do() {

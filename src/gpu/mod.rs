@@ -3,6 +3,7 @@
 mod binding;
 mod buffer;
 mod commands;
+mod compiling;
 mod device;
 mod echo;
 mod image;

@@ -57,8 +57,13 @@ pub(crate) trait Map: Predictor + Any + Send {
         Ok(None)
     }
 
-    /// The frame that it most needs to integrate again. It is not whole while there is one.
-    fn wanted_frame(&self) -> Option<FrameId>;
+    /// The frames that it needs to integrate again, the most urgent first. It is not whole while there are any.
+    fn wanted_frames(&self) -> Vec<FrameId>;
+
+    /// The first of those.
+    fn wanted_frame(&self) -> Option<FrameId> {
+        self.wanted_frames().first().copied()
+    }
 
     /// Does without a wanted frame that cannot be read.
     fn forgo(&mut self, id: FrameId);

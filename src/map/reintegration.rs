@@ -71,8 +71,9 @@ pub struct ReintegrationQueue {
 }
 
 impl ReintegrationQueue {
-    pub fn most_urgent(&self) -> Option<FrameId> {
-        self.queue.last().map(|queued| queued.id)
+    /// The most urgent first.
+    pub fn by_urgency(&self) -> impl Iterator<Item = FrameId> {
+        self.queue.iter().rev().map(|queued| queued.id)
     }
 
     /// How many of the map's first blocks a frame must leave alone, so as not to count twice.

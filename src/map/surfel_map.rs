@@ -239,8 +239,8 @@ impl Map for SurfelMap {
         self.predict(&viewpoint.world_from_camera).map(|()| moved)
     }
 
-    fn wanted_frame(&self) -> Option<FrameId> {
-        self.wanted.last().copied()
+    fn wanted_frames(&self) -> Vec<FrameId> {
+        self.wanted.iter().rev().copied().collect()
     }
 
     fn forgo(&mut self, id: FrameId) {

@@ -193,8 +193,8 @@ impl Map for TsdfMap {
         })
     }
 
-    fn wanted_frame(&self) -> Option<FrameId> {
-        self.reintegration.most_urgent()
+    fn wanted_frames(&self) -> Vec<FrameId> {
+        self.reintegration.by_urgency().collect()
     }
 
     fn forgo(&mut self, id: FrameId) {

@@ -11,6 +11,7 @@ mod opening;
 mod pieces;
 mod queries;
 mod rebuild;
+mod rereading;
 mod results;
 
 use std::collections::BTreeMap;
@@ -41,6 +42,7 @@ pub struct Scanner {
     /// The map holds one piece at a time.
     mapped_piece: PieceId,
     store: Store,
+    rereading: rereading::Rereading,
     phase: ScannerPhase,
     /// Whether anyone may look at the model before it is finished.
     is_watched: bool,

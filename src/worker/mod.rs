@@ -1,5 +1,6 @@
 //! Threads: starting one, sharing data with it, and the usual ways of handing it work.
 
+mod heap;
 mod lock;
 mod pace;
 mod read_ahead;
@@ -9,6 +10,7 @@ use std::thread::{self, JoinHandle};
 
 use anyhow::{Context, Result, anyhow};
 
+pub(crate) use heap::trim_heaps;
 pub(crate) use lock::{lock, unpoisoned};
 pub(crate) use pace::Pace;
 pub(crate) use read_ahead::ReadAhead;

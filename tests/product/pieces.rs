@@ -236,6 +236,8 @@ fn twenty_kills_lose_no_piece() {
     sandbox.succeeds(&run("whole"));
     let (images, mut random) = (sandbox.rows("walk/depth.txt"), fastrand::Rng::with_seed(17));
     let mut moments: Vec<_> = (0..20).map(|_| random.usize(45..images.len())).collect();
+    // Some fall while the camera is sought, however far ahead the frames are decoded.
+    moments[..4].copy_from_slice(&[36, 38, 40, 42]);
     moments.sort_unstable();
     for frame in moments {
         let image = sandbox.path("walk").join(&images[frame][1]);
@@ -245,7 +247,6 @@ fn twenty_kills_lose_no_piece() {
     }
     sandbox.succeeds(&run("scan"));
     let [whole, killed] = ["whole", "scan"].map(|scan| piece_sizes(&sandbox, scan));
-    // A kill while the camera is sought begins the search again.
     assert!(
         whole == [70, 55]
             && killed.len() == 2

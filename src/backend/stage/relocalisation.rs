@@ -71,6 +71,11 @@ impl Backend {
         Ok(Some(Localisation::Posed { world_from_camera, grade: Grade::Found }))
     }
 
+    /// Takes up the search of a scan that was left while its camera was lost.
+    pub fn resume_search(&mut self, since_s: Option<f64>) {
+        self.sought_since_s = since_s;
+    }
+
     /// Whether to give up looking for a camera that [`Self::relocalise`] has left so. A false start is not waited for.
     pub fn wants_piece(&mut self, images: &Preprocessed, located: Localisation) -> Result<bool> {
         let Some(last) = self.graph.last().filter(|_| self.closer.is_some()) else { return Ok(false) };

@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::Scanner;
 use crate::backend::{Correction, SavedGraph};
-use crate::geometry::Pose;
+use crate::geometry::{Pose, ScanEstimate};
 use crate::map::Afterwards;
 use crate::slam::phase::ScannerPhase;
 
@@ -20,7 +20,7 @@ impl Scanner {
             view = Some(correction.new_from_old * view.unwrap_or(self.map.prediction().world_from_camera));
             self.adopt(&correction);
             self.mapped_piece = self.backend.graph().last_piece();
-            self.map.correct(&correction.estimate.only(self.mapped_piece))?;
+            self.correct_map(&correction.estimate.only(self.mapped_piece))?;
         }
         if let Some(motions) = self.map.close_local_loop()? {
             let correction = self.backend.follow_deformation(self.mapped_piece, &motions);
@@ -49,6 +49,11 @@ impl Scanner {
         self.store.correct(estimate);
     }
 
+    pub(super) fn correct_map(&mut self, estimate: &ScanEstimate) -> Result<()> {
+        self.rereading = Default::default();
+        self.map.correct(estimate)
+    }
+
     /// Gives the map at most `count` of the frames that it wants. It is then predicted from `view`, or as it was.
     pub(super) fn reintegrate(&mut self, count: usize, view: Option<Pose>) -> Result<()> {
         let Some(view) = view.or(self.map.wanted_frame().map(|_| self.map.prediction().world_from_camera)) else {
@@ -56,7 +61,8 @@ impl Scanner {
         };
         for _ in 0..count {
             let Some(id) = self.map.wanted_frame() else { break };
-            let Some((posed, frame)) = self.backend.graph().frame(id).zip(self.store.read(id)) else {
+            let frame = self.rereading.read(id, self.map.as_ref(), &mut self.store)?;
+            let Some((posed, frame)) = self.backend.graph().frame(id).zip(frame) else {
                 self.map.forgo(id);
                 continue;
             };
@@ -71,6 +77,6 @@ impl Scanner {
     pub(crate) fn move_frames(&mut self, poses: &[(crate::geometry::FrameId, Pose)]) -> Result<()> {
         let correction = self.backend.move_frames(poses);
         self.adopt(&correction);
-        self.map.correct(&correction.estimate)
+        self.correct_map(&correction.estimate)
     }
 }

@@ -59,6 +59,16 @@ impl Scanner {
     /// Goes on with a stored scan. Any frames there are [fused again](Self::rebuild_next) first.
     pub(crate) fn of_stored(
         gpu: Gpu,
+        scan: StoredScan,
+        settings: &Settings,
+        pacing: Pacing,
+        is_finished: bool,
+    ) -> Result<Self> {
+        gpu.compile_together(|gpu| Self::assemble(gpu, scan, settings, pacing, is_finished))
+    }
+
+    fn assemble(
+        gpu: Gpu,
         StoredScan { store, estimate, .. }: StoredScan,
         Settings(settings): &Settings,
         pacing: Pacing,
@@ -96,6 +106,7 @@ impl Scanner {
             map,
             mapped_piece: 0,
             store,
+            rereading: Default::default(),
             phase,
             is_watched: true,
             undone: Vec::new(),

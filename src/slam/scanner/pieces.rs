@@ -33,7 +33,7 @@ impl Scanner {
         let estimate = self.backend.estimate().only(piece);
         self.map.clear()?;
         self.frontend.forget_reference();
-        self.map.correct(&estimate)?;
+        self.correct_map(&estimate)?;
         self.mapped_piece = piece;
         self.reintegrate(FIRST_REINTEGRATIONS, estimate.frames.last().map(|last| last.world_from_camera))
     }

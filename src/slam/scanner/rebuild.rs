@@ -6,7 +6,7 @@ use super::Scanner;
 use crate::geometry::{Frame, FrameId, view_shift_m};
 use crate::map::Afterwards;
 use crate::slam::phase::{Pass, Rebuild, Rebuilding, ScannerPhase};
-use crate::store;
+use crate::{store, worker};
 
 /// The prediction serves a camera whose view is within this of its own, across a scene a metre away.
 const MAX_PREDICTION_SHIFT_M: f64 = 0.15;
@@ -104,6 +104,7 @@ impl Scanner {
         }
         if pass != Pass::Remeasuring {
             self.map.clear()?;
+            self.rereading = Default::default();
             self.frontend.forget_reference();
             let (graph, goes_on) = (self.backend.graph(), pass == Pass::Reopening { is_finished: false });
             self.mapped_piece = if goes_on { graph.last_piece() } else { graph.largest_piece() };
@@ -147,10 +148,12 @@ impl Scanner {
         Ok(match pass {
             Pass::Reopening { is_finished } => {
                 self.backend.end_replay()?;
+                self.backend.resume_search(self.store.contents().sought_since_s());
                 if is_finished { ScannerPhase::Finished } else { ScannerPhase::Scanning }
             }
             Pass::Remeasuring => ScannerPhase::Due(Pass::Finishing),
             Pass::Finishing => {
+                worker::trim_heaps();
                 let correction = self.backend.polish(&self.map.extract()?, self.settings.volume.voxel_m);
                 self.adopt(&correction);
                 ScannerPhase::Finished

@@ -16,6 +16,7 @@ use crate::slam::outputs::{Outputs, Scanned};
 use crate::slam::phase::ScannerPhase;
 use crate::slam::report::{FrameCounts, PieceReport, Report, Timing};
 use crate::store::Store;
+use crate::worker;
 
 impl Scanner {
     /// The surface of the largest piece, as scanned so far. Only what has changed since the last call is meshed
@@ -87,12 +88,14 @@ impl Scanner {
         self.complete_rebuild()?;
         let piece = self.pieces().get(piece_number).map_or(0, |piece| piece.id);
         self.map_whole_piece(piece)?;
+        worker::trim_heaps();
         let (mesh, mut report) = (self.map.extract()?, self.report_of(piece)?);
         report.quality = self.quality_of(piece_number)?;
         let (planes, has_dropped_some) = self.map.planes()?;
         if has_dropped_some {
             report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
         }
+        worker::trim_heaps();
         let mut surfaces = Surfaces::of(&planes, &mesh);
         let surfels;
         (surfels, report.surfels) = self.map.surfels()?.unzip();

@@ -3,6 +3,8 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::keyframe::Keyframe;
 use super::orb::OrbFeature;
 
@@ -40,17 +42,19 @@ impl FeatureIndex {
     /// For each keyframe. A feature's one vote is shared among the keyframes that have its like, so that a pattern
     /// which is everywhere counts for little.
     pub fn votes(&self, keyframes: &[Arc<Keyframe>], features: &[OrbFeature]) -> Vec<f32> {
-        let (mut votes, mut nodes, mut probed) = (vec![0.0; keyframes.len()], Vec::new(), Vec::new());
-        for feature in features {
+        let nodes_like = |probed: &mut Vec<_>, feature: &OrbFeature| {
             let is_alike = |entry: &&IndexEntry| {
                 keyframes[entry.node as usize].features[entry.feature as usize].differing_bits(feature)
                     <= MAX_DIFFERING_BITS
             };
-            self.probe(feature, &mut probed);
-            nodes.clear();
-            nodes.extend(probed.iter().copied().filter(is_alike).map(|entry| entry.node as usize));
+            self.probe(feature, probed);
+            let mut nodes: Vec<_> = probed.iter().copied().filter(is_alike).map(|entry| entry.node as usize).collect();
             nodes.sort_unstable();
             nodes.dedup();
+            nodes
+        };
+        let mut votes = vec![0.0; keyframes.len()];
+        for nodes in features.par_iter().with_min_len(32).map_init(Vec::new, nodes_like).collect::<Vec<_>>() {
             nodes.iter().for_each(|node| votes[*node] += (nodes.len() as f32).sqrt().recip());
         }
         votes

@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use fastrand::Rng;
 use nalgebra::{Matrix2, Vector2, Vector3};
+use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::image::{HostFrame, HostImage};
@@ -72,29 +73,31 @@ impl OrbFeature {
 }
 
 pub fn detect(frame: &HostFrame) -> Vec<OrbFeature> {
-    let (image, planes) = (&frame.level(0), frame.level(PLANE_LEVEL));
+    let (image, planes) = (&frame.level(0), &frame.level(PLANE_LEVEL));
     let (width, height) = (image.lens.width, image.lens.height);
     let side = (width / CELLS_ACROSS).max(4);
     let grey: Vec<f32> = image.texels.iter().map(|texel| texel.intensity).collect();
     let ring = RING.map(|[right, down]| down * width as isize + right);
-    let mut best = vec![(MIN_CONTRAST, None); width.div_ceil(side) * height.div_ceil(side)];
-    for row in 3..height - 3 {
-        for column in 3..width - 3 {
-            let best = &mut best[row / side * width.div_ceil(side) + column / side];
-            let at = row * width + column;
-            let around = |step: usize| grey[at.wrapping_add_signed(ring[step])] - grey[at];
-            // Nine in a row include one of each opposite pair.
-            if around(0).abs().max(around(8).abs()).min(around(4).abs().max(around(12).abs())) <= best.0 {
-                continue;
-            }
-            let contrast = corner_contrast(std::array::from_fn(around));
-            if contrast > best.0 && image.at(column, row).is_within_surface() {
-                *best = (contrast, Some((column, row)));
+    let sums = IntegralImage::new(&grey, width);
+    let of_band = |band: usize| {
+        let mut best = vec![(MIN_CONTRAST, None); width.div_ceil(side)];
+        for row in (band * side).max(3)..((band + 1) * side).min(height - 3) {
+            for column in 3..width - 3 {
+                let (best, at) = (&mut best[column / side], row * width + column);
+                let around = |step: usize| grey[at.wrapping_add_signed(ring[step])] - grey[at];
+                // Nine in a row include one of each opposite pair.
+                if around(0).abs().max(around(8).abs()).min(around(4).abs().max(around(12).abs())) <= best.0 {
+                    continue;
+                }
+                let contrast = corner_contrast(std::array::from_fn(around));
+                if contrast > best.0 && image.at(column, row).is_within_surface() {
+                    *best = (contrast, Some((column, row)));
+                }
             }
         }
-    }
-    let sums = IntegralImage::new(&grey, width);
-    best.into_iter().filter_map(|(_, corner)| describe([image, &planes], &sums, corner?)).collect()
+        best.into_iter().filter_map(|(_, corner)| describe([image, planes], &sums, corner?))
+    };
+    (0..height.div_ceil(side)).into_par_iter().flat_map_iter(of_band).collect()
 }
 
 /// By how much nine neighbours in a row are all brighter, or all darker, than the centre.

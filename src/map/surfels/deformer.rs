@@ -58,14 +58,17 @@ impl GraphSamples {
         self.surfels.partition_point(|surfel| surfel.first_time <= time).saturating_sub(1) / SAMPLES_PER_NODE
     }
 
-    /// The constraints of a global loop, from the motion at each time. Each sample goes with the frame that made it,
-    /// so those whose frames have not moved are the pins.
+    /// The constraints of a global loop, from the motion at each time. Samples whose frames have not moved are the pins.
+    ///
+    /// A surfel is the mean of many frames, so it goes half way between the first and the last. By the first alone, a wall
+    /// that was walked up to would be split by the drift of that walk.
     pub fn following(&self, new_from_old: &[Pose]) -> Vec<Constraint> {
-        let with_frame = |(source, surfel): (TimedPoint, &PackedSurfel)| Constraint {
-            source,
-            destination_m: new_from_old[surfel.first_time as usize - 1] * source.position_m,
+        let with_frames = |(source, surfel): (TimedPoint, &PackedSurfel)| {
+            let [by_first, by_last] =
+                [surfel.first_time, surfel.last_time()].map(|time| new_from_old[time as usize - 1] * source.position_m);
+            Constraint { source, destination_m: by_first.lerp(&by_last, 0.5) }
         };
-        self.iter().map(with_frame).collect()
+        self.iter().map(with_frames).collect()
     }
 
     /// The constraints of a local loop. The active surface moves on to the inactive one, which is pinned. Each takes

@@ -161,7 +161,7 @@ fn a_long_loop_is_closed_by_deformation_alone() {
     );
     let is_unit = |at: &crate::geometry::StampedPose| (at.world_from_camera.rotation.coords.norm() - 1.0).abs() < 1e-12;
     assert!(scanner.trajectory().poses().iter().all(is_unit), "corrections have stretched the rotations");
-    assert!(end_m < 0.05 && doubled_m2 < 1.0 && area_m2(&scanner.mesh().unwrap()) > 80.0);
+    assert!(end_m < 0.05 && doubled_m2 < 0.7 && area_m2(&scanner.mesh().unwrap()) > 80.0);
 }
 
 #[test]

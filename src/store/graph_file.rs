@@ -13,8 +13,8 @@ use crate::files::staged::StagedFile;
 pub(super) fn write(path: &Path, version: u32, graph: &impl Serialize) -> Result<()> {
     let body = postcard::to_extend(graph, version.to_le_bytes().to_vec())?;
     u32::try_from(body.len())?;
-    let record = log::framed(0, &body, &[]).0;
-    StagedFile::write(path, |out| out.write_all(&log::heading()).and_then(|()| out.write_all(&record)))?.commit()
+    let parts = [log::heading(), log::framing(0, &body, &[]).0, body];
+    StagedFile::write(path, |out| parts.iter().try_for_each(|part| out.write_all(part)))?.commit()
 }
 
 /// None if there is no whole graph of this version.

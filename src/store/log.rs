@@ -34,12 +34,18 @@ pub(super) struct Place {
 
 /// The bytes of a record that will begin at `offset`.
 pub(super) fn framed(offset: u64, body: &[u8], images: &[u8]) -> (Vec<u8>, Place) {
+    let (framing, place) = framing(offset, body, images);
+    ([&framing, body, images].concat(), place)
+}
+
+/// Those that come before its body.
+pub(super) fn framing(offset: u64, body: &[u8], images: &[u8]) -> (Vec<u8>, Place) {
     let offset = offset + FRAMING_BYTES + body.len() as u64;
     let place = Place { offset, len: images.len() as u32, checksum: hash(images) };
-    let mut checked = Vec::new();
-    [body.len() as u32, place.len, place.checksum].into_iter().for_each(|value| checked.put_u32(value));
-    checked.extend_from_slice(body);
-    ([MARK.as_slice(), &hash(&checked).to_le_bytes(), &checked, images].concat(), place)
+    let (mut sizes, mut checksum) = (Vec::new(), crc32fast::Hasher::new());
+    [body.len() as u32, place.len, place.checksum].into_iter().for_each(|value| sizes.put_u32(value));
+    [&sizes, body].into_iter().for_each(|bytes| checksum.update(bytes));
+    ([MARK.as_slice(), &checksum.finalize().to_le_bytes(), &sizes].concat(), place)
 }
 
 /// A record that is whole.

@@ -28,14 +28,21 @@ struct VertexMove {
 
 pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
     let planes: Vec<Plane> = surfaces.planes.iter().map(|(plane, _)| *plane).collect();
-    let normals = mesh.vertex_normals();
-    let offers: Vec<_> =
-        (0..planes.len()).into_par_iter().map(|at| offers(mesh, &normals, &planes, at, voxel_m)).collect();
+    let before_m = snap(mesh, &planes, voxel_m);
+    keep_apart(&mut mesh.positions_m, &before_m);
+}
+
+/// Moves vertices on to the planes and their creases. Returns where they were.
+fn snap(mesh: &mut Mesh, planes: &[Plane], voxel_m: f64) -> Vec<[f32; 3]> {
+    let offers: Vec<_> = {
+        let normals = mesh.vertex_normals();
+        (0..planes.len()).into_par_iter().map(|at| offers(mesh, &normals, planes, at, voxel_m)).collect()
+    };
 
     // Of parallel planes the largest decides, and of others the nearest.
-    let mut chosen: Vec<Option<VertexMove>> = vec![None; normals.len()];
-    for (vertex, new) in offers.into_iter().flatten() {
-        let gives_way = |old: VertexMove| {
+    let mut chosen: Vec<Option<&VertexMove>> = vec![None; mesh.positions_m.len()];
+    for &(vertex, ref new) in offers.iter().flatten() {
+        let gives_way = |old: &VertexMove| {
             planes[old.plane].normal.angle(&planes[new.plane].normal) > PARALLEL_DEG.to_radians()
                 && new.from_height_m.abs() < old.from_height_m.abs()
         };
@@ -45,14 +52,14 @@ pub fn flatten(mesh: &mut Mesh, surfaces: &Surfaces, voxel_m: f64) {
     }
     let before_m = mesh.positions_m.clone();
     for (position_m, placement) in mesh.positions_m.iter_mut().zip(&chosen) {
-        if let Some(VertexMove { plane, from_height_m, to_height_m }) = *placement {
+        if let Some(&VertexMove { plane, from_height_m, to_height_m }) = *placement {
             let shift_m = planes[plane].normal * (to_height_m - from_height_m);
             *position_m = (Vector3::from(*position_m) + shift_m.cast()).into();
         }
     }
     let lying_on = chosen.iter().map(|placement| placement.filter(|it| it.to_height_m == 0.0).map(|it| it.plane));
-    creases::sharpen(mesh, &planes, lying_on, voxel_m);
-    keep_apart(&mut mesh.positions_m, &before_m);
+    creases::sharpen(mesh, planes, lying_on, voxel_m);
+    before_m
 }
 
 /// Vertices that have met go part of the way back. A program that welds them would be left with collapsed triangles.

@@ -22,6 +22,7 @@ use crate::slam::{Accuracy, Rebuilding, Report, Scanner};
 use crate::sources::Input;
 use crate::sources::PoseCheck;
 use crate::store::{Contents, Journal, Miss};
+use crate::worker;
 
 use lag::LagWatch;
 pub(crate) use opening::{Request, Sequel};
@@ -316,7 +317,9 @@ impl Run {
         let (trajectory, triangle_count) = (outputs.estimate.trajectory(), outputs.mesh.triangles.len());
         self.has_no_surface = triangle_count == 0;
         ensure!(!self.has_no_surface, "nothing was fused: {}", self.why_empty());
+        worker::trim_heaps();
         let preview = mesh::preview(&outputs.mesh, &trajectory);
+        worker::trim_heaps();
         self.busy += start.elapsed();
 
         begins(SaveStep::Writing);

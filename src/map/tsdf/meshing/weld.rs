@@ -2,13 +2,16 @@
 
 use anyhow::Result;
 
-use super::store::{MeshStore, PART_BLOCKS};
+use super::store::{MeshChunk, MeshStore, PART_BLOCKS};
 use crate::geometry::{Mesh, MeshPart, Welder};
 use crate::gpu::Gpu;
 
 /// Downloads the mesh a page at a time. Vertices that no triangle uses are left out.
 pub fn weld(gpu: &Gpu, store: &MeshStore) -> Result<Mesh> {
     let mut welder = Welder::default();
+    let total = |len: fn(&MeshChunk) -> usize| store.chunks.values().flatten().map(len).sum();
+    welder.mesh.triangles.reserve_exact(total(|chunk| chunk.triangles.len()));
+    welder.mesh.positions_m.reserve_exact(total(|chunk| chunk.vertices.len()));
     for (number, page) in store.pages.iter().enumerate() {
         let chunks = || store.chunks.values().flatten().filter(|chunk| chunk.page == number);
         let vertex_end = chunks().map(|chunk| chunk.vertices.end).max().unwrap_or(0);

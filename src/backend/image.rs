@@ -7,6 +7,8 @@ use crate::geometry::{Pinhole, Pixel, Pyramid, SensorModel, Texel, Velocity};
 
 /// Nearer than this, a point counts as behind the camera.
 const MIN_DEPTH_M: f32 = 0.1;
+/// A frame with less shows too little to be placed by.
+pub const MIN_DEPTH_SHARE: f32 = 0.25;
 
 /// A preprocessed frame that is at hand.
 #[derive(Clone)]
@@ -32,10 +34,10 @@ impl HostFrame {
         f64::from(depths_m.clone().sum::<f32>() / depths_m.count().max(1) as f32).max(MIN_DEPTH_M.into())
     }
 
-    /// Whether a quarter of it has depth.
+    /// Whether [`MIN_DEPTH_SHARE`] of it has depth.
     pub fn shows_surfaces(&self) -> bool {
         let texels = self.coarsest().texels;
-        4 * texels.iter().filter(|texel| texel.depth_m > 0.0).count() >= texels.len()
+        texels.iter().filter(|texel| texel.depth_m > 0.0).count() as f32 >= MIN_DEPTH_SHARE * texels.len() as f32
     }
 
     pub fn coarsest(&self) -> HostImage<'_> {

@@ -53,6 +53,8 @@ pub(crate) struct Backend {
     ups: BTreeMap<FrameId, Vector3<f64>>,
     /// The stamp of the first frame with depth since the last pose.
     sought_since_s: Option<f64>,
+    /// For how long it had been when the scan was left.
+    sought_before_s: f64,
     /// The keyframe that the frame in hand repeats, if that is redundant.
     twin: Option<PosedFrame>,
     /// Counts corrections and new pieces.
@@ -84,6 +86,7 @@ impl Backend {
             checkpoints,
             ups: BTreeMap::new(),
             sought_since_s: None,
+            sought_before_s: 0.0,
             twin: None,
             revision: 0,
         })
@@ -189,7 +192,7 @@ impl Backend {
         moving: Option<&MotionMask>,
     ) -> Result<()> {
         self.graph.push(*posed);
-        self.sought_since_s = None;
+        (self.sought_since_s, self.sought_before_s) = (None, 0.0);
         self.revision += usize::from(posed.grade == Grade::NewPiece);
         if posed.grade == Grade::Given {
             self.closer = None;

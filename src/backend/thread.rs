@@ -1,6 +1,7 @@
 //! The loop closing thread, which owns a [`Hierarchy`]. The same requests always get the same answers.
 
-use anyhow::Result;
+use anyhow::{Context, Result};
+use rayon::ThreadPoolBuilder;
 
 use super::edge::TrackedMotion;
 use super::hierarchy::{Hierarchy, KeyframeOrigin, OptimisedPoses, Relocalisation};
@@ -68,7 +69,7 @@ pub type GraphThread = Worker<GraphRequest, GraphAnswer>;
 pub fn start(mut hierarchy: Hierarchy, settings: GlobalSettings) -> Result<GraphThread> {
     let next_copy_after = |count: usize| (count + count / 2).max(FIRST_COPY_KEYFRAMES);
     let mut next_copy = next_copy_after(hierarchy.keyframes().len());
-    Worker::spawn("loop closing", MAX_BACKLOG, move |request| match request {
+    let mut answer = move |request| match request {
         GraphRequest::Frame { id, step, frame } => {
             hierarchy.add_frame(id, &step, frame);
             None
@@ -99,5 +100,9 @@ pub fn start(mut hierarchy: Hierarchy, settings: GlobalSettings) -> Result<Graph
             Some(GraphAnswer::Refined(poses, refinement, hierarchy.findings()))
         }
         GraphRequest::Copy => Some(GraphAnswer::Copied(Box::new(hierarchy.clone()))),
-    })
+    };
+    // The frame loop waits for this thread, and may itself be running on every thread of the global pool.
+    let pool = ThreadPoolBuilder::new().thread_name(|number| format!("loop closing {number}")).build();
+    let pool = pool.context("cannot start the loop closing threads; close other programs and try again")?;
+    Worker::spawn("loop closing", MAX_BACKLOG, move |request| pool.install(|| answer(request)))
 }

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::record::{Miss, Record, Source};
 use super::stored_frame::StoredFrame;
-use crate::geometry::{Calibration, Diagnostics, FrameId, LossReason};
+use crate::geometry::{Calibration, Diagnostics, FrameId};
 
 /// Something that moves is in view for about this long before there is evidence enough to mask it, and after.
 const MASK_REACH_S: f64 = 0.35;
@@ -67,13 +67,14 @@ impl Contents {
         self.missed.iter().filter(|(_, miss)| **miss != Miss::Skipped).map(|(id, _)| *id)
     }
 
-    /// The stamp since which this session's frames have all had depth, but no pose.
-    pub fn sought_since_s(&self) -> Option<f64> {
+    /// For how long this session's last frames have had depth on this share of the image, but no pose.
+    pub fn sought_for_s(&self, min_depth_share: f32) -> f64 {
         let last_posed = self.posed.last().copied();
         let is_latest = |id: &&FrameId| Some(**id) > last_posed && id.session == self.next_id().session;
         let latest = self.missed.keys().rev().take_while(is_latest).filter_map(|id| self.diagnostics.get(id));
-        let is_sought = |frame: &&Diagnostics| frame.loss.is_some_and(|reason| reason != LossReason::NoDepth);
-        latest.take_while(is_sought).last().map(|frame| frame.stamp_s)
+        let is_sought = |frame: &&Diagnostics| frame.loss.is_some() && frame.depth_share >= min_depth_share;
+        let mut stamps_s = latest.take_while(is_sought).map(|frame| frame.stamp_s);
+        stamps_s.next().zip(stamps_s.last()).map_or(0.0, |(newest_s, oldest_s)| newest_s - oldest_s)
     }
 
     pub fn missed_count(&self, miss: Miss) -> usize {

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::{Backend, on_host};
 use crate::backend::hierarchy::Relocalisation;
+use crate::backend::image::MIN_DEPTH_SHARE;
 use crate::geometry::{Grade, Localisation, LossReason, PieceId, Pose};
 use crate::preprocess::{Detail, Preprocessed};
 
@@ -71,9 +72,10 @@ impl Backend {
         Ok(Some(Localisation::Posed { world_from_camera, grade: Grade::Found }))
     }
 
-    /// Takes up the search of a scan that was left while its camera was lost.
-    pub fn resume_search(&mut self, since_s: Option<f64>) {
-        self.sought_since_s = since_s;
+    /// Takes up the search of a scan that was left while its camera was lost. `sought_for_s` is given the share of
+    /// an image that must have depth for it to count.
+    pub fn resume_search(&mut self, sought_for_s: impl FnOnce(f32) -> f64) {
+        self.sought_before_s = sought_for_s(MIN_DEPTH_SHARE);
     }
 
     /// Whether to give up looking for a camera that [`Self::relocalise`] has left so. A false start is not waited for.
@@ -81,11 +83,11 @@ impl Backend {
         let Some(last) = self.graph.last().filter(|_| self.closer.is_some()) else { return Ok(false) };
         let is_sought = matches!(located, Localisation::Lost(reason) if reason != LossReason::NoDepth);
         if !(self.options.settings.pieces && is_sought && on_host(images, Detail::Coarse)?.shows_surfaces()) {
-            self.sought_since_s = None;
+            (self.sought_since_s, self.sought_before_s) = (None, 0.0);
             return Ok(false);
         }
         let stamp_s = images.frame.stamp_s;
-        let sought_s = stamp_s - *self.sought_since_s.get_or_insert(stamp_s);
+        let sought_s = stamp_s - *self.sought_since_s.get_or_insert(stamp_s - self.sought_before_s);
         Ok(match self.graph.piece(last.piece).filter(|_| self.graph.false_start_count() <= MAX_QUICK_STARTS) {
             Some(piece) if piece.is_false_start() => true,
             Some(piece) if piece.is_short() => sought_s >= SHORT_PIECE_SEARCH_S,

@@ -57,6 +57,7 @@ impl Scanner {
     /// Gives the map at most `count` of the frames that it wants. It is then predicted from `view`, or as it was.
     pub(super) fn reintegrate(&mut self, count: usize, view: Option<Pose>) -> Result<()> {
         let Some(view) = view.or(self.map.wanted_frame().map(|_| self.map.prediction().world_from_camera)) else {
+            self.rereading = Default::default();
             return Ok(());
         };
         for _ in 0..count {

@@ -104,7 +104,6 @@ impl Scanner {
         }
         if pass != Pass::Remeasuring {
             self.map.clear()?;
-            self.rereading = Default::default();
             self.frontend.forget_reference();
             let (graph, goes_on) = (self.backend.graph(), pass == Pass::Reopening { is_finished: false });
             self.mapped_piece = if goes_on { graph.last_piece() } else { graph.largest_piece() };
@@ -148,7 +147,7 @@ impl Scanner {
         Ok(match pass {
             Pass::Reopening { is_finished } => {
                 self.backend.end_replay()?;
-                self.backend.resume_search(self.store.contents().sought_since_s());
+                self.backend.resume_search(|depth_share| self.store.contents().sought_for_s(depth_share));
                 if is_finished { ScannerPhase::Finished } else { ScannerPhase::Scanning }
             }
             Pass::Remeasuring => ScannerPhase::Due(Pass::Finishing),

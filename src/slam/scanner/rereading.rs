@@ -11,7 +11,7 @@ use crate::store::{self, Store};
 
 type Frames = Box<dyn Iterator<Item = Result<Frame>> + Send>;
 
-/// It must be replaced whenever the map's wants change otherwise than by being met.
+/// It must be replaced whenever the map is corrected, since an undo may have given its ids to other frames.
 #[derive(Default)]
 pub(super) struct Rereading(Option<Peekable<Zip<IntoIter<FrameId>, Frames>>>);
 

@@ -168,3 +168,16 @@ fn finishing_mends_a_wrong_focal_length_and_keeps_a_right_one() {
         assert!((found - 1.0).abs() < 0.004, "a focal length {scale} times the true one became {found} times");
     }
 }
+
+#[test]
+fn scans_on_every_thread_of_the_global_pool_do_not_starve_their_loop_closing() {
+    let room = small_room();
+    let frames: Vec<_> =
+        room.trajectory().poses()[..12].iter().map(|at| room.frame_at(at.stamp_s, at.world_from_camera)).collect();
+    let keyframe_counts = rayon::broadcast(|_| {
+        let mut scanner = scanner(&room, &["sensor.max_width_px=160", "volume.voxel_m=0.04"]);
+        frames.iter().for_each(|frame| _ = scanner.push(frame).unwrap());
+        scanner.backend().keyframes().len()
+    });
+    assert!(keyframe_counts.iter().all(|count| *count >= 1));
+}

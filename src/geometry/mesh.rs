@@ -77,7 +77,7 @@ impl Mesh {
             let area_m2 = self.vector_area_m2(triangle);
             triangle.iter().for_each(|&vertex| sums[vertex as usize] += area_m2);
         }
-        sums.iter().map(|sum| sum.try_normalize(0.0).unwrap_or(Vector3::z())).collect()
+        sums.into_iter().map(|sum| sum.try_normalize(0.0).unwrap_or(Vector3::z())).collect()
     }
 
     /// Removes the vertices that no triangle has, and numbers the rest in the order of their first use.

@@ -47,6 +47,9 @@ pub(crate) trait Map: Predictor + Any + Send {
     /// Nobody will see its colours before it is next cleared, so it need not fuse them.
     fn forgo_colour(&mut self) {}
 
+    /// Frees what it keeps to make the next mesh sooner. [`Self::changed_parts`] then starts afresh.
+    fn forget_mesh(&mut self) -> Result<()>;
+
     /// Follows one piece's corrected poses: at once, or by [asking for](Self::wanted_frame) frames again. It also asks
     /// for the fused frames that it has never had.
     fn correct(&mut self, estimate: &ScanEstimate) -> Result<()>;

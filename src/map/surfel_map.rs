@@ -201,6 +201,11 @@ impl Map for SurfelMap {
         Ok(())
     }
 
+    fn forget_mesh(&mut self) -> Result<()> {
+        self.mesh = None;
+        Ok(())
+    }
+
     fn correct(&mut self, estimate: &ScanEstimate) -> Result<()> {
         self.settle()?;
         let motions = self.timeline.motions_to(estimate);

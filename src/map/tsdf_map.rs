@@ -185,6 +185,12 @@ impl Map for TsdfMap {
         self.wants_colour = false;
     }
 
+    fn forget_mesh(&mut self) -> Result<()> {
+        self.mesher = Mesher::new(self.queue.gpu(), 1)?;
+        // Buffers are freed only at a wait.
+        self.queue.submit_and_wait(|_| ())
+    }
+
     fn correct(&mut self, estimate: &ScanEstimate) -> Result<()> {
         let block_m = self.volume()?.block_m();
         let middle_m = |column: [i32; 2]| column.map(|along| (f64::from(along) + 0.5) * block_m);

@@ -28,10 +28,21 @@ impl Scanner {
         self.map_whole_piece(self.backend.graph().largest_piece())?;
         let mut mesh = self.map.extract()?;
         if self.settings.mesh.flatten && matches!(self.phase, ScannerPhase::Finished) {
-            let surfaces = Surfaces::of(&self.map.planes()?.0, &mesh);
+            let planes = self.map.planes()?.0;
+            self.make_room_for_flattening()?;
+            let surfaces = Surfaces::of(&planes, &mesh);
             room::flatten(&mut mesh, &surfaces, self.settings.volume.voxel_m);
         }
         Ok(mesh)
+    }
+
+    /// Flattening takes as much memory as the map's own copy of the mesh, which goes unless someone follows its parts.
+    fn make_room_for_flattening(&mut self) -> Result<()> {
+        if self.given_parts.is_empty() {
+            self.map.forget_mesh()?;
+        }
+        worker::trim_heaps();
+        Ok(())
     }
 
     /// The map as it stands, even in mid-rebuild, for drawing.
@@ -95,7 +106,9 @@ impl Scanner {
         if has_dropped_some {
             report.warnings.push("there were more planes than can be listed; the rest stay voxels".to_owned());
         }
-        worker::trim_heaps();
+        if !self.is_watched {
+            self.make_room_for_flattening()?;
+        }
         let mut surfaces = Surfaces::of(&planes, &mesh);
         let surfels;
         (surfels, report.surfels) = self.map.surfels()?.unzip();

@@ -23,6 +23,7 @@ impl Scanner {
     /// again, unless the camera is in another piece: then each call fuses the largest afresh.
     ///
     /// After [a finishing pass](Self::finish) it is laid on its planes, unless the setting `mesh.flatten` is off.
+    /// To leave memory for that, each call then meshes it all afresh, unless [`Self::mesh_changes`] is in use.
     pub fn mesh(&mut self) -> Result<Mesh> {
         self.complete_rebuild()?;
         self.map_whole_piece(self.backend.graph().largest_piece())?;
